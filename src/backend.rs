@@ -217,7 +217,9 @@ pub(crate) fn matrix_to_host(tensor: Tensor<2>) -> Result<Array2<f64>> {
 /// It is computed on the host. For autodiff, one Newton step `X(2I − YX)` from that constant `X`
 /// has the value and the exact first derivative of `Y⁻¹`.
 pub(crate) fn inverse(matrix: &Tensor<2>) -> Result<Tensor<2>> {
-    let constant = matrix_like(matrix, &crate::linalg::inverse(&matrix_to_host(matrix.clone())?));
+    // NdArray reads a shared tensor an entry at a time, which takes longer than the inverse.
+    let unshared = matrix.clone() * 1.0;
+    let constant = matrix_like(matrix, &crate::linalg::inverse(&matrix_to_host(unshared)?));
     if !matrix.is_autodiff() {
         return Ok(constant);
     }

@@ -14,7 +14,7 @@ const QUICK_MARK: &str = "QUICK RUN";
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub(crate) enum RecipeName {
-    /// Joint L-BFGS with a penalty on H: cheaper and more accurate
+    /// Joint L-BFGS with a penalty on H: far cheaper, and more accurate on the cavity
     Tuned,
     /// The published coordinate descent, horizons and starts
     Paper,

@@ -79,7 +79,7 @@ impl Subspace {
     /// Only the lower triangle is complete, which is all that the eigenvalue solver reads.
     fn snapshot_gram(&self) -> Result<Array2<f64>> {
         const BANDS: usize = 4;
-        let count = self.snapshots.iter().map(|snapshots| snapshots.len().div_ceil(self.stride)).sum();
+        let count = self.sample_count();
         let mut gram = Array2::zeros((count, count));
         for states in self.state_blocks() {
             let block = self.sampled(states)?;
@@ -103,13 +103,22 @@ impl Subspace {
 
     /// Some variables of the sampled snapshots, normalised.
     fn sampled(&self, states: Range<usize>) -> Result<Array2<f64>> {
-        let mut values = Vec::new();
+        let (mut sampled, mut first) = (Array2::zeros((self.sample_count(), states.len())), 0);
         for snapshots in &self.snapshots {
             let block = snapshots.read(&Tile { times: 0..snapshots.len(), states: states.clone() })?;
-            let rows = self.normalizer.states(&block.slice(s![..;self.stride, ..]), states.clone());
-            values.extend_from_slice(rows.as_standard_layout().as_slice().unwrap_or_default());
+            let rows = block.slice(s![..;self.stride, ..]);
+            self.normalizer.write_states(
+                &rows,
+                states.clone(),
+                &mut sampled.slice_mut(s![first..first + rows.nrows(), ..]),
+            );
+            first += rows.nrows();
         }
-        Array2::from_shape_vec((values.len() / states.len(), states.len()), values).map_err(crate::Error::damaged)
+        Ok(sampled)
+    }
+
+    fn sample_count(&self) -> usize {
+        self.snapshots.iter().map(|snapshots| snapshots.len().div_ceil(self.stride)).sum()
     }
 
     /// Keeps the first `count` modes.
@@ -147,17 +156,31 @@ impl Subspace {
         }
     }
 
-    /// The coordinates of the rows of each matrix. `prepare` gets the index of a matrix, a block of
-    /// it and the variables of that block, and returns the block as it is to be projected.
+    /// The coordinates of each trajectory's own snapshots.
+    pub fn coordinates(&self) -> Result<Vec<Array2<f64>>> {
+        let (Modes::Combined(weights), 1) = (&self.modes, self.stride) else {
+            return self.project(&self.snapshots, |block, variables| self.normalizer.states(block, variables));
+        };
+        // The Gram matrix's eigenvectors hold them already, which saves a pass over the data.
+        let (all, mut end) = (weights * &self.energies.slice(s![..weights.ncols()]), 0);
+        let own_rows = |snapshots: &Snapshots| {
+            end += snapshots.len();
+            all.slice(s![end - snapshots.len()..end, ..]).as_standard_layout().into_owned()
+        };
+        Ok(self.snapshots.iter().map(own_rows).collect())
+    }
+
+    /// The coordinates of the rows of each matrix. `prepare` gets a block of one and the variables
+    /// of that block, and returns the block as it is to be projected.
     pub fn project(
         &self,
         matrices: &[Snapshots],
-        prepare: impl Fn(usize, &ArrayRef2<f64>, Range<usize>) -> Array2<f64>,
+        prepare: impl Fn(&ArrayRef2<f64>, Range<usize>) -> Array2<f64>,
     ) -> Result<Vec<Array2<f64>>> {
         let mut coordinates: Vec<Array2<f64>> =
             matrices.iter().map(|matrix| Array2::zeros((matrix.len(), self.dimension()))).collect();
         let mut add = |index: usize, tile: Tile, modes: &ArrayRef2<f64>| {
-            let block = prepare(index, &matrices[index].read(&tile)?, tile.states);
+            let block = prepare(&matrices[index].read(&tile)?, tile.states);
             general_mat_mul(1.0, &block, modes, 1.0, &mut coordinates[index].slice_mut(s![tile.times, ..]));
             Ok(())
         };
@@ -184,7 +207,7 @@ impl Subspace {
 
     /// The inner products of each row with the modes.
     pub fn project_rows(&self, rows: Array2<f64>) -> Result<Array2<f64>> {
-        Ok(self.project(&[Snapshots::in_memory(rows)], |_, block, _| block.to_owned())?.remove(0))
+        Ok(self.project(&[Snapshots::in_memory(rows)], |block, _| block.to_owned())?.remove(0))
     }
 }
 
@@ -206,6 +229,8 @@ mod tests {
             for _ in 0..2 {
                 let restored = subspace.lift(&subspace.project_rows(data.clone()).unwrap().t()).unwrap();
                 assert!(norm(&(&restored.t() - &data)) < 1e-11 * norm(&data));
+                let own = subspace.coordinates().unwrap().remove(0);
+                assert!(norm(&(own - subspace.project_rows(data.clone()).unwrap())) < 1e-11 * norm(&data));
                 subspace.truncate(3).unwrap();
             }
         }

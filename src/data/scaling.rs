@@ -108,7 +108,18 @@ impl Normalizer {
 
     /// Normalises the given variables of some states, a row for each.
     pub fn states(&self, block: &ArrayRef2<f64>, variables: Range<usize>) -> Array2<f64> {
-        self.differences(&block.view() - &self.offset.slice(s![variables.clone()]), variables)
+        let mut states = Array2::zeros(block.raw_dim());
+        self.write_states(block, variables, &mut states);
+        states
+    }
+
+    /// The same, into a matrix of the block's shape.
+    pub fn write_states(&self, block: &ArrayRef2<f64>, variables: Range<usize>, out: &mut ArrayRef2<f64>) {
+        let (offset, factor) = (self.offset.slice(s![variables.clone()]), self.factor.slice(s![variables]));
+        Zip::from(out).and(block).and_broadcast(offset).and_broadcast(factor).for_each(|out, value, offset, factor| {
+            let scaled = (value - offset) * factor;
+            *out = if self.unitless { snap(scaled) } else { scaled };
+        });
     }
 
     /// Normalises vectors that have no offset, such as rates.

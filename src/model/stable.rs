@@ -9,7 +9,7 @@
 use burn_tensor::Tensor;
 use ndarray::Array2;
 
-use crate::backend::{inverse, matrix_like};
+use crate::backend::{Rows, inverse, matrix_like};
 use crate::error::Result;
 
 /// K, R, Q and S, or a gradient with respect to them.
@@ -71,8 +71,9 @@ impl StableForm {
         let [rank, _] = self.metric.dims();
         let by_generator = gradient.linear.clone().matmul(self.metric.clone());
         let through_quadratic = self.skew_exchange.matmul(gradient.quadratic.clone().swap_dims(1, 2));
+        let slices = through_quadratic.reshape([rank, rank * rank]);
         let by_metric =
-            self.generator.transpose().matmul(gradient.linear) + through_quadratic.sum_dim(0).reshape([rank, rank]);
+            self.generator.transpose().matmul(gradient.linear) + Rows::like(&slices).sum(&slices).reshape([rank, rank]);
         let minus_twice_symmetric = |matrix: Tensor<2>| -(matrix.clone() + matrix.transpose());
         StableFactors {
             rotation: by_generator.clone() - by_generator.clone().transpose(),

@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
 use super::dot;
-use crate::simd::vectorized;
+use crate::simd::{inner_products, vectorized};
 
 const CHUNK: usize = 2048;
 /// Vectors with fewer chunks are not worth a second thread.
@@ -27,26 +27,6 @@ pub(super) struct History {
     /// Inner products of step i with change j, for i ≤ j.
     step_change: Array2<f64>,
     change_change: Array2<f64>,
-}
-
-/// The inner products of a stored vector with two others.
-#[inline(always)]
-fn two_dots(stored: &[f32], first: &[f64], second: &[f64]) -> [f64; 2] {
-    const WIDTH: usize = 16;
-    let ((stored, stored_rest), (first, first_rest)) = (stored.as_chunks::<WIDTH>(), first.as_chunks::<WIDTH>());
-    let (second, second_rest) = second.as_chunks::<WIDTH>();
-    let (mut with_first, mut with_second) = ([0.0; WIDTH], [0.0; WIDTH]);
-    for ((stored, first), second) in stored.iter().zip(first).zip(second) {
-        for lane in 0..WIDTH {
-            with_first[lane] += f64::from(stored[lane]) * first[lane];
-            with_second[lane] += f64::from(stored[lane]) * second[lane];
-        }
-    }
-    let total = |lanes: [f64; WIDTH], rest: &[f64]| {
-        lanes.iter().sum::<f64>()
-            + stored_rest.iter().zip(rest).map(|(&left, right)| f64::from(left) * right).sum::<f64>()
-    };
-    [total(with_first, first_rest), total(with_second, second_rest)]
 }
 
 impl History {
@@ -108,17 +88,11 @@ impl History {
             let range = chunk * CHUNK..chunk * CHUNK + gradient.len();
             let newest: Vec<f64> =
                 self.pairs[self.pairs.len() - 1].change[range.clone()].iter().map(|&value| value.into()).collect();
-            let mut rows = vec![[0.0; 4]; self.pairs.len()];
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (row, pair) in rows.iter_mut().zip(&self.pairs) {
-                        row[..2].copy_from_slice(&two_dots(&pair.step[range.clone()], gradient, &newest));
-                        row[2..].copy_from_slice(&two_dots(&pair.change[range.clone()], gradient, &newest));
-                    }
-                },
-            );
-            Array2::from(rows)
+            let products = |pair: &Pair| {
+                inner_products([&pair.step[range.clone()], &pair.change[range.clone()]], [gradient, &newest])
+            };
+            let rows: Vec<[[f64; 2]; 2]> = self.pairs.iter().map(products).collect();
+            Array2::from_shape_fn((rows.len(), 4), |(pair, column)| rows[pair][column / 2][column % 2])
         };
         let chunks: Vec<_> =
             gradient.par_chunks(CHUNK).enumerate().with_min_len(CHUNKS_PER_TASK).map(chunk_products).collect();

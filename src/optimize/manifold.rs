@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, aview_mut1};
+use ndarray::{Array2, ArrayView2, aview_mut1};
 
 use crate::linalg::{cholesky, inverse, orthonormalize, sum_of_squares, symmetric_part};
 
@@ -23,15 +23,14 @@ pub(crate) struct Factor {
 }
 
 impl Factor {
-    fn read(&self, values: &[f64]) -> Array2<f64> {
-        let values = &values[self.range.clone()];
-        Array2::from_shape_fn((values.len() / self.columns, self.columns), |(row, column)| {
-            values[row * self.columns + column]
-        })
+    fn read<'a>(&self, values: &'a [f64]) -> ArrayView2<'a, f64> {
+        let shape = (self.range.len() / self.columns, self.columns);
+        ArrayView2::from_shape(shape, &values[self.range.clone()]).expect("the shape fits within the range")
     }
 
     fn write(&self, matrix: &Array2<f64>, values: &mut [f64]) {
-        values[self.range.clone()].iter_mut().zip(matrix).for_each(|(value, entry)| *value = *entry);
+        let rows = values[self.range.clone()].chunks_exact_mut(self.columns);
+        rows.zip(matrix.rows()).for_each(|(values, row)| aview_mut1(values).assign(&row));
     }
 }
 
@@ -67,7 +66,7 @@ impl Manifold {
                 Geometry::Grassmann => along,
                 Geometry::Stiefel => symmetric_part(&along),
             };
-            factor.write(&(ambient - basis.dot(&normal)), vector);
+            factor.write(&(&ambient - basis.dot(&normal)), vector);
         }
     }
 

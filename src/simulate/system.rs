@@ -1,11 +1,11 @@
 //! A model's right-hand side under a given input, ready for many evaluations on the host.
 
-use ndarray::{Array1, Array2, Array3, ArrayRef1, s};
+use ndarray::{Array1, Array2, Array3, ArrayRef1};
 
 use crate::data::Input;
 use crate::linalg::norm;
 use crate::model::{Dynamics, contract_last};
-use crate::simd::vectorized;
+use crate::simd::inner_products;
 
 /// A state this many times larger than anything that the problem suggests has blown up.
 const BLOW_UP_FACTOR: f64 = 1e6;
@@ -19,7 +19,7 @@ pub(super) struct System<'a> {
     symmetric: Array3<f64>,
     /// Skew in its first two indices if the system is certified.
     transport: Array3<f64>,
-    /// A row of weights for each distinct product of two states.
+    /// For each rate, the weights of the distinct products of two states.
     by_product: Vec<f64>,
 }
 
@@ -27,11 +27,9 @@ impl<'a> System<'a> {
     pub fn new(dynamics: Dynamics, input: &'a Input, certified: bool) -> Self {
         let symmetric = dynamics.symmetric_quadratic();
         let mut by_product = Vec::new();
-        for row in 0..dynamics.rank() {
-            for column in 0..=row {
-                let copies = if column == row { 1.0 } else { 2.0 };
-                by_product.extend(symmetric.slice(s![.., row, column]).iter().map(|weight| copies * weight));
-            }
+        for slice in symmetric.outer_iter() {
+            let lower = slice.indexed_iter().filter(|((row, column), _)| column <= row);
+            by_product.extend(lower.map(|((row, column), weight)| if column == row { *weight } else { 2.0 * weight }));
         }
         let transport = if certified { dynamics.skew_quadratic() } else { symmetric.clone() };
         Self { linear: dynamics.linear.clone(), input, certified, dynamics, symmetric, transport, by_product }
@@ -48,20 +46,15 @@ impl<'a> System<'a> {
     }
 
     pub fn rate(&self, state: &ArrayRef1<f64>, forcing: &ArrayRef1<f64>) -> Array1<f64> {
-        let mut rate = (self.linear.dot(state) + forcing).to_vec();
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut rows = self.by_product.chunks_exact(rate.len());
-                for row in 0..state.len() {
-                    for (column, weights) in (0..row + 1).zip(&mut rows) {
-                        let product = state[row] * state[column];
-                        rate.iter_mut().zip(weights).for_each(|(rate, weight)| *rate += product * weight);
-                    }
-                }
-            },
-        );
-        rate.into()
+        let (mut rates, entries) = (self.linear.dot(state) + forcing, state.to_vec());
+        let mut products = Vec::with_capacity(self.by_product.len() / entries.len());
+        for (row, value) in entries.iter().enumerate() {
+            products.extend(entries[..=row].iter().map(|other| value * other));
+        }
+        for (rate, weights) in rates.iter_mut().zip(self.by_product.chunks_exact(products.len())) {
+            *rate += inner_products([weights], [&products])[0][0];
+        }
+        rates
     }
 
     pub fn jacobian(&self, state: &ArrayRef1<f64>) -> Array2<f64> {

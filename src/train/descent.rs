@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use super::Optimizer;
+use super::fold::Fold;
 use super::monitor::{Deadline, Monitor};
 use crate::error::Result;
 use crate::model::{Block, Parameters};
@@ -112,15 +113,17 @@ impl Descent<'_> {
             unit: metric_unit(self.objective.sizes().rank),
         });
         let manifold = Manifold { factors, stiff: stiff.into_iter().collect() };
-        let start = parameters.values[range.clone()].to_vec();
+        let fold = match rule {
+            Rule::Lbfgs(_) => Fold::new(parameters, range, self.objective.sizes().rank),
+            // AdamW treats each entry by itself, so folding would change its steps.
+            Rule::AdamW | Rule::GradientDescent => Fold::none(range),
+        };
+        let start = fold.gather(&parameters.values);
         let mut slope = |point: &[f64]| {
             self.monitor.tally().gradients += 1;
-            parameters.values[range.clone()].copy_from_slice(point);
+            fold.scatter(point, &mut parameters.values);
             let result = self.objective.gradient(parameters)?;
-            let mut gradient = result.blocks.values;
-            gradient.truncate(range.end);
-            gradient.drain(..range.start);
-            Ok(Slope { cost: result.cost, gradient })
+            Ok(Slope { cost: result.cost, gradient: fold.gather(&result.blocks.values) })
         };
         let mut watch = |cost: f64| {
             self.work -= each;
@@ -138,7 +141,7 @@ impl Descent<'_> {
                 optimize::gradient_descent(&mut problem, start, limit(BASIS_STEPS, &mut watch), BASIS_RATE)
             }
         }?;
-        parameters.values[range].copy_from_slice(&outcome.point);
+        fold.scatter(&outcome.point, &mut parameters.values);
         Ok(outcome.reason)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use burn_tensor::Tensor;
-use ndarray::{Array1, Array2, ArrayRef2, Axis};
+use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 
 use crate::backend::matrix_like;
 use crate::basis::Subspace;
@@ -35,19 +35,14 @@ impl Frame {
         Ok(self.subspace.project_rows(&functions.view() / &self.subspace.normalizer.factor)? * self.amplitude)
     }
 
-    /// The differences of states, one in each column, that have these training coordinates.
-    fn expand(&self, coordinates: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-        Ok(self.subspace.lift(&(coordinates * self.amplitude))?
-            / self.subspace.normalizer.factor.view().insert_axis(Axis(1)))
-    }
-
     /// The user's output as a function of training coordinates.
     pub fn output(&self, output: &Output) -> Result<Output> {
         let normalizer = &self.subspace.normalizer;
         Ok(match (output, output.matrix(normalizer.factor.len())?) {
             (Output::Map(map), _) => {
                 crate::data::check_size(normalizer.factor.len(), self.subspace.dimension())?;
-                let modes = self.expand(&Array2::eye(self.subspace.dimension()))?;
+                let modes = self.subspace.lift(&Array2::from_diag_elem(self.subspace.dimension(), self.amplitude))?
+                    / normalizer.factor.view().insert_axis(Axis(1));
                 Output::Map(Arc::new(LiftedMap {
                     map: map.clone(),
                     modes,
@@ -72,17 +67,22 @@ impl Frame {
     /// A trained model in the user's variables and units.
     pub fn export(&self, trained: &Model) -> Result<Model> {
         let normalizer = &self.subspace.normalizer;
-        let encoder =
-            self.subspace.lift(&(&trained.encoder.t() / self.amplitude))?.reversed_axes() * &normalizer.factor;
+        // Lifting may take a pass over the data, so the encoder, decoder and offset share one.
+        let (rank, shift) = (trained.rank(), trained.offset.view().insert_axis(Axis(1)));
+        let lifted = self.subspace.lift(&concatenate![
+            Axis(1),
+            &trained.encoder.t() / self.amplitude,
+            &trained.decoder * self.amplitude,
+            &shift * self.amplitude
+        ])?;
+        let encoder = &lifted.slice(s![.., ..rank]).t() * &normalizer.factor;
+        let decoder = &lifted.slice(s![.., rank..2 * rank]) / &normalizer.factor.view().insert_axis(Axis(1));
+        let offset = &lifted.column(2 * rank) / &normalizer.factor + &normalizer.offset;
+        drop(lifted);
         // The weakest modes are orthonormal only to a few digits, so make the two exact inverses again.
-        let decoder = self.expand(&trained.decoder)?;
         let decoder = decoder.dot(&inverse(&encoder.dot(&decoder)));
-        let mut offset = normalizer.offset.clone();
-        if trained.offset.iter().any(|&entry| entry != 0.0) {
-            offset += &self.expand(&trained.offset.view().insert_axis(Axis(1)))?.column(0);
-        }
         // Inputs beyond the user's stood for forcing vectors, which a forecast encodes for itself.
-        let input = trained.dynamics.input.slice(ndarray::s![.., ..self.input_units.len()]).to_owned();
+        let input = trained.dynamics.input.slice(s![.., ..self.input_units.len()]).to_owned();
         let dynamics =
             Dynamics { input, ..trained.dynamics.clone() }.rescaled(self.time_unit.recip(), &self.input_units.recip());
         let model = Model::new(encoder.as_standard_layout().into_owned(), decoder, dynamics)?.with_offset(offset)?;

@@ -3,6 +3,7 @@
 mod centre;
 mod descent;
 mod fingerprint;
+mod fold;
 mod frame;
 mod galerkin;
 mod gasopinf;
@@ -25,7 +26,7 @@ use std::collections::BTreeMap;
 
 use self::frame::Frame;
 use self::journal::Journal;
-use self::monitor::Monitor;
+use self::monitor::{Deadline, Monitor};
 pub use self::options::{Equations, Execution, FitOptions, Method, Observer, Preparation, Progress, Rank};
 use self::prepare::{Prepared, prepare};
 pub use self::recipe::{Optimizer, Recipe, Stage, Start, Windows};
@@ -138,11 +139,13 @@ pub fn check_gradient(data: &Dataset, options: &FitOptions) -> Result<GradientRe
 }
 
 fn open<'a>(data: &Dataset, options: &'a FitOptions) -> Result<(Session<'a>, Frame, Vec<String>)> {
-    let monitor = Monitor::new(&options.execution);
+    let mut monitor = Monitor::new(&options.execution);
     let backend = options.execution.backend.clone().map_or_else(Backend::open, Ok)?;
     monitor.begin("reducing the data", 0.0);
     let Prepared { frame, problem, notices } = prepare(data, options, &backend)?;
     let journal = Journal::open(data, options, &problem)?;
+    // The passes over large data cannot be cut short, and must not use up the time for training.
+    monitor.deadline = Deadline::after(options.execution.time_budget);
     Ok((
         Session { backend, problem, method: options.method, recipe: &options.recipe, monitor, journal },
         frame,

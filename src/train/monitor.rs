@@ -41,6 +41,10 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 pub(super) struct Deadline(Option<Instant>);
 
 impl Deadline {
+    pub fn after(budget: Option<Duration>) -> Self {
+        Self(budget.and_then(|budget| Instant::now().checked_add(budget)))
+    }
+
     /// The deadline of a part that gets this share of the time that is left.
     pub fn share(self, fraction: f64) -> Self {
         let now = Instant::now();
@@ -55,15 +59,13 @@ impl Deadline {
 
 impl Monitor {
     pub fn new(execution: &Execution) -> Self {
-        let started = Instant::now();
-        let deadline = Deadline(execution.time_budget.and_then(|budget| started.checked_add(budget)));
         Self {
             observer: execution.observer.clone(),
             interrupted: false.into(),
             phase: Mutex::default(),
             tally: Mutex::default(),
-            started,
-            deadline,
+            started: Instant::now(),
+            deadline: Deadline(None),
         }
     }
 

@@ -7,7 +7,7 @@ use super::timing::Timing;
 use super::{FitOptions, Rank};
 use crate::backend::Backend;
 use crate::basis::Subspace;
-use crate::data::{Centre, Clock, Dataset, Input, Normalizer, Snapshots, Trajectory};
+use crate::data::{Centre, Clock, Dataset, Input, Normalizer, Trajectory};
 use crate::error::{Error, Result};
 use crate::limits::{MAX_PREPROJECTION, MAX_RANK};
 use crate::linalg::{largest_magnitude, norm};
@@ -49,9 +49,7 @@ pub(super) fn prepare(data: &Dataset, options: &FitOptions, backend: &Backend) -
     let rank = choose_rank(&subspace, options.rank, &runs[0])?;
     subspace.truncate(choose_dimension(&subspace, rank, preparation.preprojection)?)?;
 
-    let snapshots: Vec<Snapshots> = runs.iter().map(|run| run.snapshots.clone()).collect();
-    let coordinates =
-        subspace.project(&snapshots, |_, block, variables| subspace.normalizer.states(block, variables))?;
+    let coordinates = subspace.coordinates()?;
     let energies =
         runs.iter().zip(&coordinates).map(|(run, states)| mean_energy(run, states)).collect::<Result<Vec<f64>>>()?;
     let timing = Timing::new(runs, &coordinates, preparation.keep_units);
@@ -236,7 +234,7 @@ fn convert(
     };
     if let Some(derivatives) = &run.derivatives {
         let forcing = run.forcing.clone().unwrap_or_else(|| Array1::zeros(run.width()));
-        let mut rates = frame.subspace.project(std::slice::from_ref(derivatives), |_, block, variables| {
+        let mut rates = frame.subspace.project(std::slice::from_ref(derivatives), |block, variables| {
             normalizer.differences(
                 (&block.view() + &forcing.slice(ndarray::s![variables.clone()])) * frame.time_unit,
                 variables,

@@ -18,7 +18,7 @@ const LATER_SHARE: f64 = 0.2;
 const ANCHOR_SHARE: f64 = 0.05;
 const ANCHORS: usize = 64;
 
-/// The squared norm of each snapshot.
+/// The squared norm of each snapshot. Training coordinates are in memory, so reading them cannot fail.
 fn energies(run: &Trajectory) -> Vec<f64> {
     run.states().map(|states| states.outer_iter().map(|state| state.dot(&state)).collect()).unwrap_or_default()
 }
@@ -46,9 +46,8 @@ struct Weighted {
 }
 
 /// Single steps from one trajectory, which together have this share.
-fn anchors(run: &Trajectory, count: usize, share: f64) -> Vec<Weighted> {
-    let energies = energies(run);
-    let (starts, mean) = (dividing(&energies, count), energies.iter().sum::<f64>() / energies.len() as f64);
+fn anchors(run: &Trajectory, energies: &[f64], count: usize, share: f64) -> Vec<Weighted> {
+    let (starts, mean) = (dividing(energies, count), energies.iter().sum::<f64>() / energies.len() as f64);
     // They are drawn in proportion to their energy, so each counts in inverse proportion to it.
     let anchor = |&start: &usize| {
         let window = Trajectory {
@@ -92,7 +91,7 @@ impl Problem {
         let mut all = Vec::new();
         for run in data {
             let window = |start: usize, share: f64| Weighted { window: cut(run, start, horizon), share };
-            let mut weight = 1.0;
+            let (energies, mut weight) = (energies(run), 1.0);
             if self.persistent {
                 // Windows overlap by half, or more if that is free, and the last ends with the record.
                 let wanted =
@@ -102,12 +101,12 @@ impl Problem {
                 all.extend((0..=gaps).map(|gap| window(gap * room / gaps.max(1), 1.0)));
                 weight += gaps as f64;
             } else {
-                let later = dividing(&energies(run), (FREE_WINDOWS / data.len()).max(2) - 1);
+                let later = dividing(&energies, (FREE_WINDOWS / data.len()).max(2) - 1);
                 all.push(window(0, 1.0 - LATER_SHARE));
                 all.extend(later.iter().map(|&start| window(start, LATER_SHARE / later.len() as f64)));
             }
             if run.width() > self.settings.rank {
-                all.extend(anchors(run, ANCHORS.div_ceil(data.len()), ANCHOR_SHARE * weight));
+                all.extend(anchors(run, &energies, ANCHORS.div_ceil(data.len()), ANCHOR_SHARE * weight));
             }
         }
         // A cost weighs its forecasts equally, so the shares go into their energies.

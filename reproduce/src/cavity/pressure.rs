@@ -5,8 +5,8 @@
 
 use std::f64::consts::PI;
 
-use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::Grid;
 use super::vectorized;
@@ -14,7 +14,9 @@ use super::vectorized;
 pub(super) struct Projector {
     cells: usize,
     /// The orthonormal cosines of even and of odd wavenumber, on the lower half of the rows.
-    cosines: [Array2<f64>; 2],
+    cosines: [Mat<f64>; 2],
+    /// Their transposes. The product is fastest when its left factor is stored by columns.
+    transposed: [Mat<f64>; 2],
     /// Elimination's reciprocal pivots, by column of cells and wavenumber (even ones first).
     pivots: Vec<f64>,
     /// By row of cells the divergence, then its spectrum, laid out like `pivots`, and in the end the pressure.
@@ -42,10 +44,10 @@ impl Projector {
                 pivots[column * cells + mode] = previous;
             }
         }
-        let cosines =
-            [0, 1].map(|parity| Array2::from_shape_fn((half, half), |(row, mode)| cosine(2 * mode + parity, row)));
+        let cosines = [0, 1].map(|parity| Mat::from_fn(half, half, |row, mode| cosine(2 * mode + parity, row)));
+        let transposed = cosines.each_ref().map(|cosines| cosines.transpose().to_owned());
         let zeros = vec![0.0; cells * cells];
-        Self { cells, cosines, pivots, cell_values: zeros.clone(), folded: zeros }
+        Self { cells, cosines, transposed, pivots, cell_values: zeros.clone(), folded: zeros }
     }
 
     pub fn project(&mut self, field: &mut [f64]) {
@@ -89,16 +91,11 @@ impl Projector {
         {
             butterfly([lower, upper], [sums, differences]);
         }
-        let (folded, mut spectrum) = (square(&self.folded, cells), square_mut(&mut self.cell_values, cells));
-        for (parity, cosines) in self.cosines.iter().enumerate() {
-            let part = parity * half..(parity + 1) * half;
-            general_mat_mul(
-                1.0,
-                &folded.slice(ndarray::s![part.clone(), ..]).t(),
-                cosines,
-                0.0,
-                &mut spectrum.slice_mut(ndarray::s![.., part]),
-            );
+        let mut spectrum = MatMut::from_column_major_slice_mut(&mut self.cell_values, cells, cells);
+        for (parity, (cosines, folded)) in self.transposed.iter().zip(self.folded.chunks(half * cells)).enumerate() {
+            let (out, folded) =
+                (spectrum.as_mut().subrows_mut(parity * half, half), MatRef::from_row_major_slice(folded, half, cells));
+            matmul(out, Accum::Replace, cosines, folded, 1.0, Par::Seq);
         }
     }
 
@@ -124,16 +121,10 @@ impl Projector {
     #[inline(always)]
     fn transform_back(&mut self) {
         let (cells, half) = (self.cells, self.cells / 2);
-        let (spectrum, mut folded) = (square(&self.cell_values, cells), square_mut(&mut self.folded, cells));
-        for (parity, cosines) in self.cosines.iter().enumerate() {
-            let part = parity * half..(parity + 1) * half;
-            general_mat_mul(
-                1.0,
-                cosines,
-                &spectrum.slice(ndarray::s![.., part.clone()]).t(),
-                0.0,
-                &mut folded.slice_mut(ndarray::s![part, ..]),
-            );
+        let spectrum = MatRef::from_column_major_slice(&self.cell_values, cells, cells);
+        for (parity, (cosines, folded)) in self.cosines.iter().zip(self.folded.chunks_mut(half * cells)).enumerate() {
+            let out = MatMut::from_row_major_slice_mut(folded, half, cells);
+            matmul(out, Accum::Replace, cosines, spectrum.subrows(parity * half, half), 1.0, Par::Seq);
         }
         let ((even, odd), (lower, upper)) =
             (self.folded.split_at(half * cells), self.cell_values.split_at_mut(half * cells));
@@ -161,16 +152,10 @@ fn butterfly([first, second]: [&[f64]; 2], [sums, differences]: [&mut [f64]; 2])
     }
 }
 
-fn square(values: &[f64], side: usize) -> ArrayView2<'_, f64> {
-    ArrayView2::from_shape((side, side), values).expect("the buffers have one value for each cell")
-}
-
-fn square_mut(values: &mut [f64], side: usize) -> ArrayViewMut2<'_, f64> {
-    ArrayViewMut2::from_shape((side, side), values).expect("the buffers have one value for each cell")
-}
-
 #[cfg(test)]
 mod tests {
+    use ndarray::Array2;
+
     use super::*;
 
     #[test]

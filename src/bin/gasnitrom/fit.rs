@@ -131,7 +131,10 @@ fn choices(model: &Model, report: &FitReport) -> Vec<String> {
         field("pre-projection", format!("{} modes", report.preprojection)),
         field("start", format!("{}{}", report.start, among(&report.start_trials, "training cost"))),
         field("penalty", format!("{:.1e}{}", report.penalty, among(&report.penalty_trials, judged_by))),
-        field("horizons", format!("{} snapshots", horizons.join(", "))),
+        field(
+            "horizons",
+            if horizons.is_empty() { "none".to_owned() } else { format!("{} snapshots", horizons.join(", ")) },
+        ),
         field("sub-steps", report.substeps.to_string()),
         field("cost", format!("{:.3e}, and {:.3e} with halved steps", report.cost, report.cost_with_halved_steps)),
         field("stopped", format!("{}, after {} gradients and {:.1} s", report.stop, report.gradients, report.seconds)),

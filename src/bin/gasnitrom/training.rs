@@ -121,22 +121,6 @@ fn vector(data: &Dataset, text: &str) -> Result<Array1<f64>> {
     }
 }
 
-fn state_index(data: &Dataset, wanted: &str) -> Result<usize> {
-    let names = || data.state_names().iter();
-    let by_name = names()
-        .position(|name| name == wanted)
-        .or_else(|| names().position(|name| name.to_lowercase() == wanted.to_lowercase()));
-    let by_number =
-        || wanted.parse::<usize>().ok().filter(|number| (1..=data.width()).contains(number)).map(|number| number - 1);
-    by_name.or_else(by_number).ok_or_else(|| {
-        format!(
-            "--outputs: there is no state {wanted:?}. Give a column's name, or a number from 1 to {}.",
-            data.width()
-        )
-        .into()
-    })
-}
-
 impl Training {
     fn backend(&self) -> Result<Backend> {
         let mut backend = Backend::open()?;
@@ -170,8 +154,8 @@ impl Training {
         if let Some(path) = &self.output_matrix {
             options.output = Output::Matrix(data.read_per_state(path)?);
         } else if !self.outputs.is_empty() {
-            options.output =
-                Output::Variables(self.outputs.iter().map(|name| state_index(data, name)).collect::<Result<_>>()?);
+            let indices: gasnitrom::Result<_> = self.outputs.iter().map(|name| data.state_index(name)).collect();
+            options.output = Output::Variables(indices.map_err(|error| format!("--outputs: {error}"))?);
         }
         if let Some(path) = &self.input_matrix {
             let rows = data.read_per_state(path)?;

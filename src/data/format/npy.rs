@@ -189,12 +189,12 @@ impl NpyMatrix {
     }
 
     pub fn read(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Array2<f64>> {
-        let shape = (rows.len(), columns.len()).set_f(self.transposed);
+        let shape = (rows.len(), columns.len());
         let (lines, entries) = if self.transposed { (columns, rows) } else { (rows, columns) };
         let values = self.read_stored(lines, entries).map_err(|cause| Error::reading(&self.path, cause))?;
-        let matrix = Array2::from_shape_vec(shape, values).map_err(Error::damaged)?;
         // One layout in memory gives one order of summation, however the file was saved.
-        Ok(if self.transposed { matrix.as_standard_layout().into_owned() } else { matrix })
+        Array2::from_shape_vec(shape, if self.transposed { transpose(&values, shape.0) } else { values })
+            .map_err(Error::damaged)
     }
 
     fn read_stored(&self, lines: Range<usize>, entries: Range<usize>) -> io::Result<Vec<f64>> {
@@ -212,6 +212,18 @@ impl NpyMatrix {
         }
         Ok(values)
     }
+}
+
+/// The transpose of a row-major matrix, taken a band of rows at a time so that they stay in the cache.
+fn transpose(values: &[f64], columns: usize) -> Vec<f64> {
+    const BAND: usize = 32;
+    let mut transposed = vec![0.0; values.len()];
+    for (index, band) in values.chunks(BAND * columns.max(1)).enumerate() {
+        for (column, out) in transposed.chunks_exact_mut(values.len() / columns).enumerate() {
+            out[index * BAND..].iter_mut().zip(band.chunks_exact(columns)).for_each(|(out, row)| *out = row[column]);
+        }
+    }
+    transposed
 }
 
 fn write_header(writer: &mut impl Write, element: &str, shape: &[usize]) -> io::Result<()> {

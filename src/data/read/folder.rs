@@ -30,15 +30,14 @@ pub(super) fn files(path: &Path, time_file: Option<&str>, notices: &mut Vec<Stri
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let mut found = data_files(path, notices)?;
+    let mut found = data_files(path, time_file, notices)?;
     if found.is_empty() {
         for folder in entries(path)?.into_iter().filter(|entry| entry.is_dir()) {
-            let within = data_files(&folder, notices)?;
+            let within = data_files(&folder, time_file, notices)?;
             notices.push(format!("{}: read {} trajectories from this subfolder", folder.display(), within.len()));
             found.extend(within);
         }
     }
-    found.retain(|file| time_file.is_none_or(|name| file.file_name() != Path::new(name).file_name()));
     if found.is_empty() {
         let remedy = format!("Give a folder with files that end in {}", DATA_EXTENSIONS[..9].join(", "));
         return Err(Error::data("the folder holds no trajectories", remedy).in_file(path));
@@ -54,8 +53,8 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(entries)
 }
 
-fn data_files(folder: &Path, notices: &mut Vec<String>) -> Result<Vec<PathBuf>> {
-    let files = entries(folder)?.into_iter().filter(|entry| !entry.is_dir() && !is_companion(entry));
+fn data_files(folder: &Path, time_file: Option<&str>, notices: &mut Vec<String>) -> Result<Vec<PathBuf>> {
+    let files = entries(folder)?.into_iter().filter(|entry| !entry.is_dir() && !is_companion(entry, time_file));
     let (data, skipped): (Vec<_>, Vec<_>) =
         files.partition(|file| DATA_EXTENSIONS.contains(&extension(file).as_str()) && !is_own_output(file));
     notices.extend(skipped.iter().map(|file| format!("{}: skipped, as it is not a data file", file.display())));

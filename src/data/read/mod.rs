@@ -106,6 +106,14 @@ impl Dataset {
         Ok(Self { notices, ..Self::new(trajectories)? })
     }
 
+    /// The index of a state, from its name in any letter case or from its number counted from one.
+    pub fn state_index(&self, name: &str) -> Result<usize> {
+        position_or_number(self.state_names().iter().map(String::as_str), self.width(), name).ok_or_else(|| {
+            let remedy = format!("Give a column's name, or a number from 1 to {}", self.width());
+            Error::settings(format!("there is no state {name:?}"), remedy)
+        })
+    }
+
     /// Reads values that belong to this data set's states, such as an equilibrium or an output
     /// matrix, from a file in any format that holds one vector or matrix.
     ///
@@ -176,14 +184,21 @@ fn position_of<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -
         .or_else(|| names.into_iter().position(|name| name.to_lowercase() == folded))
 }
 
+/// The position of a name or, failing that, the one of `count` that it gives as a number from one.
+fn position_or_number<'a>(names: impl Iterator<Item = &'a str> + Clone, count: usize, wanted: &str) -> Option<usize> {
+    position_of(names, wanted).or_else(|| wanted.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < count))
+}
+
+/// Whether a name for time could as well be that of a temperature.
+fn may_name_temperature(name: &str) -> bool {
+    name.starts_with('T') && !name.to_lowercase().starts_with("time")
+}
+
 /// The one of several names that stands for time. Where `t` is there, a `T` is a temperature.
 fn position_of_time<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Result<Option<usize>> {
     let rival = names.clone().find(|name| name.to_lowercase().starts_with("time"));
     let candidates: Vec<(usize, &str)> = names.enumerate().filter(|(_, name)| heading::names_time(name)).collect();
-    let plain: Vec<_> = candidates
-        .iter()
-        .filter(|(_, name)| !name.starts_with('T') || name.to_lowercase().starts_with("time"))
-        .collect();
+    let plain: Vec<_> = candidates.iter().filter(|(_, name)| !may_name_temperature(name)).collect();
     let ambiguous = |first: &str, second: &str| {
         Error::format(format!("both {first:?} and {second:?} could be the time"), "Choose with --time")
     };

@@ -16,10 +16,11 @@ const TIME_FILES: [&str; 2] = ["time.npy", "t.npy"];
 const COMPANIONS: [&str; 3] = ["weight_", "forcing_", "deriv_"];
 
 /// Whether a file in a folder belongs to other files, and is no trajectory itself.
-pub(super) fn is_companion(path: &Path) -> bool {
+pub(super) fn is_companion(path: &Path, time_file: Option<&str>) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let has_trajectory = |suffix: &str| path.with_file_name(format!("traj_{suffix}")).is_file();
     TIME_FILES.contains(&&*name)
+        || time_file.is_some_and(|named| Path::new(named).file_name() == path.file_name())
         || COMPANIONS.iter().any(|prefix| name.strip_prefix(prefix).is_some_and(has_trajectory))
 }
 

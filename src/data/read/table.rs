@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::{ReadOptions, listing, position_of, position_of_time};
+use super::{ReadOptions, listing, may_name_temperature, position_of_time, position_or_number};
 use crate::data::format::{Column, Columns};
 use crate::data::trajectory::{Presentation, disorder_error, first_disorder};
 use crate::data::{Input, Trajectory};
@@ -18,8 +18,7 @@ fn label(table: &Columns, index: usize) -> String {
 /// A column by name or, failing that, by its number from one.
 fn find(table: &Columns, name: &str) -> Result<usize> {
     let names = table.columns.iter().map(|column| column.name.as_str());
-    let by_number = || name.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < table.columns.len());
-    position_of(names.clone(), name).or_else(by_number).ok_or_else(|| {
+    position_or_number(names.clone(), table.columns.len(), name).ok_or_else(|| {
         if table.has_header {
             let cause = format!(
                 "it has no column {name:?}; its columns are {}",
@@ -80,9 +79,7 @@ fn time_column(table: &Columns, usable: &[usize], options: &ReadOptions) -> Resu
     let is_state = |column: &Column| {
         let mut steps = column.values.windows(2).map(|pair| pair[1] - pair[0]);
         let first = steps.next().unwrap_or(1.0);
-        column.name.starts_with('T')
-            && !column.name.to_lowercase().starts_with("time")
-            && !steps.all(|step| (step - first).abs() < 0.01 * first)
+        may_name_temperature(&column.name) && !steps.all(|step| (step - first).abs() < 0.01 * first)
     };
     let found =
         found.filter(|&index| options.time.is_some() || options.step.is_none() || !is_state(&table.columns[index]));

@@ -55,3 +55,9 @@ pub(super) fn scalars<S: Simd>(values: &[S::f64s]) -> &[f64] {
 pub(super) fn scalars_mut<S: Simd>(values: &mut [S::f64s]) -> &mut [f64] {
     pulp::bytemuck::cast_slice_mut(values)
 }
+
+/// The vector that starts at the first of these numbers, aligned or not.
+#[inline(always)]
+pub(super) fn load<S: Simd>(values: &[f64]) -> S::f64s {
+    vectors::<S>(&values[..S::F64_LANES])[0]
+}

@@ -23,7 +23,7 @@ pub(super) fn packing<S: Simd>(terms: Terms, batch: usize) -> Option<Box<dyn Pac
     macro_rules! by_rank {
         ($($rank:literal)*) => {
             match terms.rank {
-                $($rank => Some(Box::new(LanePacking::<$rank>(Weights::zeros(terms)))),)*
+                $($rank => Some(Box::new(LanePacking::<$rank>(vec![[0.0; $rank]; terms.count()]))),)*
                 _ => None,
             }
         };
@@ -31,7 +31,8 @@ pub(super) fn packing<S: Simd>(terms: Terms, batch: usize) -> Option<Box<dyn Pac
     by_rank!(1 2 3 4 5 6 7 8 9 10 11 12)
 }
 
-struct LanePacking<const RANK: usize>(Weights);
+/// The weights, with a row for each term.
+struct LanePacking<const RANK: usize>(Vec<[f64; RANK]>);
 
 impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
     fn arrangement(&self, _members: usize) -> Arrangement {
@@ -43,23 +44,24 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
         S::F64_LANES
     }
 
-    fn load(&mut self, weights: Weights) {
-        self.0 = weights;
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], adjoint: Adjoint) {
+        for (rate, row) in weights.rows().enumerate() {
+            self.0.iter_mut().zip(row).for_each(|(term, &weight)| term[rate] = weight);
+        }
+        let mut field = LaneField::<S, RANK> { weights: &self.0, gradient: &mut [] };
+        for group in groups {
+            vectorized_with(
+                simd,
+                #[inline(always)]
+                || sweep::forward(simd, &mut field, group, adjoint),
+            );
+        }
     }
 
-    fn forward(&self, simd: S, group: &mut Group, adjoint: Adjoint) {
-        let mut field = LaneField::<S, RANK> { weights: self.0.values.as_chunks().0, gradient: &mut [] };
-        vectorized_with(
-            simd,
-            #[inline(always)]
-            || sweep::forward(simd, &mut field, group, adjoint),
-        );
-    }
-
-    fn backward(&self, simd: S, groups: &mut [Group], cotangents: &[f64]) -> Weights {
-        let mut by_lane = Aligned::zeros(self.0.values.len() * S::F64_LANES);
+    fn backward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], cotangents: &[f64]) -> Weights {
+        let mut by_lane = Aligned::zeros(self.0.len() * RANK * S::F64_LANES);
         let gradient = vectors_mut::<S>(&mut by_lane).as_chunks_mut().0;
-        let mut field = LaneField::<S, RANK> { weights: self.0.values.as_chunks().0, gradient };
+        let mut field = LaneField::<S, RANK> { weights: &self.0, gradient };
         for group in groups {
             vectorized_with(
                 simd,
@@ -67,10 +69,12 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
                 || sweep::backward(simd, &mut field, group, cotangents),
             );
         }
-        Weights {
-            terms: self.0.terms,
-            values: by_lane.chunks_exact(S::F64_LANES).map(|lanes| lanes.iter().sum()).collect(),
+        let mut sum = Weights::zeros(weights.terms);
+        for (rate, row) in sum.rows_mut().enumerate() {
+            let shares = by_lane.chunks_exact(S::F64_LANES).skip(rate).step_by(RANK);
+            row.iter_mut().zip(shares).for_each(|(total, lanes)| *total = lanes.iter().sum());
         }
+        sum
     }
 }
 

@@ -31,14 +31,28 @@ const MAX_SHARDS: usize = 8;
 const PARALLEL_WORK: usize = 2_000_000;
 
 /// One way of laying out a block, with the operators packed to suit it.
-trait Packing<S: Simd>: Send + Sync {
+///
+/// Each shard has its own, and packs it on the thread that uses it: cores that stream the same
+/// weights take half as long again, because every cache miss is then served by the other core.
+trait Packing<S: Simd>: Send {
     fn arrangement(&self, members: usize) -> Arrangement;
     /// The most trajectories in a group.
     fn capacity(&self) -> usize;
-    fn load(&mut self, weights: Weights);
-    fn forward(&self, simd: S, group: &mut Group, adjoint: Adjoint);
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], adjoint: Adjoint);
     /// Sweeps every group backward and returns the sum of their gradients.
-    fn backward(&self, simd: S, groups: &mut [Group], cotangents: &[f64]) -> Weights;
+    fn backward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], cotangents: &[f64]) -> Weights;
+}
+
+/// The work of one thread.
+struct Shard<S: Simd> {
+    packing: Box<dyn Packing<S>>,
+    groups: Vec<Group>,
+}
+
+/// The operators of the last rollout.
+struct Loaded {
+    weights: Weights,
+    has_constant: bool,
 }
 
 struct FusedRollout<S: Simd> {
@@ -48,11 +62,9 @@ struct FusedRollout<S: Simd> {
     adjoint: Adjoint,
     rows: usize,
     batch: usize,
-    packing: Box<dyn Packing<S>>,
-    shards: Vec<Vec<Group>>,
+    shards: Vec<Shard<S>>,
     parallel: bool,
-    /// Whether the last operators had a constant term; absent before the first rollout.
-    had_constant: Option<bool>,
+    loaded: Option<Loaded>,
 }
 
 pub(super) fn plan(
@@ -79,7 +91,9 @@ impl<S: Simd> FusedRollout<S> {
     fn boxed(simd: S, backend: &Backend, schedule: Schedule, rank: usize, adjoint: Adjoint) -> Box<dyn Rollout> {
         let terms = Terms { rank, inputs: schedule.inputs };
         let (batch, rows) = (schedule.courses.len(), schedule.rows);
-        let packing = lanes::packing::<S>(terms, batch).unwrap_or_else(|| Box::new(rows::RowPacking::new(simd, terms)));
+        let new_packing =
+            || lanes::packing::<S>(terms, batch).unwrap_or_else(|| Box::new(rows::RowPacking::new(simd, terms)));
+        let packing = new_packing();
         let parallel = rows * schedule.substeps * 4 * terms.count() * rank > PARALLEL_WORK;
 
         // Trajectories of like length share a group, so that little of it idles.
@@ -91,52 +105,54 @@ impl<S: Simd> FusedRollout<S> {
             count = count.next_multiple_of(2).min(batch);
         }
         let schedule = Arc::new(schedule);
-        let mut shards: Vec<Vec<Group>> = (0..count.min(MAX_SHARDS)).map(|_| Vec::new()).collect();
+        let mut shards: Vec<Shard<S>> =
+            (0..count.min(MAX_SHARDS)).map(|_| Shard { packing: new_packing(), groups: Vec::new() }).collect();
         for index in 0..count {
             let members = &order[index * batch / count..(index + 1) * batch / count];
             let group = Group::new(schedule.clone(), members, packing.arrangement(members.len()));
-            shards[index % MAX_SHARDS].push(group);
+            shards[index % MAX_SHARDS].groups.push(group);
         }
         let backend = backend.clone();
-        Box::new(Self { simd, backend, terms, adjoint, rows, batch, packing, shards, parallel, had_constant: None })
+        Box::new(Self { simd, backend, terms, adjoint, rows, batch, shards, parallel, loaded: None })
     }
 
     /// Runs `work` on every shard and returns the results in shard order.
-    fn each_shard<T: Send>(&mut self, work: impl Fn(&dyn Packing<S>, &mut [Group]) -> T + Sync) -> Vec<T> {
-        let packing = &*self.packing;
+    fn each_shard<T: Send>(&mut self, work: impl Fn(&mut Shard<S>) -> T + Send + Sync) -> Vec<T> {
         if self.parallel {
-            self.shards.par_iter_mut().map(|groups| work(packing, groups)).collect()
+            self.shards.par_iter_mut().map(work).collect()
         } else {
-            self.shards.iter_mut().map(|groups| work(packing, groups)).collect()
+            self.shards.iter_mut().map(work).collect()
         }
+    }
+
+    fn groups(&self) -> impl Iterator<Item = &Group> {
+        self.shards.iter().flat_map(|shard| &shard.groups)
     }
 }
 
 impl<S: Simd> Rollout for FusedRollout<S> {
     fn forward(&mut self, operators: Operators, initial: Tensor<2>) -> Result<Tensor<2>> {
-        self.had_constant = Some(operators.constant.is_some());
-        self.packing.load(Weights::pack(self.terms, operators)?);
-        let initial = to_host(initial)?;
+        let has_constant = operators.constant.is_some();
+        let (weights, initial) = (Weights::pack(self.terms, operators)?, to_host(initial)?);
         let (simd, adjoint) = (self.simd, self.adjoint);
-        self.each_shard(|packing, groups| {
-            for group in groups {
-                group.start(&initial);
-                packing.forward(simd, group, adjoint);
-            }
+        self.each_shard(|Shard { packing, groups }| {
+            groups.iter_mut().for_each(|group| group.start(&initial));
+            packing.forward(simd, &weights, groups, adjoint);
         });
+        self.loaded = Some(Loaded { weights, has_constant });
         let mut latent = vec![0.0; self.rows * self.terms.rank];
-        self.shards.iter().flatten().for_each(|group| group.copy_snapshots(&mut latent));
+        self.groups().for_each(|group| group.copy_snapshots(&mut latent));
         Ok(self.backend.tensor(latent, [self.rows, self.terms.rank]))
     }
 
     fn backward(&mut self, cotangents: Tensor<2>) -> Result<Sensitivity> {
-        let has_constant = self.had_constant.ok_or_else(no_forward_sweep)?;
-        let cotangents = to_host(cotangents)?;
-        let simd = self.simd;
-        let gradients = self.each_shard(|packing, groups| packing.backward(simd, groups, &cotangents));
+        let Loaded { weights, has_constant } = self.loaded.take().ok_or_else(no_forward_sweep)?;
+        let (simd, cotangents) = (self.simd, to_host(cotangents)?);
+        let gradients =
+            self.each_shard(|Shard { packing, groups }| packing.backward(simd, &weights, groups, &cotangents));
         let gradient = gradients.into_iter().reduce(Weights::plus).ok_or_else(no_forward_sweep)?;
         let mut initial = vec![0.0; self.batch * self.terms.rank];
-        self.shards.iter().flatten().for_each(|group| group.copy_adjoint(&mut initial));
+        self.groups().for_each(|group| group.copy_adjoint(&mut initial));
         Ok(Sensitivity {
             operators: gradient.unpack_gradient(&self.backend, has_constant),
             initial: self.backend.tensor(initial, [self.batch, self.terms.rank]),

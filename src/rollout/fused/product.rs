@@ -11,6 +11,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use crate::simd::vectorized_with;
+
 /// The most rows in a tile.
 pub(super) const TILE_ROWS: usize = 4;
 
@@ -27,12 +28,24 @@ pub(super) fn panels<S: Simd>(vectors: usize) -> impl Iterator<Item = Range<usiz
     (0..count).map(move |panel| panel * width + panel.min(wider)..(panel + 1) * width + (panel + 1).min(wider))
 }
 
-#[derive(Clone, Copy, PartialEq)]
+/// The order in which a matrix of vectors is kept.
+#[derive(Clone, Copy)]
 pub(super) enum Storage {
-    /// Panel after panel, each with its rows in order. The product overwrites its output.
+    /// Panel after panel, each with its rows in order.
     Panels,
-    /// Whole rows in order. The product adds to its output.
-    RowsAccumulating,
+    /// Whole rows in order, this many vectors apart.
+    Rows(usize),
+}
+
+impl Storage {
+    /// Where a panel of a matrix with this many rows starts, and how far apart its rows are.
+    #[inline(always)]
+    fn locate(self, rows: usize, panel: &Range<usize>) -> (usize, usize) {
+        match self {
+            Self::Panels => (panel.start * rows, panel.len()),
+            Self::Rows(stride) => (panel.start, stride),
+        }
+    }
 }
 
 pub(super) struct Product<'a, S: Simd> {
@@ -44,7 +57,10 @@ pub(super) struct Product<'a, S: Simd> {
     pub row_stride: usize,
     pub depth_stride: usize,
     pub matrix: &'a [S::f64s],
-    pub storage: Storage,
+    pub matrix_storage: Storage,
+    pub out_storage: Storage,
+    /// Whether the product adds to its output, or overwrites it.
+    pub accumulates: bool,
 }
 
 impl<S: Simd> Product<'_, S> {
@@ -53,13 +69,13 @@ impl<S: Simd> Product<'_, S> {
             simd,
             #[inline(always)]
             || {
-                for row in (0..self.rows).step_by(TILE_ROWS) {
-                    for panel in panels::<S>(self.width) {
+                for panel in panels::<S>(self.width) {
+                    for row in (0..self.rows).step_by(TILE_ROWS) {
                         match self.rows - row {
-                            1 => self.panel::<1>(simd, row, panel, out),
-                            2 => self.panel::<2>(simd, row, panel, out),
-                            3 => self.panel::<3>(simd, row, panel, out),
-                            _ => self.panel::<TILE_ROWS>(simd, row, panel, out),
+                            1 => self.panel::<1>(simd, row, &panel, out),
+                            2 => self.panel::<2>(simd, row, &panel, out),
+                            3 => self.panel::<3>(simd, row, &panel, out),
+                            _ => self.panel::<TILE_ROWS>(simd, row, &panel, out),
                         }
                     }
                 }
@@ -68,32 +84,36 @@ impl<S: Simd> Product<'_, S> {
     }
 
     #[inline(always)]
-    fn panel<const ROWS: usize>(&self, simd: S, row: usize, columns: Range<usize>, out: &mut [S::f64s]) {
+    fn panel<const ROWS: usize>(&self, simd: S, row: usize, columns: &Range<usize>, out: &mut [S::f64s]) {
         match columns.len() {
-            1 => self.tile::<ROWS, 1>(simd, row, columns.start, out),
-            2 => self.tile::<ROWS, 2>(simd, row, columns.start, out),
-            4 if widest::<S>() > 3 => self.tile::<ROWS, 4>(simd, row, columns.start, out),
-            5 if widest::<S>() > 3 => self.tile::<ROWS, 5>(simd, row, columns.start, out),
-            6 if widest::<S>() > 3 => self.tile::<ROWS, 6>(simd, row, columns.start, out),
-            _ => self.tile::<ROWS, 3>(simd, row, columns.start, out),
+            1 => self.tile::<ROWS, 1>(simd, row, columns, out),
+            2 => self.tile::<ROWS, 2>(simd, row, columns, out),
+            4 if widest::<S>() > 3 => self.tile::<ROWS, 4>(simd, row, columns, out),
+            5 if widest::<S>() > 3 => self.tile::<ROWS, 5>(simd, row, columns, out),
+            6 if widest::<S>() > 3 => self.tile::<ROWS, 6>(simd, row, columns, out),
+            _ => self.tile::<ROWS, 3>(simd, row, columns, out),
         }
     }
 
     #[inline(always)]
-    fn tile<const ROWS: usize, const WIDTH: usize>(&self, simd: S, row: usize, column: usize, out: &mut [S::f64s]) {
+    fn tile<const ROWS: usize, const WIDTH: usize>(
+        &self,
+        simd: S,
+        row: usize,
+        columns: &Range<usize>,
+        out: &mut [S::f64s],
+    ) {
         let Some(last) = self.depth.checked_sub(1) else { return };
-        let (start, stride) = match self.storage {
-            Storage::Panels => (column * self.depth, WIDTH),
-            Storage::RowsAccumulating => (column, self.width),
-        };
+        let (start, stride) = self.matrix_storage.locate(self.depth, columns);
         let matrix = &self.matrix[start..][..last * stride + WIDTH];
         let scalars =
             &self.scalars[row * self.row_stride..][..(ROWS - 1) * self.row_stride + last * self.depth_stride + 1];
-        let out = &mut out[row * self.width + column..];
+        let (out_start, out_stride) = self.out_storage.locate(self.rows, columns);
+        let out = &mut out[out_start + row * out_stride..];
         let mut sums = [[simd.splat_f64s(0.0); WIDTH]; ROWS];
-        if self.storage == Storage::RowsAccumulating {
+        if self.accumulates {
             for row in 0..ROWS {
-                sums[row].copy_from_slice(&out[row * self.width..][..WIDTH]);
+                sums[row].copy_from_slice(&out[row * out_stride..][..WIDTH]);
             }
         }
         let (mut next_vectors, mut next_scalars) = (matrix.as_ptr(), scalars.as_ptr());
@@ -112,7 +132,7 @@ impl<S: Simd> Product<'_, S> {
                 (next_vectors.wrapping_add(stride), next_scalars.wrapping_add(self.depth_stride));
         }
         for row in 0..ROWS {
-            out[row * self.width..][..WIDTH].copy_from_slice(&sums[row]);
+            out[row * out_stride..][..WIDTH].copy_from_slice(&sums[row]);
         }
     }
 }

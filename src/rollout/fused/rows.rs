@@ -5,58 +5,115 @@
 use pulp::Simd;
 
 use super::Packing;
-use super::aligned::{Aligned, scalars, scalars_mut, vectors, vectors_mut};
+use super::aligned::{Aligned, load, scalars, scalars_mut, vectors, vectors_mut};
 use super::group::{Arrangement, Group};
 use super::product::{Product, Storage, TILE_ROWS, panels};
 use super::sweep::{self, Field};
 use super::weights::{Terms, Weights, triangle};
+use crate::limits::MAX_RANK;
 use crate::rollout::Adjoint;
 use crate::simd::vectorized_with;
 
 /// The states whose terms are multiplied into the weights' gradient at once.
 const SAMPLES_PER_PRODUCT: usize = 32;
 
+/// Ones, then zeros: a window on it keeps the first few lanes of a vector.
+const MASKS: [f64; 16] = [1., 1., 1., 1., 1., 1., 1., 1., 0., 0., 0., 0., 0., 0., 0., 0.];
+
 pub(super) struct RowPacking {
     terms: Terms,
     lanes: usize,
     /// The vectors in a state.
     width: usize,
-    /// The weights, with the rates along the lanes.
-    by_rate: Aligned,
-    /// The weights of the products and states, with those terms along the lanes.
-    by_term: Aligned,
-    /// For each number in a row of `by_term`, its term. The triangle of products is taken in strips
-    /// one vector wide, so some are padding.
-    term_columns: Vec<Option<usize>>,
+    /// The last few rates, if they would leave most of a vector empty. Each is an inner product instead.
+    spare_rates: usize,
+    /// The room for one state's terms, which are written a whole vector at a time.
+    term_stride: usize,
+    /// The weights as the present sweep reads them.
+    packed: Aligned,
+    /// The terms of a few states.
+    term_values: Aligned,
+    /// The gradient with respect to the terms of one block.
+    by_terms: Aligned,
+    /// The gradient with respect to the weights, in panels of terms.
+    gradient: Aligned,
 }
 
 impl RowPacking {
     pub fn new<S: Simd>(_: S, terms: Terms) -> Self {
-        let lanes = S::F64_LANES;
-        let mut term_columns = Vec::new();
-        let width = terms.rank.div_ceil(lanes);
-        for first in (0..terms.rank).step_by(lanes) {
-            // The states follow the triangle as one more row.
-            for row in first..=terms.rank {
-                term_columns.extend(
-                    (first..first + lanes)
-                        .map(|column| (column <= row && column < terms.rank).then_some(triangle(row) + column)),
-                );
+        let (rank, lanes) = (terms.rank, S::F64_LANES);
+        let width = rank.div_ceil(lanes);
+        let term_stride = (terms.count() + lanes).next_multiple_of(lanes);
+        Self {
+            terms,
+            lanes,
+            width,
+            spare_rates: if rank > lanes && 2 * (rank % lanes) < lanes { rank % lanes } else { 0 },
+            term_stride,
+            packed: Aligned::zeros(width * lanes * term_stride),
+            term_values: Aligned::zeros(SAMPLES_PER_PRODUCT * term_stride),
+            by_terms: Aligned::zeros(TILE_ROWS * term_stride),
+            gradient: Aligned::zeros(rank * term_stride),
+        }
+    }
+
+    /// The vectors of rates that the matrix product gives.
+    fn rate_vectors(&self) -> usize {
+        self.width - usize::from(self.spare_rates > 0)
+    }
+
+    /// The vectors of terms that depend on the state.
+    fn state_term_vectors(&self) -> usize {
+        self.terms.first_input().div_ceil(self.lanes)
+    }
+
+    /// Packs the weights with the rates along the lanes, followed by the spare rates' rows.
+    fn pack_by_rate<S: Simd>(&mut self, weights: &Weights) {
+        let (lanes, count, vectors) = (self.lanes, self.terms.count(), self.rate_vectors());
+        for panel in panels::<S>(vectors) {
+            let packed = &mut self.packed[panel.start * lanes * count..panel.end * lanes * count];
+            let rows =
+                &weights.values[panel.start * lanes * count..weights.values.len().min(panel.end * lanes * count)];
+            for (term, packed) in packed.chunks_exact_mut(panel.len() * lanes).enumerate() {
+                let (used, padding) = packed.split_at_mut(rows.len() / count);
+                used.iter_mut().enumerate().for_each(|(rate, weight)| *weight = rows[rate * count + term]);
+                padding.fill(0.0);
             }
         }
-        let (by_rate, by_term) =
-            (Aligned::zeros(terms.count() * width * lanes), Aligned::zeros(terms.rank * term_columns.len()));
-        Self { terms, lanes, width, by_rate, by_term, term_columns }
+        let spare = self.packed[vectors * lanes * count..].chunks_exact_mut(self.term_stride);
+        for (packed, row) in spare.zip(weights.rows().skip(vectors * lanes)) {
+            copy_padded(row, packed);
+        }
     }
 
-    /// The room for one state's terms, which are written a whole vector at a time.
-    fn term_stride(&self) -> usize {
-        (self.terms.count() + self.lanes).next_multiple_of(self.lanes)
+    /// Packs the weights of the terms that depend on the state, with those terms along the lanes.
+    fn pack_by_term<S: Simd>(&mut self, weights: &Weights) {
+        let (lanes, Terms { rank, .. }) = (self.lanes, self.terms);
+        for panel in panels::<S>(self.state_term_vectors()) {
+            let terms = panel.start * lanes..self.terms.first_input().min(panel.end * lanes);
+            let packed = self.packed[terms.start * rank..].chunks_exact_mut(panel.len() * lanes);
+            packed.zip(weights.rows()).for_each(|(packed, row)| copy_padded(&row[terms.clone()], packed));
+        }
     }
 
-    fn field<'a>(&'a self, group: &Group, scratch: &'a mut [f64], gradient: &'a mut [f64]) -> RowField<'a> {
-        RowField { packing: self, members: group.members.arrangement.slots, scratch, gradient }
+    fn unpack_gradient<S: Simd>(&self) -> Weights {
+        let (lanes, count) = (self.lanes, self.terms.count());
+        let mut weights = Weights::zeros(self.terms);
+        for panel in panels::<S>(count.div_ceil(lanes)) {
+            let terms = panel.start * lanes..count.min(panel.end * lanes);
+            let packed = self.gradient[terms.start * self.terms.rank..].chunks_exact(panel.len() * lanes);
+            for (row, packed) in weights.rows_mut().zip(packed) {
+                row[terms.clone()].copy_from_slice(&packed[..terms.len()]);
+            }
+        }
+        weights
     }
+}
+
+fn copy_padded(values: &[f64], out: &mut [f64]) {
+    let (used, padding) = out.split_at_mut(values.len());
+    used.copy_from_slice(values);
+    padding.fill(0.0);
 }
 
 impl<S: Simd> Packing<S> for RowPacking {
@@ -75,89 +132,104 @@ impl<S: Simd> Packing<S> for RowPacking {
         TILE_ROWS
     }
 
-    fn load(&mut self, weights: Weights) {
-        let (rank, lanes) = (self.terms.rank, self.lanes);
-        for panel in panels::<S>(self.width) {
-            let rates = panel.start * lanes..rank.min(panel.end * lanes);
-            let packed = self.by_rate[panel.start * lanes * self.terms.count()..].chunks_exact_mut(panel.len() * lanes);
-            for (packed, row) in packed.zip(weights.values.chunks_exact(rank)) {
-                packed[..rates.len()].copy_from_slice(&row[rates.clone()]);
-            }
-        }
-        for panel in panels::<S>(self.term_columns.len() / lanes) {
-            let columns = &self.term_columns[panel.start * lanes..panel.end * lanes];
-            let packed = &mut self.by_term[panel.start * lanes * rank..][..columns.len() * rank];
-            for (column, term) in columns.iter().enumerate() {
-                let Some(term) = term else { continue };
-                for (rate, &weight) in weights.values[term * rank..][..rank].iter().enumerate() {
-                    packed[rate * columns.len() + column] = weight;
-                }
-            }
-        }
-    }
-
-    fn forward(&self, simd: S, group: &mut Group, adjoint: Adjoint) {
-        let mut scratch = Aligned::zeros(TILE_ROWS * self.term_stride());
-        let mut field = self.field(group, &mut scratch, &mut []);
-        vectorized_with(
-            simd,
-            #[inline(always)]
-            || sweep::forward(simd, &mut field, group, adjoint),
-        );
-    }
-
-    fn backward(&self, simd: S, groups: &mut [Group], cotangents: &[f64]) -> Weights {
-        let mut scratch =
-            Aligned::zeros((SAMPLES_PER_PRODUCT * self.term_stride()).max((TILE_ROWS + 1) * self.term_columns.len()));
-        let mut gradient = Aligned::zeros(self.by_rate.len());
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], adjoint: Adjoint) {
+        self.pack_by_rate::<S>(weights);
         for group in groups {
-            let mut field = self.field(group, &mut scratch, &mut gradient);
+            let mut field = RowField { packing: self, members: group.members.arrangement.slots };
+            vectorized_with(
+                simd,
+                #[inline(always)]
+                || sweep::forward(simd, &mut field, group, adjoint),
+            );
+        }
+    }
+
+    fn backward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], cotangents: &[f64]) -> Weights {
+        self.gradient.fill(0.0);
+        self.pack_by_term::<S>(weights);
+        for group in groups {
+            let mut field = RowField { packing: self, members: group.members.arrangement.slots };
             vectorized_with(
                 simd,
                 #[inline(always)]
                 || sweep::backward(simd, &mut field, group, cotangents),
             );
         }
-        let mut values = Vec::with_capacity(self.terms.count() * self.terms.rank);
-        gradient
-            .chunks_exact(self.width * self.lanes)
-            .for_each(|row| values.extend_from_slice(&row[..self.terms.rank]));
-        Weights { terms: self.terms, values }
+        self.unpack_gradient::<S>()
     }
 }
 
 struct RowField<'a> {
-    packing: &'a RowPacking,
+    packing: &'a mut RowPacking,
     members: usize,
-    scratch: &'a mut [f64],
-    gradient: &'a mut [f64],
 }
 
 impl RowField<'_> {
-    /// Writes the terms of consecutive states to the scratch buffer. `first` counts the states
-    /// that come before them in `inputs`.
+    /// Writes the terms of a state to one row of the buffer. `sample` counts the states that come
+    /// before it in `inputs`.
     #[inline(always)]
-    fn write_terms<S: Simd>(&mut self, simd: S, states: &[S::f64s], inputs: &[f64], first: usize) {
-        let (terms, lanes) = (self.packing.terms, S::F64_LANES);
-        let rows =
-            states.chunks_exact(self.packing.width).zip(self.scratch.chunks_exact_mut(self.packing.term_stride()));
-        for (index, (state, out)) in rows.enumerate() {
-            // A row of the triangle runs over into the start of the next, so the starts are written last.
-            for (column, &others) in state.iter().enumerate().rev() {
-                let first_row = column * lanes;
-                let mut place = triangle(first_row) + first_row;
-                for (row, &value) in (first_row..).zip(&scalars::<S>(state)[first_row..terms.rank]) {
-                    vectors_mut::<S>(&mut out[place..place + lanes])[0] = simd.mul_f64s(simd.splat_f64s(value), others);
-                    place += row + 1;
-                }
+    fn write_terms<S: Simd>(&mut self, simd: S, state: &[S::f64s], inputs: &[f64], sample: usize) {
+        let RowPacking { terms, term_stride, .. } = *self.packing;
+        let lanes = S::F64_LANES;
+        let out = &mut self.packing.term_values[sample % SAMPLES_PER_PRODUCT * term_stride..][..term_stride];
+        // A row of the triangle runs over into the start of the next, so the starts are written last.
+        for (column, &others) in state.iter().enumerate().rev() {
+            let first_row = column * lanes;
+            let mut place = triangle(first_row) + first_row;
+            for (row, &value) in (first_row..).zip(&scalars::<S>(state)[first_row..terms.rank]) {
+                vectors_mut::<S>(&mut out[place..place + lanes])[0] = simd.mul_f64s(simd.splat_f64s(value), others);
+                place += row + 1;
             }
-            out[terms.first_state()..terms.first_input()].copy_from_slice(&scalars::<S>(state)[..terms.rank]);
-            for channel in 0..terms.inputs {
-                let (stage, slot) = ((first + index) / self.members, (first + index) % self.members);
-                out[terms.first_input() + channel] = inputs[(stage * terms.inputs + channel) * self.members + slot];
-            }
-            out[terms.constant()] = 1.0;
         }
+        out[terms.first_state()..terms.first_input()].copy_from_slice(&scalars::<S>(state)[..terms.rank]);
+        let (stage, slot) = (sample / self.members, sample % self.members);
+        for channel in 0..terms.inputs {
+            out[terms.first_input() + channel] = inputs[(stage * terms.inputs + channel) * self.members + slot];
+        }
+        out[terms.constant()] = 1.0;
+    }
+}
+
+#[inline(always)]
+fn inner_product<S: Simd>(simd: S, left: &[S::f64s], right: &[S::f64s]) -> f64 {
+    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut sums = [simd.splat_f64s(0.0); 4];
+    for (left, right) in left.iter().zip(right) {
+        for part in 0..4 {
+            sums[part] = simd.mul_add_e_f64s(left[part], right[part], sums[part]);
+        }
+    }
+    let mut sum = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+    for (&left, &right) in left_rest.iter().zip(right_rest) {
+        sum = simd.mul_add_e_f64s(left, right, sum);
+    }
+    simd.reduce_sum_f64s(sum)
+}
+
+/// The gradient with respect to a state, from that with respect to its products and itself.
+#[inline(always)]
+fn through_terms<S: Simd>(simd: S, rank: usize, state: &[S::f64s], by_terms: &[f64], out: &mut [S::f64s]) {
+    let lanes = S::F64_LANES;
+    let mut across = [0.0; MAX_RANK];
+    for (column, out) in out.iter_mut().enumerate() {
+        *out = load::<S>(&by_terms[triangle(rank) + column * lanes..]);
+    }
+    // A product's second factor collects along the lanes, and its first across them.
+    for (row, (&value, across)) in scalars::<S>(state)[..rank].iter().zip(&mut across).enumerate() {
+        let (value, last) = (simd.splat_f64s(value), row / lanes);
+        let products = &vectors::<S>(&by_terms[triangle(row)..])[..=last];
+        let (state, out) = (&state[..=last], &mut out[..=last]);
+        let diagonal = simd.mul_f64s(products[last], load::<S>(&MASKS[MASKS.len() / 2 - 1 - row % lanes..]));
+        out[last] = simd.mul_add_e_f64s(diagonal, value, out[last]);
+        let mut sum = simd.mul_f64s(diagonal, state[last]);
+        for column in 0..last {
+            out[column] = simd.mul_add_e_f64s(products[column], value, out[column]);
+            sum = simd.mul_add_e_f64s(products[column], state[column], sum);
+        }
+        *across = simd.reduce_sum_f64s(sum);
+    }
+    for (out, &across) in out.iter_mut().zip(vectors::<S>(&across)) {
+        *out = simd.add_f64s(*out, across);
     }
 }
 
@@ -175,78 +247,74 @@ impl<S: Simd> Field<S> for RowField<'_> {
 
     #[inline(always)]
     fn rates(&mut self, simd: S, state: &[S::f64s], inputs: &[f64], rates: &mut [S::f64s]) {
-        self.write_terms(simd, state, inputs, 0);
-        let packing = self.packing;
+        let RowPacking { terms, width, term_stride, spare_rates, .. } = *self.packing;
+        let rate_vectors = self.packing.rate_vectors();
+        for (slot, (state, rates)) in state.chunks_exact(width).zip(rates.chunks_exact_mut(width)).enumerate() {
+            self.write_terms(simd, state, inputs, slot);
+            let values = vectors::<S>(&self.packing.term_values[slot * term_stride..][..term_stride]);
+            let rows = vectors::<S>(&self.packing.packed)[rate_vectors * terms.count()..].chunks_exact(values.len());
+            for (rate, row) in scalars_mut::<S>(&mut rates[rate_vectors..])[..spare_rates].iter_mut().zip(rows) {
+                *rate = inner_product(simd, row, values);
+            }
+        }
         let product = Product {
             rows: self.members,
-            depth: packing.terms.count(),
-            width: packing.width,
-            scalars: self.scratch,
-            row_stride: packing.term_stride(),
+            depth: terms.count(),
+            width: rate_vectors,
+            scalars: &self.packing.term_values,
+            row_stride: term_stride,
             depth_stride: 1,
-            matrix: vectors::<S>(&packing.by_rate),
-            storage: Storage::Panels,
+            matrix: vectors::<S>(&self.packing.packed),
+            matrix_storage: Storage::Panels,
+            out_storage: Storage::Rows(width),
+            accumulates: false,
         };
         product.run(simd, rates);
     }
 
     #[inline(always)]
     fn pull_back(&mut self, simd: S, state: &[S::f64s], cotangent: &[S::f64s], out: &mut [S::f64s]) {
-        let RowPacking { terms, width, .. } = *self.packing;
-        let term_vectors = self.packing.term_columns.len() / S::F64_LANES;
-        let (across, by_terms) = vectors_mut::<S>(self.scratch).split_at_mut(terms.rank);
+        let RowPacking { terms, width, term_stride, .. } = *self.packing;
         let product = Product {
             rows: self.members,
             depth: terms.rank,
-            width: term_vectors,
+            width: self.packing.state_term_vectors(),
             scalars: scalars::<S>(cotangent),
             row_stride: width * S::F64_LANES,
             depth_stride: 1,
-            matrix: vectors::<S>(&self.packing.by_term),
-            storage: Storage::Panels,
+            matrix: vectors::<S>(&self.packing.packed),
+            matrix_storage: Storage::Panels,
+            out_storage: Storage::Rows(term_stride / S::F64_LANES),
+            accumulates: false,
         };
-        product.run(simd, by_terms);
-        across.fill(simd.splat_f64s(0.0));
+        product.run(simd, vectors_mut::<S>(&mut self.packing.by_terms));
         let rows = state.chunks_exact(width).zip(out.chunks_exact_mut(width));
-        for ((state, out), mut by_terms) in rows.zip(by_terms.chunks_exact(term_vectors)) {
-            // A product's second factor collects along the lanes, and its first across them.
-            let values = &scalars::<S>(state)[..terms.rank];
-            for (column, (&others, out)) in state.iter().zip(out.iter_mut()).enumerate() {
-                let first_row = column * S::F64_LANES;
-                let strip;
-                (strip, by_terms) = by_terms.split_at(terms.rank - first_row + 1);
-                let mut along = strip[strip.len() - 1];
-                for ((&by_product, &value), across) in
-                    strip.iter().zip(&values[first_row..]).zip(&mut across[first_row..])
-                {
-                    along = simd.mul_add_e_f64s(by_product, simd.splat_f64s(value), along);
-                    *across = simd.mul_add_e_f64s(by_product, others, *across);
-                }
-                *out = along;
-            }
-            for (out, across) in scalars_mut::<S>(out).iter_mut().zip(across.iter_mut()) {
-                *out += simd.reduce_sum_f64s(std::mem::replace(across, simd.splat_f64s(0.0)));
-            }
+        for ((state, out), by_terms) in rows.zip(self.packing.by_terms.chunks_exact(term_stride)) {
+            through_terms(simd, terms.rank, state, by_terms, out);
         }
     }
 
     #[inline(always)]
     fn accumulate(&mut self, simd: S, states: &[S::f64s], inputs: &[f64], cotangents: &[S::f64s]) {
-        let packing = self.packing;
-        let batch = SAMPLES_PER_PRODUCT * packing.width;
+        let RowPacking { terms, width, term_stride, .. } = *self.packing;
+        let batch = SAMPLES_PER_PRODUCT * width;
         for (index, (states, cotangents)) in states.chunks(batch).zip(cotangents.chunks(batch)).enumerate() {
-            self.write_terms(simd, states, inputs, index * SAMPLES_PER_PRODUCT);
+            for (sample, state) in (index * SAMPLES_PER_PRODUCT..).zip(states.chunks_exact(width)) {
+                self.write_terms(simd, state, inputs, sample);
+            }
             let product = Product {
-                rows: packing.terms.count(),
-                depth: states.len() / packing.width,
-                width: packing.width,
-                scalars: self.scratch,
+                rows: terms.rank,
+                depth: states.len() / width,
+                width: terms.count().div_ceil(S::F64_LANES),
+                scalars: scalars::<S>(cotangents),
                 row_stride: 1,
-                depth_stride: packing.term_stride(),
-                matrix: cotangents,
-                storage: Storage::RowsAccumulating,
+                depth_stride: width * S::F64_LANES,
+                matrix: vectors::<S>(&self.packing.term_values),
+                matrix_storage: Storage::Rows(term_stride / S::F64_LANES),
+                out_storage: Storage::Panels,
+                accumulates: true,
             };
-            product.run(simd, vectors_mut::<S>(self.gradient));
+            product.run(simd, vectors_mut::<S>(&mut self.packing.gradient));
         }
     }
 }

@@ -3,6 +3,8 @@
 //! The terms are the r(r+1)/2 distinct products zⱼzₖ (k ≤ j), then z, then u, then 1. Dropping the
 //! repeated products halves the work, and keeps the weights of rank 50 within a level-2 cache.
 
+use std::slice::{ChunksExact, ChunksExactMut};
+
 use crate::backend::{Backend, to_host};
 use crate::error::Result;
 use crate::model::Operators;
@@ -41,7 +43,7 @@ impl Terms {
     }
 }
 
-/// A row for each term and a column for each rate; or a gradient with respect to that.
+/// A row for each rate and a column for each term; or a gradient with respect to that.
 pub(super) struct Weights {
     pub terms: Terms,
     pub values: Vec<f64>,
@@ -52,15 +54,24 @@ impl Weights {
         Self { terms, values: vec![0.0; terms.count() * terms.rank] }
     }
 
+    pub fn rows(&self) -> ChunksExact<'_, f64> {
+        self.values.chunks_exact(self.terms.count())
+    }
+
+    pub fn rows_mut(&mut self) -> ChunksExactMut<'_, f64> {
+        self.values.chunks_exact_mut(self.terms.count())
+    }
+
     pub fn pack(terms: Terms, operators: Operators) -> Result<Self> {
         let rank = terms.rank;
         let mut weights = Self::zeros(terms);
         let quadratic = to_host(operators.quadratic)?;
-        for (rate, slice) in quadratic.chunks_exact(rank * rank).enumerate() {
+        for (packed, slice) in weights.rows_mut().zip(quadratic.chunks_exact(rank * rank)) {
             for row in 0..rank {
-                for column in 0..=row {
-                    let mirrored = if column < row { slice[column * rank + row] } else { 0.0 };
-                    weights.values[(triangle(row) + column) * rank + rate] = slice[row * rank + column] + mirrored;
+                let packed = &mut packed[triangle(row)..triangle(row + 1)];
+                packed.copy_from_slice(&slice[row * rank..][..=row]);
+                for (weight, mirrored) in packed[..row].iter_mut().zip(slice.chunks_exact(rank)) {
+                    *weight += mirrored[row];
                 }
             }
         }
@@ -74,12 +85,11 @@ impl Weights {
         Ok(weights)
     }
 
-    /// Stores the columns of a row-major matrix with a row for each rate, from `first_term` on.
+    /// Stores a row-major matrix with a row for each rate, from `first_term` on.
     fn set_columns(&mut self, first_term: usize, matrix: &[f64]) {
-        let rank = self.terms.rank;
-        let width = matrix.len() / rank;
-        for (index, &value) in matrix.iter().enumerate() {
-            self.values[(first_term + index % width) * rank + index / width] = value;
+        let width = matrix.len() / self.terms.rank;
+        for (packed, row) in self.rows_mut().zip(matrix.chunks_exact(width)) {
+            packed[first_term..][..width].copy_from_slice(row);
         }
     }
 
@@ -88,16 +98,13 @@ impl Weights {
         let terms = self.terms;
         let rank = terms.rank;
         let columns = |first_term: usize, width: usize| {
-            (0..rank * width).map(|index| self.values[(first_term + index % width) * rank + index / width]).collect()
+            self.rows().flat_map(|packed| &packed[first_term..][..width]).copied().collect()
         };
-        let mut quadratic = vec![0.0; rank.pow(3)];
-        for (rate, slice) in quadratic.chunks_exact_mut(rank * rank).enumerate() {
+        let mut quadratic = Vec::with_capacity(rank.pow(3));
+        for packed in self.rows() {
             for row in 0..rank {
-                for column in 0..=row {
-                    let value = self.values[(triangle(row) + column) * rank + rate];
-                    slice[row * rank + column] = value;
-                    slice[column * rank + row] = value;
-                }
+                quadratic.extend_from_slice(&packed[triangle(row)..triangle(row + 1)]);
+                quadratic.extend((row + 1..rank).map(|column| packed[triangle(column) + row]));
             }
         }
         Operators {
