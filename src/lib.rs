@@ -49,6 +49,7 @@ pub mod report;
 mod rollout;
 mod simd;
 mod simulate;
+mod tensors;
 mod train;
 
 /// Burn's tensors, on which an [`OutputMap`] or a [`Penalty`] is written.

@@ -91,7 +91,7 @@ proptest! {
 #[test]
 fn the_fused_kernel_matches_the_tensor_rollout_at_its_edges() {
     let batches = (1..=17).flat_map(|trajectories| [(3, trajectories, 2), (13, trajectories, 1)]);
-    let ranks = (1..=17).chain([24, 25, 33, 41, 50]).flat_map(|rank| [(rank, 1, 1), (rank, 3, 1)]);
+    let ranks = (1..=17).chain([19, 20, 24, 25, 33, 41, 50]).flat_map(|rank| [(rank, 1, 1), (rank, 3, 1)]);
     // The last three are long or large enough to gather the gradient in several batches, and on several threads.
     for (index, (rank, trajectories, substeps)) in
         batches.chain(ranks).chain([(2, 70, 9), (14, 3, 40), (30, 35, 2)]).enumerate()
@@ -118,7 +118,7 @@ fn the_fused_kernel_matches_the_tensor_rollout_at_its_edges() {
 #[test]
 fn an_overflow_is_an_infinite_cost_and_leaves_no_trace() {
     for backend in kernels() {
-        for rank in [3, 13] {
+        for rank in [3, 13, 18] {
             let (mut objective, point) = Case { rank, stable: false, ..Case::typical() }.build(&backend);
             let before = objective.gradient(&point).unwrap();
             let wild = point.clone().with(Block::Quadratic, &(&point.get(Block::Quadratic).unwrap() * 1e8));

@@ -6,8 +6,9 @@ use super::operators::Operators;
 use super::parameters::{Block, Parameters};
 use super::projection::{Bases, Projection};
 use super::stable::{Drift, StableFactors, StableForm};
-use crate::backend::{Backend, to_host};
+use crate::backend::Backend;
 use crate::error::{Error, Result};
+use crate::tensors::to_host;
 
 /// The blocks of [`Parameters`] as tensors. Vectors become rows.
 #[derive(Clone, Default)]

@@ -4,9 +4,9 @@ use ndarray::{Array1, Array2, Array3};
 
 use super::dynamics::transform;
 use super::{Block, Dynamics, Model, Operators, Parameters};
-use crate::backend::{matrix_to_host, to_host};
 use crate::error::{Error, Result};
 use crate::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, solve_lyapunov, symmetric_part};
+use crate::tensors::{matrix_to_host, to_host};
 
 /// How dynamics with no guarantee are made a start for a stable method.
 ///

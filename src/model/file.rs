@@ -13,7 +13,11 @@ const FORMAT_VERSION: u32 = 1;
 impl Model {
     /// Writes the model as an `.npz` file, atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        ArchiveWriter::write(path.as_ref(), |archive| {
+        self.write(path.as_ref())
+    }
+
+    fn write(&self, path: &Path) -> Result<()> {
+        ArchiveWriter::write(path, |archive| {
             archive.numbers("format_version", &arr0(f64::from(FORMAT_VERSION)))?;
             archive.numbers("encoder", &self.encoder)?;
             archive.numbers("decoder", &self.decoder)?;

@@ -2,7 +2,7 @@
 
 use burn_tensor::Tensor;
 
-use crate::backend::Rows;
+use crate::tensors::Rows;
 
 /// The operators of `dz/dt = c + A z + H:zz + B u` as tensors, or a gradient with respect to them.
 #[derive(Clone, Debug)]

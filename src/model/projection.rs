@@ -2,8 +2,8 @@
 
 use burn_tensor::Tensor;
 
-use crate::backend::inverse;
 use crate::error::Result;
+use crate::tensors::inverse;
 
 /// Φ and Ψ, or a gradient with respect to them.
 pub(crate) struct Bases {

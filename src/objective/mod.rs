@@ -7,66 +7,26 @@ mod check;
 mod derivative;
 mod output;
 mod penalty;
+mod settings;
 mod trajectory;
+mod weights;
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use burn_tensor::Tensor;
-use ndarray::{Array1, Array2, Axis, concatenate};
 
 pub use self::check::{BlockCheck, GradientCheck, GradientReport};
 pub(crate) use self::derivative::Samples;
 pub use self::output::{Output, OutputMap};
 pub use self::penalty::{GrowthPenalty, Penalty, PenaltyGradient, QuadraticPenalty};
-use crate::backend::{Backend, to_host};
+pub use self::settings::{CostSettings, InputMatrix};
+pub(crate) use self::weights::{mean_energy, root_weights, stack};
+use crate::backend::Backend;
 use crate::data::{Trajectory, check_alike};
-use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_shape};
-use crate::limits::{MAX_SUBSTEPS, MAX_VALUES};
+use crate::error::{Result, expect_shape};
 use crate::linalg::all_finite;
-use crate::model::{
-    Assembly, BlockTensors, Coordinates, Drift, Model, ModelGradient, Operators, Parameters, Sizes, check_rank,
-};
-use crate::rollout::Adjoint;
-
-/// Where the model's input matrix B comes from. Without inputs there is none.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub enum InputMatrix {
-    /// B is a parameter.
-    #[default]
-    Learned,
-    /// B is the encoder times this known input matrix of the full system, with shape (states, inputs).
-    Tied(Array2<f64>),
-}
-
-/// What defines a cost, apart from the data.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct CostSettings {
-    /// The number of latent states.
-    pub rank: usize,
-    /// RK4 steps between snapshots.
-    pub substeps: usize,
-    /// What the trajectory cost compares.
-    pub output: Output,
-    /// Where B comes from.
-    pub input: InputMatrix,
-    /// The decay rate ε that stable dynamics have at least.
-    pub margin: f64,
-    /// How the gradient of a rollout is formed.
-    pub adjoint: Adjoint,
-    /// Terms added to the cost.
-    pub penalties: Vec<Arc<dyn Penalty>>,
-}
-
-impl CostSettings {
-    /// Five sub-steps, the whole state as output, a learned B, no margin and no penalty.
-    pub fn new(rank: usize) -> Self {
-        let (output, input, adjoint) = Default::default();
-        Self { rank, substeps: 5, output, input, margin: 0.0, adjoint, penalties: Vec::new() }
-    }
-}
+use crate::model::{Assembly, BlockTensors, Coordinates, Drift, Model, ModelGradient, Operators, Parameters, Sizes};
+use crate::tensors::to_host;
 
 /// A cost with its gradient.
 #[derive(Clone, Debug)]
@@ -124,7 +84,7 @@ impl Objective {
         check_alike(trajectories)?;
         let sizes =
             Sizes { states: trajectories[0].width(), rank: settings.rank, inputs: trajectories[0].input.width() };
-        check_settings(trajectories, settings, sizes)?;
+        settings.check(trajectories, sizes)?;
         let tied_input = match &settings.input {
             InputMatrix::Tied(matrix) if sizes.inputs > 0 => Some(backend.matrix(matrix)),
             _ => None,
@@ -222,59 +182,6 @@ impl Objective {
     }
 }
 
-fn check_settings(trajectories: &[Trajectory], settings: &CostSettings, sizes: Sizes) -> Result<()> {
-    check_rank(settings.rank)?;
-    expect_not_negative("the margin", settings.margin)?;
-    if let InputMatrix::Tied(matrix) = &settings.input {
-        expect_shape("the tied input matrix", matrix.shape(), &[sizes.states, sizes.inputs])?;
-        expect_finite("the tied input matrix", matrix)?;
-    }
-    if let Some(forced) = trajectories.iter().find(|trajectory| trajectory.forcing.is_some()) {
-        return Err(
-            forced.blame(Error::data("it has a forcing vector", "Use `fit`, or give the forcing as a tied input"))
-        );
-    }
-    if !(1..=MAX_SUBSTEPS).contains(&settings.substeps) {
-        let cause = format!("the number of sub-steps is {}", settings.substeps);
-        return Err(Error::settings(cause, format!("Choose 1 to {MAX_SUBSTEPS}")));
-    }
-    let stages = 4 * settings.substeps * trajectories.iter().map(Trajectory::len).sum::<usize>();
-    if stages.saturating_mul(settings.rank.max(8)) > MAX_VALUES {
-        let cause = format!("storing {stages} RK4 stages takes more than the limit of {MAX_VALUES} values");
-        return Err(Error::settings(cause, "Use fewer sub-steps or a shorter horizon"));
-    }
-    Ok(())
-}
-
 fn scalar(cost: Tensor<1>) -> Result<f64> {
     Ok(to_host(cost)?.first().copied().filter(|cost| cost.is_finite()).unwrap_or(f64::INFINITY))
-}
-
-/// The rows of several matrices of one width, in order.
-pub(crate) fn stack(parts: &[Array2<f64>]) -> Result<Array2<f64>> {
-    let views: Vec<_> = parts.iter().map(|part| part.view()).collect();
-    concatenate(Axis(0), &views)
-        .map_err(|cause| Error::data(format!("arrays do not stack: {cause}"), "Give them one width"))
-}
-
-/// The mean squared norm of the rows of a trajectory's outputs, which must not all be zero.
-pub(crate) fn mean_energy(trajectory: &Trajectory, outputs: &Array2<f64>) -> Result<f64> {
-    let energy = crate::linalg::sum_of_squares(outputs) / outputs.nrows() as f64;
-    if energy > 0.0 && energy.is_finite() {
-        return Ok(energy);
-    }
-    let cause =
-        if energy == 0.0 { "it is zero throughout, so no error is relative to it" } else { "its energy overflows" };
-    Err(trajectory.blame(Error::data(cause, "Leave this trajectory out")))
-}
-
-/// The square root of each snapshot's weight, as a column. `outputs` has a matrix for each trajectory.
-pub(crate) fn root_weights(trajectories: &[Trajectory], outputs: &[Array2<f64>]) -> Result<Array2<f64>> {
-    let mut roots = Vec::new();
-    for (trajectory, outputs) in trajectories.iter().zip(outputs) {
-        let energy = trajectory.energy.map_or_else(|| mean_energy(trajectory, outputs), Ok)?;
-        let weight = ((trajectories.len() * trajectory.len()) as f64 * energy).recip();
-        roots.extend(std::iter::repeat_n(weight.sqrt(), trajectory.len()));
-    }
-    Ok(Array1::from(roots).insert_axis(Axis(1)))
 }

@@ -3,11 +3,11 @@
 use burn_tensor::Tensor;
 use ndarray::Array2;
 
-use crate::backend::{matrix_like, squared_norm, to_host};
 use crate::error::{Result, expect_shape};
 use crate::linalg::norm;
 use crate::model::{Drift, Operators};
 use crate::random::Random;
+use crate::tensors::{matrix_like, squared_norm, to_host};
 
 /// A penalty on the assembled operators A and H, written on Burn tensors.
 ///

@@ -47,7 +47,12 @@ impl Table {
     /// Writes the table atomically, in the format of the path's extension: `.parquet`, `.tsv`,
     /// `.txt` or `.dat` (spaces, with the header as a comment), and otherwise CSV.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (path, kind) = (path.as_ref(), extension(path.as_ref()));
+        self.write_to(path.as_ref())
+    }
+
+    // Not generic, so that polars' writers are compiled once and not in every caller.
+    fn write_to(&self, path: &Path) -> Result<()> {
+        let kind = extension(path);
         if ["xlsx", "xls", "ods", "h5", "hdf5", "json", "npz", "npy", "mat", "png", "svg"].contains(&kind.as_str()) {
             return Err(Error::settings(
                 format!("a table cannot be written as .{kind}"),

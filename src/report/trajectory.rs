@@ -25,7 +25,11 @@ impl Trajectory {
     /// `.npz` and `.mat` get named arrays and `.npy` the states alone, each the way round that they
     /// were read. Anything else is a [`Table`] with a row for each time.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (path, states, inputs) = (path.as_ref(), self.states()?, self.input.at(self.times()));
+        self.write(path.as_ref())
+    }
+
+    fn write(&self, path: &Path) -> Result<()> {
+        let (states, inputs) = (self.states()?, self.input.at(self.times()));
         let time_name = self.presentation.time_name.as_deref().unwrap_or("t");
         match extension(path).as_str() {
             "npy" => write_atomically(path, |file| npy::write(file, &self.oriented(&states))),

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use burn_tensor::Tensor;
 use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 
-use crate::backend::matrix_like;
 use crate::basis::Subspace;
 use crate::error::{Result, expect_shape};
 use crate::linalg::inverse;
 use crate::model::{Dynamics, Model};
 use crate::objective::{Output, OutputMap};
+use crate::tensors::matrix_like;
 
 /// Training coordinates are the POD coordinates of normalised states, divided by `amplitude`.
 pub(super) struct Frame {

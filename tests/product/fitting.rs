@@ -375,3 +375,35 @@ fn unusable_requests_are_refused_with_their_cause() {
     options.method = Method::PodGalerkin;
     assert_mentions(fit(&data, &options), &["equations", "opinf"]);
 }
+
+/// From this rank on, L-BFGS sees the mirrored entries of S and H only once.
+#[test]
+fn large_models_are_trained_by_joint_and_by_alternating_steps() {
+    let times = times(6.0, 60);
+    let wave = |(step, state): (usize, usize)| {
+        (-0.2 * times[step]).exp() * ((1.0 + 0.9 * state as f64) * times[step] + state as f64).cos()
+    };
+    let data =
+        Dataset::new(vec![Trajectory::new(times.clone(), Array2::from_shape_fn((60, 18), wave)).unwrap()]).unwrap();
+    for (method, trapping) in [(Method::NiTrom, false), (Method::GasNiTrom, false), (Method::GasNiTrom, true)] {
+        let cost = |optimizer| {
+            let mut options = brief(16);
+            (options.method, options.trapping) = (method, trapping);
+            let idle = Dynamics::new(Array2::eye(16) * -0.1, Array3::zeros((16, 16, 16))).unwrap();
+            let basis = Array2::eye(18).slice_move(s![.., ..16]);
+            options.recipe.starts =
+                vec![Start::Model(Box::new(Model::new(basis.t().to_owned(), basis, idle).unwrap()))];
+            options.recipe.stages = vec![Stage::new(3, optimizer)];
+            options.recipe.stages[0].windows = Windows::Every(12);
+            options.recipe.substeps = Some(3);
+            fit(&data, &options).unwrap().report.cost
+        };
+        let untrained = cost(Optimizer::Lbfgs { iterations: 0 });
+        for optimizer in
+            [Optimizer::Lbfgs { iterations: 60 }, Optimizer::AlternatingLbfgs { blocks: 4, iterations: 20 }]
+        {
+            let trained = cost(optimizer);
+            assert!(trained < 0.05 * untrained, "{method}, {optimizer:?}: {trained} from {untrained}");
+        }
+    }
+}

@@ -174,3 +174,12 @@ fn faults_are_named_with_their_line_and_column() {
     assert_refused("t,a\n", &["no rows"]);
     assert_refused("", &["empty"]);
 }
+
+#[test]
+fn states_are_found_by_name_in_any_case_or_by_number() {
+    let data = Folder::new().read("run.csv", "t,p,P,speed,1\n0,1,2,3,4\n1,5,6,7,8\n", &ReadOptions::default()).unwrap();
+    assert_eq!(["p", "P", "SPEED", "1", "2"].map(|name| data.state_index(name).unwrap()), [0, 1, 2, 3, 1]);
+    for missing in ["t", "0", "5"] {
+        assert_mentions(data.state_index(missing), &[missing, "1 to 4"]);
+    }
+}

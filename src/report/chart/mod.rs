@@ -68,7 +68,10 @@ impl Chart {
 
     /// Writes the chart atomically: as SVG if the path ends in `.svg`, and otherwise as PNG.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
+        self.write(path.as_ref())
+    }
+
+    fn write(&self, path: &Path) -> Result<()> {
         let legend = self.legend();
         let legend_rows = legend.last().map_or(0, |entry| entry.row + 1);
         let [width, height] =

@@ -17,6 +17,10 @@ const LONE_RANK: usize = 6;
 
 /// This layout, if it suits the problem.
 pub(super) fn packing<S: Simd>(terms: Terms, batch: usize) -> Option<Box<dyn Packing<S>>> {
+    // With one lane this layout gains little, and it takes long to compile.
+    if const { S::F64_LANES == 1 } {
+        return None;
+    }
     if batch == 1 && terms.rank > LONE_RANK {
         return None;
     }

@@ -21,9 +21,10 @@ use rayon::prelude::*;
 use self::group::{Arrangement, Group};
 use self::weights::{Terms, Weights};
 use super::{Adjoint, Rollout, Schedule, Sensitivity, no_forward_sweep};
-use crate::backend::{Backend, InstructionSet, to_host};
+use crate::backend::{Backend, InstructionSet};
 use crate::error::Result;
 use crate::model::Operators;
+use crate::tensors::to_host;
 
 /// Groups are dealt into at most this many shards, whatever the thread count, so that sums keep one order.
 const MAX_SHARDS: usize = 8;

@@ -5,9 +5,10 @@
 
 use std::slice::{ChunksExact, ChunksExactMut};
 
-use crate::backend::{Backend, to_host};
+use crate::backend::Backend;
 use crate::error::Result;
 use crate::model::Operators;
+use crate::tensors::to_host;
 
 #[derive(Clone, Copy)]
 pub(super) struct Terms {

@@ -1,0 +1,75 @@
+//! What defines a cost, apart from the data.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+use super::{Output, Penalty};
+use crate::data::Trajectory;
+use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_shape};
+use crate::limits::{MAX_SUBSTEPS, MAX_VALUES};
+use crate::model::{Sizes, check_rank};
+use crate::rollout::Adjoint;
+
+/// Where the model's input matrix B comes from. Without inputs there is none.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum InputMatrix {
+    /// B is a parameter.
+    #[default]
+    Learned,
+    /// B is the encoder times this known input matrix of the full system, with shape (states, inputs).
+    Tied(Array2<f64>),
+}
+
+/// What defines a cost, apart from the data.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct CostSettings {
+    /// The number of latent states.
+    pub rank: usize,
+    /// RK4 steps between snapshots.
+    pub substeps: usize,
+    /// What the trajectory cost compares.
+    pub output: Output,
+    /// Where B comes from.
+    pub input: InputMatrix,
+    /// The decay rate ε that stable dynamics have at least.
+    pub margin: f64,
+    /// How the gradient of a rollout is formed.
+    pub adjoint: Adjoint,
+    /// Terms added to the cost.
+    pub penalties: Vec<Arc<dyn Penalty>>,
+}
+
+impl CostSettings {
+    /// Five sub-steps, the whole state as output, a learned B, no margin and no penalty.
+    pub fn new(rank: usize) -> Self {
+        let (output, input, adjoint) = Default::default();
+        Self { rank, substeps: 5, output, input, margin: 0.0, adjoint, penalties: Vec::new() }
+    }
+
+    pub(super) fn check(&self, trajectories: &[Trajectory], sizes: Sizes) -> Result<()> {
+        check_rank(self.rank)?;
+        expect_not_negative("the margin", self.margin)?;
+        if let InputMatrix::Tied(matrix) = &self.input {
+            expect_shape("the tied input matrix", matrix.shape(), &[sizes.states, sizes.inputs])?;
+            expect_finite("the tied input matrix", matrix)?;
+        }
+        if let Some(forced) = trajectories.iter().find(|trajectory| trajectory.forcing.is_some()) {
+            return Err(
+                forced.blame(Error::data("it has a forcing vector", "Use `fit`, or give the forcing as a tied input"))
+            );
+        }
+        if !(1..=MAX_SUBSTEPS).contains(&self.substeps) {
+            let cause = format!("the number of sub-steps is {}", self.substeps);
+            return Err(Error::settings(cause, format!("Choose 1 to {MAX_SUBSTEPS}")));
+        }
+        let stages = 4 * self.substeps * trajectories.iter().map(Trajectory::len).sum::<usize>();
+        if stages.saturating_mul(self.rank.max(8)) > MAX_VALUES {
+            let cause = format!("storing {stages} RK4 stages takes more than the limit of {MAX_VALUES} values");
+            return Err(Error::settings(cause, "Use fewer sub-steps or a shorter horizon"));
+        }
+        Ok(())
+    }
+}
