@@ -35,6 +35,8 @@ pub(crate) struct Subspace {
     /// Every this many snapshots of each trajectory are sampled.
     stride: usize,
     modes: Modes,
+    /// The inner products of all snapshots, where the modes came from those.
+    gram: Option<Array2<f64>>,
 }
 
 fn significant(eigen: &SymmetricEigen) -> usize {
@@ -46,10 +48,18 @@ impl Subspace {
         let snapshots: Vec<Snapshots> = data.iter().map(|trajectory| trajectory.snapshots.clone()).collect();
         let (width, count) = (data[0].width(), snapshots.iter().map(Snapshots::len).sum::<usize>());
         let empty = Modes::Stored(Array2::zeros((width, 0)));
-        let mut subspace =
-            Self { normalizer, energies: Array1::zeros(0), snapshots, stride: count.div_ceil(MAX_GRAM), modes: empty };
+        let mut subspace = Self {
+            normalizer,
+            energies: Array1::zeros(0),
+            snapshots,
+            stride: count.div_ceil(MAX_GRAM),
+            modes: empty,
+            gram: None,
+        };
         let by_state = width <= count.min(MAX_GRAM);
-        let eigen = SymmetricEigen::new(&if by_state { subspace.state_gram()? } else { subspace.snapshot_gram()? })?;
+        let gram = if by_state { subspace.state_gram()? } else { subspace.snapshot_gram()? };
+        let eigen = SymmetricEigen::new(&gram)?;
+        subspace.gram = (!by_state && subspace.stride == 1).then_some(gram);
         let rank = significant(&eigen);
         subspace.energies = eigen.values.slice(s![..rank]).to_owned();
         let vectors = eigen.vectors.slice(s![.., ..rank]);
@@ -76,7 +86,6 @@ impl Subspace {
         Ok(gram)
     }
 
-    /// Only the lower triangle is complete, which is all that the eigenvalue solver reads.
     fn snapshot_gram(&self) -> Result<Array2<f64>> {
         const BANDS: usize = 4;
         let count = self.sample_count();
@@ -94,7 +103,8 @@ impl Subspace {
                 }
             });
         }
-        Ok(gram)
+        // The bands covered only the lower triangle.
+        Ok(Array2::from_shape_fn((count, count), |(row, column)| gram[[row.max(column), row.min(column)]]))
     }
 
     fn state_blocks(&self) -> impl Iterator<Item = Range<usize>> + use<> {
@@ -158,11 +168,11 @@ impl Subspace {
 
     /// The coordinates of each trajectory's own snapshots.
     pub fn coordinates(&self) -> Result<Vec<Array2<f64>>> {
-        let (Modes::Combined(weights), 1) = (&self.modes, self.stride) else {
+        let (Modes::Combined(weights), Some(gram)) = (&self.modes, &self.gram) else {
             return self.project(&self.snapshots, |block, variables| self.normalizer.states(block, variables));
         };
-        // The Gram matrix's eigenvectors hold them already, which saves a pass over the data.
-        let (all, mut end) = (weights * &self.energies.slice(s![..weights.ncols()]), 0);
+        // This saves a pass over the data. Unlike the eigenvectors, it is accurate for faint snapshots too.
+        let (all, mut end) = (gram.dot(weights), 0);
         let own_rows = |snapshots: &Snapshots| {
             end += snapshots.len();
             all.slice(s![end - snapshots.len()..end, ..]).as_standard_layout().into_owned()
@@ -234,5 +244,14 @@ mod tests {
                 subspace.truncate(3).unwrap();
             }
         }
+    }
+
+    #[test]
+    fn faint_and_zero_trajectories_keep_their_size_beside_a_strong_one() {
+        let data = Random::new(4).array((5, 300), 1.0);
+        let runs = [1e-20, 1.0, 0.0].map(|size| Trajectory::new(vec![0.0, 1.0, 2.0, 3.0, 4.0], &data * size).unwrap());
+        let coordinates = Subspace::new(&runs, Normalizer::identity(300)).unwrap().coordinates().unwrap();
+        assert!(norm(&(&coordinates[0] * 1e20 - &coordinates[1])) < 1e-11 * norm(&data));
+        assert_eq!(norm(&coordinates[2]), 0.0);
     }
 }

@@ -149,7 +149,8 @@ impl Model {
         &self.metadata
     }
 
-    /// Options that read files the way this model's training data were read.
+    /// Options that find this model's states and inputs by name, and interpolate inputs as in training.
+    /// Other choices, such as the time column, the step or columns picked by number, must be made again.
     pub fn read_options(&self) -> ReadOptions {
         ReadOptions {
             inputs: self.metadata.input_names.clone(),

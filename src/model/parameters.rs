@@ -130,6 +130,7 @@ impl Parameters {
             let cause = format!("the rank {} is above the {} states", sizes.rank, sizes.states);
             return Err(Error::settings(cause, "Lower the rank"));
         }
+        crate::data::check_size(sizes.states.max(sizes.inputs), sizes.rank)?;
         let mut random = Random::new(seed);
         let Sizes { states, rank, .. } = sizes;
         let unit = (rank as f64).sqrt().recip();

@@ -19,6 +19,7 @@ pub use self::check::{BlockCheck, GradientCheck, GradientReport};
 pub(crate) use self::derivative::Samples;
 pub use self::output::{Output, OutputMap};
 pub use self::penalty::{GrowthPenalty, Penalty, PenaltyGradient, QuadraticPenalty};
+pub(crate) use self::settings::check_substeps;
 pub use self::settings::{CostSettings, InputMatrix};
 pub(crate) use self::weights::{mean_energy, root_weights, stack};
 use crate::backend::Backend;

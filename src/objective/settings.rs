@@ -61,10 +61,7 @@ impl CostSettings {
                 forced.blame(Error::data("it has a forcing vector", "Use `fit`, or give the forcing as a tied input"))
             );
         }
-        if !(1..=MAX_SUBSTEPS).contains(&self.substeps) {
-            let cause = format!("the number of sub-steps is {}", self.substeps);
-            return Err(Error::settings(cause, format!("Choose 1 to {MAX_SUBSTEPS}")));
-        }
+        check_substeps(self.substeps)?;
         let stages = 4 * self.substeps * trajectories.iter().map(Trajectory::len).sum::<usize>();
         if stages.saturating_mul(self.rank.max(8)) > MAX_VALUES {
             let cause = format!("storing {stages} RK4 stages takes more than the limit of {MAX_VALUES} values");
@@ -72,4 +69,11 @@ impl CostSettings {
         }
         Ok(())
     }
+}
+
+pub(crate) fn check_substeps(substeps: usize) -> Result<()> {
+    if (1..=MAX_SUBSTEPS).contains(&substeps) {
+        return Ok(());
+    }
+    Err(Error::settings(format!("the number of sub-steps is {substeps}"), format!("Choose 1 to {MAX_SUBSTEPS}")))
 }

@@ -96,7 +96,9 @@ impl Forecast {
 }
 
 impl Model {
-    /// The states at `times`, starting from `initial` at the first of them.
+    /// The states at `times`, a row for each, starting from `initial` at the first of them.
+    ///
+    /// This is the usual way to forecast. [`replay`](Self::replay) takes the first state and the input from data.
     pub fn forecast(&self, initial: &ArrayRef1<f64>, times: &[f64], input: &Input) -> Result<Forecast> {
         check_size(times.len(), self.width())?;
         self.forecast_latent(&self.encode(initial)?, times, input, Integrator::default())?
@@ -115,10 +117,13 @@ impl Model {
     }
 
     /// The states at `times` from the first state of a trajectory, under its input and forcing.
-    /// The times begin at the trajectory's first, and may run past its last.
+    /// The times begin at the trajectory's first or later, and may run past its last.
     pub fn replay(&self, trajectory: &Trajectory, times: &[f64], integrator: Integrator) -> Result<Forecast> {
         check_size(times.len(), self.width())?;
-        self.replay_latent(trajectory, times, integrator)?.map(|latent| self.decode(latent))
+        let start = trajectory.times()[0];
+        let lead = usize::from(times.first().is_some_and(|&first| first > start));
+        self.replay_latent(trajectory, &[&[start][..lead], times].concat(), integrator)?
+            .map(|latent| self.decode(&latent.slice(ndarray::s![lead.., ..])))
     }
 
     fn replay_latent(&self, trajectory: &Trajectory, times: &[f64], integrator: Integrator) -> Result<Forecast> {
@@ -152,6 +157,7 @@ impl Model {
         expect_finite("the energy of the initial state", &[initial.dot(initial)])?;
         if input.width() != 0 {
             expect_shape("the input", &[input.width()], &[self.inputs()])?;
+            expect_finite("the input", &input.at(times))?;
         }
         let run = |system: System<'_>, initial: Array1<f64>| match integrator {
             Integrator::Adaptive { tolerance } => {

@@ -18,6 +18,8 @@ pub(super) struct Frame {
     pub amplitude: f64,
     /// One unit of training time, in the data's unit.
     pub time_unit: f64,
+    /// One in this many snapshots is trained on.
+    pub stride: usize,
     /// One unit of each training input, in the data's units.
     pub input_units: Array1<f64>,
 }

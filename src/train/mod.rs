@@ -88,7 +88,7 @@ pub fn fit(data: &Dataset, options: &FitOptions) -> Result<Fit> {
         start_trials,
         penalty,
         penalty_trials,
-        horizons,
+        horizons: horizons.iter().map(|horizon| (horizon - 1) * frame.stride + 1).collect(),
         substeps,
         cost,
         cost_with_halved_steps,

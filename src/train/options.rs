@@ -88,7 +88,8 @@ pub struct Preparation {
     pub equilibrium: Option<Array1<f64>>,
     /// How variables are scaled relative to each other.
     pub scaling: Scaling,
-    /// A positive weight for each variable's squared error, such as its cell's volume.
+    /// A positive weight for each variable's squared error, such as its cell's volume. Like
+    /// scaling, it does not weigh the outputs of a matrix or a map.
     pub volumes: Option<Array1<f64>>,
     /// The number of POD modes that the data are reduced to first; automatic if `None`.
     pub preprojection: Option<usize>,
@@ -116,17 +117,18 @@ pub struct Progress<'a> {
 /// Hears of progress, from any thread. `Break` ends the fit with its best model so far.
 pub type Observer = Arc<dyn Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync>;
 
-/// Where and for how long a fit runs. None of it changes a fit that runs to its end.
+/// Where and for how long a fit runs. Of these, only the backend changes a fit that runs to its end.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Execution {
     /// The device and kernel; [`Backend::open`] if `None`.
     pub backend: Option<Backend>,
-    /// The time to share out among the stages of training.
+    /// The time to share out among the stages of training, counted from the end of the pre-projection.
     pub time_budget: Option<Duration>,
     /// A file to keep finished stages in.
     pub checkpoint: Option<PathBuf>,
-    /// Continues from the checkpoint, which must come from the same data and settings.
+    /// Continues from the checkpoint, which must come from the same data, method, rank and form.
+    /// Optimisations whose other settings have changed start again.
     pub resume: bool,
     /// Hears of progress, and can stop the fit.
     pub observer: Option<Observer>,

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::frame::Frame;
 use super::timing::Timing;
-use super::{FitOptions, Rank};
+use super::{FitOptions, Method, Rank};
 use crate::backend::Backend;
 use crate::basis::Subspace;
 use crate::data::{Centre, Clock, Dataset, Input, Normalizer, Trajectory};
@@ -53,8 +53,11 @@ pub(super) fn prepare(data: &Dataset, options: &FitOptions, backend: &Backend) -
     let energies =
         runs.iter().zip(&coordinates).map(|(run, states)| mean_energy(run, states)).collect::<Result<Vec<f64>>>()?;
     let timing = Timing::new(runs, &coordinates, preparation.keep_units);
+    // Explicit horizons count the user's snapshots, so those are never thinned.
+    let stride = if options.recipe.stages.is_empty() { timing.thinning(runs) } else { 1 };
     let mut frame = Frame {
         subspace,
+        stride,
         amplitude: 1.0,
         time_unit: timing.clock.tick / timing.clock.new_tick,
         input_units: Array1::ones(data.inputs()),
@@ -83,14 +86,15 @@ pub(super) fn prepare(data: &Dataset, options: &FitOptions, backend: &Backend) -
                 .to_owned(),
         );
     }
-    // Explicit horizons count the user's snapshots, so those are never thinned.
-    let stride = if options.recipe.stages.is_empty() { timing.thinning(runs) } else { 1 };
+    if matches!(options.method, Method::OpInf | Method::PodGalerkin) && !options.recipe.starts.is_empty() {
+        notices.push(format!("{} is solved directly on the POD modes, so the given start is not used", options.method));
+    }
     if stride > 1 {
         notices.push(format!("the data are finely sampled, so one snapshot in {stride} is trained on"));
     }
     let mut trajectories = Vec::new();
     for (index, states) in coordinates.into_iter().enumerate() {
-        trajectories.push(convert(runs, index, states, &frame, timing.clock, stride)?);
+        trajectories.push(convert(runs, index, states, &frame, timing.clock)?);
     }
     set_energies(&mut trajectories, runs, &frame, &settings, backend)?;
 
@@ -213,16 +217,9 @@ fn input_matrix(runs: &[Trajectory], frame: &Frame, wanted: &InputMatrix) -> Res
     Ok(InputMatrix::Tied(frame.reduce(rows * frame.time_unit)?.reversed_axes()))
 }
 
-/// One trajectory in training coordinates, from every `stride`-th of its POD coordinates.
-fn convert(
-    runs: &[Trajectory],
-    index: usize,
-    states: Array2<f64>,
-    frame: &Frame,
-    clock: Clock,
-    stride: usize,
-) -> Result<Trajectory> {
-    let (run, normalizer) = (&runs[index], &frame.subspace.normalizer);
+/// One trajectory in training coordinates, from its POD coordinates.
+fn convert(runs: &[Trajectory], index: usize, states: Array2<f64>, frame: &Frame, clock: Clock) -> Result<Trajectory> {
+    let (run, normalizer, stride) = (&runs[index], &frame.subspace.normalizer, frame.stride);
     let clock = Clock { origin: run.times()[0], ..clock };
     let thinned = |rows: Array2<f64>| &rows.slice(ndarray::s![..;stride, ..]) / frame.amplitude;
     let times = run.times().iter().step_by(stride).map(|&time| clock.read(time)).collect();

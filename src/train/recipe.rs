@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result, expect_not_negative, expect_positive};
-use crate::limits::MAX_SUBSTEPS;
 use crate::model::{Model, Stabilization};
-use crate::objective::{GrowthPenalty, Penalty};
+use crate::objective::{GrowthPenalty, Penalty, check_substeps};
 use crate::rollout::Adjoint;
 
 /// Where training begins.
@@ -141,12 +140,7 @@ impl Recipe {
             expect_positive("the growth penalty's weight", weight)
                 .and(expect_positive("the growth penalty's time", time))?;
         }
-        if let Some(substeps) = self.substeps.filter(|substeps| !(1..=MAX_SUBSTEPS).contains(substeps)) {
-            return Err(Error::settings(
-                format!("the number of sub-steps is {substeps}"),
-                format!("Choose 1 to {MAX_SUBSTEPS}"),
-            ));
-        }
+        self.substeps.map_or(Ok(()), check_substeps)?;
         match self.stages.iter().find(|stage| stage.horizon < 2 || stage.windows == Windows::Every(0)) {
             Some(stage) => Err(Error::settings(
                 format!("a stage has a horizon of {} snapshots and the windows {:?}", stage.horizon, stage.windows),

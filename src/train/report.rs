@@ -47,7 +47,7 @@ pub struct FitReport {
     pub penalty: f64,
     /// The weights that were compared.
     pub penalty_trials: Vec<Trial<f64>>,
-    /// The horizons that were trained on, in snapshots.
+    /// The horizons that were trained on, in the data's own snapshots.
     pub horizons: Vec<usize>,
     /// RK4 steps between snapshots at the end.
     pub substeps: usize,

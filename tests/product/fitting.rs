@@ -407,3 +407,13 @@ fn large_models_are_trained_by_joint_and_by_alternating_steps() {
         }
     }
 }
+
+#[test]
+fn horizons_count_the_users_snapshots_even_where_those_are_thinned() {
+    let run = simulate(&oscillator(), array![1.0, 0.0, 0.5], times(10.0, 40_000), Input::none());
+    let mut options = FitOptions::new(3);
+    options.method = Method::OpInf;
+    let report = fit(&Dataset::new(vec![run]).unwrap(), &options).unwrap().report;
+    assert!(report.notices.iter().any(|notice| notice.contains("finely sampled")));
+    assert!((39_000..=40_000).contains(&report.horizons[0]), "{:?}", report.horizons);
+}

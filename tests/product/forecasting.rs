@@ -193,3 +193,16 @@ fn the_version_1_model_file_opens_whole() {
     let forecast = model.forecast(&array![1.0, 0.0, 0.5], &[0.0, 2.0], &Input::constant(&[0.3])).unwrap();
     assert!(norm(&(&forecast.states().unwrap().row(1) - &array![0.0222934697, -0.1235026519, 0.2607861566])) < 1e-7);
 }
+
+#[test]
+fn a_replay_of_later_times_starts_from_the_first_state() {
+    let run = &decaying_runs()[1];
+    let later = oscillator().replay(run, &run.times()[20..], Integrator::default()).unwrap();
+    assert!(norm(&(later.states().unwrap() - &run.states().unwrap().slice(gasnitrom::ndarray::s![20.., ..]))) < 1e-6);
+}
+
+#[test]
+fn an_input_that_is_not_finite_is_refused() {
+    let forecast = oscillator().forecast(&array![1.0, 0.0, 0.5], &[0.0, 1.0], &Input::constant(&[f64::NAN]));
+    assert_mentions(forecast, &["the input"]);
+}

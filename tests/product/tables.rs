@@ -183,3 +183,16 @@ fn states_are_found_by_name_in_any_case_or_by_number() {
         assert_mentions(data.state_index(missing), &[missing, "1 to 4"]);
     }
 }
+
+#[test]
+fn an_input_matrix_has_a_row_for_each_state_however_it_was_saved() {
+    let folder = Folder::new();
+    let data = folder.read("run.csv", CLEAN, &ReadOptions::default()).unwrap();
+    let read = |text| data.read_input_matrix(folder.write("matrix.csv", text)).unwrap();
+    for square in ["1,3\n0,2\n", "a,b\n1,0\n3,2\n", "b,a\n0,1\n2,3\n"] {
+        assert_eq!(read(square), array![[1.0, 3.0], [0.0, 2.0]], "{square}");
+    }
+    for wide in ["1,3,5\n0,2,4\n", "1,0\n3,2\n5,4\n"] {
+        assert_eq!(read(wide), array![[1.0, 3.0, 5.0], [0.0, 2.0, 4.0]], "{wide}");
+    }
+}

@@ -25,13 +25,13 @@ pub struct Arguments {
     /// Trajectories, or folders of them: CSV, TSV, text, Parquet, .npy, .npz or .mat
     #[arg(required = true)]
     data: Vec<PathBuf>,
-    /// The model file to write
+    /// The model file to write, an .npz archive
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
     /// Share this many seconds among the stages of training
     #[arg(long, value_name = "SECONDS")]
     time_budget: Option<f64>,
-    /// Continue an interrupted fit from MODEL.checkpoint.npz
+    /// Continue an interrupted fit from its checkpoint, which for model.npz is model.checkpoint.npz
     #[arg(long)]
     resume: bool,
     /// Print the result as JSON
@@ -61,6 +61,12 @@ fn observer() -> Result<Observer> {
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let data = arguments.reading.read(&arguments.data, ReadOptions::default())?;
     console::check_output(&arguments.output, data.files().chain(arguments.training.files()))?;
+    if arguments.output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mat")) {
+        console::tell(
+            "warning",
+            "a model is an .npz archive whatever its name; docs/model-file.md converts it for MATLAB",
+        );
+    }
     let checkpoint = arguments.output.with_extension("checkpoint.npz");
     if arguments.resume && !checkpoint.exists() {
         return Err(

@@ -47,10 +47,10 @@ pub struct Training {
     /// For data that do not decay: learn a centre, and a ball that every trajectory enters
     #[arg(long)]
     trapping: bool,
-    /// Fit only these states, by name or by number from 1
+    /// Fit only these states, by name or by number among the states, from 1
     #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with = "output_matrix")]
     outputs: Vec<String>,
-    /// Fit only the outputs C x, with C (outputs × states) from this file
+    /// Fit only the outputs C x, with C (outputs × states) from this file; --scale and --weights do not weigh them
     #[arg(long, value_name = "FILE")]
     output_matrix: Option<PathBuf>,
     /// The system's own input matrix (states × inputs), if it is known
@@ -158,8 +158,7 @@ impl Training {
             options.output = Output::Variables(indices.map_err(|error| format!("--outputs: {error}"))?);
         }
         if let Some(path) = &self.input_matrix {
-            let rows = data.read_per_state(path)?;
-            options.input = InputMatrix::Tied(if rows.is_square() { rows } else { rows.reversed_axes() });
+            options.input = InputMatrix::Tied(data.read_input_matrix(path)?);
         }
 
         let preparation = &mut options.preparation;

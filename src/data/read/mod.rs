@@ -106,7 +106,7 @@ impl Dataset {
         Ok(Self { notices, ..Self::new(trajectories)? })
     }
 
-    /// The index of a state, from its name in any letter case or from its number counted from one.
+    /// The index, from zero, of the state with this name in any letter case, or with this number from one.
     pub fn state_index(&self, name: &str) -> Result<usize> {
         position_or_number(self.state_names().iter().map(String::as_str), self.width(), name).ok_or_else(|| {
             let remedy = format!("Give a column's name, or a number from 1 to {}", self.width());
@@ -120,26 +120,44 @@ impl Dataset {
     /// The result has a column for each state. A header is matched to the states' names; otherwise
     /// the matrix is transposed if only its rows match the states.
     pub fn read_per_state(&self, path: impl AsRef<Path>) -> Result<Array2<f64>> {
-        let matrix = read_matrix(path.as_ref(), self.state_names())?;
-        match matrix.dim() {
+        Ok(self.per_state(path.as_ref())?.values)
+    }
+
+    /// Reads a system's input matrix, with shape (states, inputs), like [`read_per_state`](Self::read_per_state).
+    /// A square one is taken as it stands, unless its header names the states.
+    pub fn read_input_matrix(&self, path: impl AsRef<Path>) -> Result<Array2<f64>> {
+        let Matrix { values, by_name } = self.per_state(path.as_ref())?;
+        Ok(if values.is_square() && !by_name { values } else { values.reversed_axes() })
+    }
+
+    fn per_state(&self, path: &Path) -> Result<Matrix> {
+        let matrix = read_matrix(path, self.state_names())?;
+        match matrix.values.dim() {
             (_, columns) if columns == self.width() => Ok(matrix),
-            (rows, _) if rows == self.width() => Ok(matrix.reversed_axes()),
+            (rows, _) if rows == self.width() => Ok(Matrix { values: matrix.values.reversed_axes(), ..matrix }),
             (rows, columns) => {
                 let cause = format!("it is {rows} × {columns}, but the data have {} states", self.width());
-                Err(Error::data(cause, "Give a value for each state").in_file(path.as_ref()))
+                Err(Error::data(cause, "Give a value for each state").in_file(path))
             }
         }
     }
 }
 
+struct Matrix {
+    values: Array2<f64>,
+    /// Whether its columns were picked by the names in a header.
+    by_name: bool,
+}
+
 /// A file that holds a single matrix or vector. A table whose header has the `names` gives those columns.
-fn read_matrix(path: &Path, names: &[String]) -> Result<Array2<f64>> {
+fn read_matrix(path: &Path, names: &[String]) -> Result<Matrix> {
+    let unnamed = |array| as_matrix(array).map(|values| Matrix { values, by_name: false });
     let read = || {
         let matrix = match Contents::of(path, &ReadOptions::default())? {
             Contents::Table(columns) => table::matrix(&columns, names)?,
-            Contents::Npy => as_matrix(npy::read(path)?)?,
+            Contents::Npy => unnamed(npy::read(path)?)?,
             Contents::Arrays(arrays) => match <[NamedArray; 1]>::try_from(arrays) {
-                Ok([only]) => as_matrix(only.values?)?,
+                Ok([only]) => unnamed(only.values?)?,
                 Err(arrays) => {
                     return Err(Error::format(
                         format!("it holds {} arrays", arrays.len()),
@@ -148,7 +166,7 @@ fn read_matrix(path: &Path, names: &[String]) -> Result<Array2<f64>> {
                 }
             },
         };
-        expect_finite("the array", &matrix).map(|()| matrix)
+        expect_finite("the array", &matrix.values).map(|()| matrix)
     };
     read().map_err(|error| error.in_file(path))
 }

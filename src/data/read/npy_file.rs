@@ -57,7 +57,7 @@ pub(super) fn trajectory(path: &Path, options: &ReadOptions) -> Result<Trajector
             "Save times, states and inputs together as .npz",
         ));
     }
-    let read_times = |file: PathBuf| as_times(read_matrix(&file, &[])?).map_err(|error| error.in_file(file));
+    let read_times = |file: PathBuf| as_times(read_matrix(&file, &[])?.values).map_err(|error| error.in_file(file));
     let time_file = time_file(path, options)?;
     let times = time_file.clone().map(read_times).transpose()?;
     let name = path.file_name().unwrap_or_default().to_string_lossy();
@@ -79,7 +79,7 @@ pub(super) fn trajectory(path: &Path, options: &ReadOptions) -> Result<Trajector
     trajectory.presentation.files =
         [&time_file, &weight, &forcing, &derivatives].into_iter().flatten().cloned().collect();
     let vector = |file: &Path, name: &str, length: usize| {
-        let values = read_matrix(file, &[])?.into_flat();
+        let values = read_matrix(file, &[])?.values.into_flat();
         expect_shape(name, values.shape(), &[length]).map(|()| values).map_err(|error| error.in_file(file))
     };
     if let Some(file) = weight {

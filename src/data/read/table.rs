@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::{ReadOptions, listing, may_name_temperature, position_of_time, position_or_number};
+use super::{Matrix, ReadOptions, listing, may_name_temperature, position_of_time, position_or_number};
 use crate::data::format::{Column, Columns};
 use crate::data::trajectory::{Presentation, disorder_error, first_disorder};
 use crate::data::{Input, Trajectory};
@@ -50,15 +50,12 @@ fn numbers(table: &Columns, chosen: &[usize], first_only: bool) -> Result<Array2
 }
 
 /// A table with no time. If it has a header and as many columns as there are `names`, or more, they are found by name.
-pub(super) fn matrix(table: &Columns, names: &[String]) -> Result<Array2<f64>> {
+pub(super) fn matrix(table: &Columns, names: &[String]) -> Result<Matrix> {
     let all: Vec<usize> =
         (0..table.columns.len()).filter(|&index| !is_filler(&table.columns[index], table.has_header)).collect();
     let by_name = table.has_header && names.len() > 1 && all.len() >= names.len();
-    numbers(
-        table,
-        &if by_name { names.iter().map(|name| find(table, name)).collect::<Result<_>>()? } else { all },
-        false,
-    )
+    let chosen = if by_name { names.iter().map(|name| find(table, name)).collect::<Result<_>>()? } else { all };
+    Ok(Matrix { values: numbers(table, &chosen, false)?, by_name })
 }
 
 /// Whether a column is blank, or holds the row numbers that pandas and R write.
