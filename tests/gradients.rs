@@ -94,7 +94,7 @@ fn the_fused_kernel_matches_the_tensor_rollout_at_its_edges() {
     let ranks = (1..=17).chain([19, 20, 24, 25, 33, 41, 50]).flat_map(|rank| [(rank, 1, 1), (rank, 3, 1)]);
     // The last three are long or large enough to gather the gradient in several batches, and on several threads.
     for (index, (rank, trajectories, substeps)) in
-        batches.chain(ranks).chain([(2, 70, 9), (14, 3, 40), (30, 35, 2)]).enumerate()
+        batches.chain(ranks).chain([(2, 70, 9), (14, 8, 200), (30, 35, 2)]).enumerate()
     {
         let adjoint = if index % 3 == 2 { Adjoint::Continuous } else { Adjoint::Discrete };
         let case =

@@ -62,7 +62,14 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
         }
     }
 
-    fn backward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], cotangents: &[f64]) -> Weights {
+    fn backward(
+        &mut self,
+        simd: S,
+        weights: &Weights,
+        groups: &mut [Group],
+        cotangents: &[f64],
+        scratch: &mut Aligned,
+    ) -> Weights {
         let mut by_lane = Aligned::zeros(self.0.len() * RANK * S::F64_LANES);
         let gradient = vectors_mut::<S>(&mut by_lane).as_chunks_mut().0;
         let mut field = LaneField::<S, RANK> { weights: &self.0, gradient };
@@ -70,7 +77,7 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
             vectorized_with(
                 simd,
                 #[inline(always)]
-                || sweep::backward(simd, &mut field, group, cotangents),
+                || sweep::backward(simd, &mut field, group, cotangents, scratch),
             );
         }
         let mut sum = Weights::zeros(weights.terms);

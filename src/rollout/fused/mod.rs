@@ -18,6 +18,7 @@ use burn_tensor::Tensor;
 use pulp::Simd;
 use rayon::prelude::*;
 
+use self::aligned::Aligned;
 use self::group::{Arrangement, Group};
 use self::weights::{Terms, Weights};
 use super::{Adjoint, Rollout, Schedule, Sensitivity, no_forward_sweep};
@@ -41,13 +42,22 @@ trait Packing<S: Simd>: Send {
     fn capacity(&self) -> usize;
     fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], adjoint: Adjoint);
     /// Sweeps every group backward and returns the sum of their gradients.
-    fn backward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], cotangents: &[f64]) -> Weights;
+    fn backward(
+        &mut self,
+        simd: S,
+        weights: &Weights,
+        groups: &mut [Group],
+        cotangents: &[f64],
+        scratch: &mut Aligned,
+    ) -> Weights;
 }
 
 /// The work of one thread.
 struct Shard<S: Simd> {
     packing: Box<dyn Packing<S>>,
     groups: Vec<Group>,
+    /// Room for the cotangents of a backward sweep.
+    scratch: Aligned,
 }
 
 /// The operators of the last rollout.
@@ -92,10 +102,11 @@ impl<S: Simd> FusedRollout<S> {
     fn boxed(simd: S, backend: &Backend, schedule: Schedule, rank: usize, adjoint: Adjoint) -> Box<dyn Rollout> {
         let terms = Terms { rank, inputs: schedule.inputs };
         let (batch, rows) = (schedule.courses.len(), schedule.rows);
-        let new_packing =
-            || lanes::packing::<S>(terms, batch).unwrap_or_else(|| Box::new(rows::RowPacking::new(simd, terms)));
-        let packing = new_packing();
         let parallel = rows * schedule.substeps * 4 * terms.count() * rank > PARALLEL_WORK;
+        let new_packing = || {
+            lanes::packing::<S>(terms, batch).unwrap_or_else(|| Box::new(rows::RowPacking::new(simd, terms, parallel)))
+        };
+        let packing = new_packing();
 
         // Trajectories of like length share a group, so that little of it idles.
         let mut order: Vec<usize> = (0..batch).collect();
@@ -106,8 +117,9 @@ impl<S: Simd> FusedRollout<S> {
             count = count.next_multiple_of(2).min(batch);
         }
         let schedule = Arc::new(schedule);
-        let mut shards: Vec<Shard<S>> =
-            (0..count.min(MAX_SHARDS)).map(|_| Shard { packing: new_packing(), groups: Vec::new() }).collect();
+        let mut shards: Vec<Shard<S>> = (0..count.min(MAX_SHARDS))
+            .map(|_| Shard { packing: new_packing(), groups: Vec::new(), scratch: Aligned::zeros(0) })
+            .collect();
         for index in 0..count {
             let members = &order[index * batch / count..(index + 1) * batch / count];
             let group = Group::new(schedule.clone(), members, packing.arrangement(members.len()));
@@ -136,7 +148,7 @@ impl<S: Simd> Rollout for FusedRollout<S> {
         let has_constant = operators.constant.is_some();
         let (weights, initial) = (Weights::pack(self.terms, operators)?, to_host(initial)?);
         let (simd, adjoint) = (self.simd, self.adjoint);
-        self.each_shard(|Shard { packing, groups }| {
+        self.each_shard(|Shard { packing, groups, .. }| {
             groups.iter_mut().for_each(|group| group.start(&initial));
             packing.forward(simd, &weights, groups, adjoint);
         });
@@ -149,8 +161,9 @@ impl<S: Simd> Rollout for FusedRollout<S> {
     fn backward(&mut self, cotangents: Tensor<2>) -> Result<Sensitivity> {
         let Loaded { weights, has_constant } = self.loaded.take().ok_or_else(no_forward_sweep)?;
         let (simd, cotangents) = (self.simd, to_host(cotangents)?);
-        let gradients =
-            self.each_shard(|Shard { packing, groups }| packing.backward(simd, &weights, groups, &cotangents));
+        let gradients = self.each_shard(|Shard { packing, groups, scratch }| {
+            packing.backward(simd, &weights, groups, &cotangents, scratch)
+        });
         let gradient = gradients.into_iter().reduce(Weights::plus).ok_or_else(no_forward_sweep)?;
         let mut initial = vec![0.0; self.batch * self.terms.rank];
         self.groups().for_each(|group| group.copy_adjoint(&mut initial));

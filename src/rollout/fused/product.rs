@@ -16,7 +16,7 @@ use crate::simd::vectorized_with;
 pub(super) const TILE_ROWS: usize = 4;
 
 /// The most vectors across a tile: as many as leave room in the registers.
-const fn widest<S: Simd>() -> usize {
+pub(super) const fn widest<S: Simd>() -> usize {
     if S::REGISTER_COUNT >= 32 { 6 } else { 3 }
 }
 

@@ -74,12 +74,21 @@ pub(super) fn forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut G
 }
 
 #[inline(always)]
-pub(super) fn backward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut Group, cotangents: &[f64]) {
+pub(super) fn backward<S: Simd>(
+    simd: S,
+    field: &mut impl Field<S>,
+    group: &mut Group,
+    cotangents: &[f64],
+    scratch: &mut Aligned,
+) {
     let length = field.block_vectors();
     let steps = group.intervals * group.substeps;
     let batch = field.steps_per_batch().min(steps).max(1);
-    let mut scratch = Aligned::zeros((batch + 1) * STAGES * length * S::F64_LANES);
-    let (by_stages, by_rates) = vectors_mut::<S>(&mut scratch).split_at_mut(STAGES * length);
+    let room = (batch + 1) * STAGES * length * S::F64_LANES;
+    if scratch.len() < room {
+        *scratch = Aligned::zeros(room);
+    }
+    let (by_stages, by_rates) = vectors_mut::<S>(scratch).split_at_mut(STAGES * length);
     let (tape, inputs, width) = (vectors::<S>(&group.tape), &*group.inputs, group.inputs_per_stage);
     group.adjoint.fill(0.0);
     let adjoint = &mut vectors_mut::<S>(&mut group.adjoint)[..length];

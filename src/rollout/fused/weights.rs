@@ -42,6 +42,12 @@ impl Terms {
     pub fn count(self) -> usize {
         self.constant() + 1
     }
+
+    /// The room for one state's terms, where they are written a whole vector at a time.
+    #[inline(always)]
+    pub fn stride(self, lanes: usize) -> usize {
+        (self.count() + lanes).next_multiple_of(lanes)
+    }
 }
 
 /// A row for each rate and a column for each term; or a gradient with respect to that.

@@ -3,10 +3,13 @@
 //! No lane is wasted on a missing trajectory, so a batch can be split between cores at no cost.
 
 mod field;
+mod gradient;
+mod terms;
 
 use pulp::Simd;
 
 use self::field::RowField;
+use self::gradient::Slice;
 use super::aligned::Aligned;
 use super::group::{Arrangement, Group};
 use super::product::{TILE_ROWS, panels};
@@ -15,8 +18,8 @@ use super::{Packing, sweep};
 use crate::rollout::Adjoint;
 use crate::simd::vectorized_with;
 
-/// The states whose terms are multiplied into the weights' gradient at once.
-const SAMPLES_PER_PRODUCT: usize = 32;
+/// The slices of the gradient, where it is worth sharing between threads.
+const SLICES: usize = 4;
 
 pub(super) struct RowPacking {
     terms: Terms,
@@ -25,23 +28,21 @@ pub(super) struct RowPacking {
     width: usize,
     /// The last few rates, if they would leave most of a vector empty. Each is an inner product instead.
     spare_rates: usize,
-    /// The room for one state's terms, which are written a whole vector at a time.
     term_stride: usize,
     /// The weights as the present sweep reads them.
     packed: Aligned,
-    /// The terms of a few states.
+    /// The terms of one block.
     term_values: Aligned,
     /// The gradient with respect to the terms of one block.
     by_terms: Aligned,
-    /// The gradient with respect to the weights, in panels of terms.
-    gradient: Aligned,
+    gradient: Vec<Slice>,
 }
 
 impl RowPacking {
-    pub fn new<S: Simd>(_: S, terms: Terms) -> Self {
+    pub fn new<S: Simd>(_: S, terms: Terms, parallel: bool) -> Self {
         let (rank, lanes) = (terms.rank, S::F64_LANES);
         let width = rank.div_ceil(lanes);
-        let term_stride = (terms.count() + lanes).next_multiple_of(lanes);
+        let term_stride = terms.stride(lanes);
         Self {
             terms,
             lanes,
@@ -49,9 +50,9 @@ impl RowPacking {
             spare_rates: if rank > lanes && 2 * (rank % lanes) < lanes { rank % lanes } else { 0 },
             term_stride,
             packed: Aligned::zeros(width * lanes * term_stride),
-            term_values: Aligned::zeros(SAMPLES_PER_PRODUCT * term_stride),
+            term_values: Aligned::zeros(TILE_ROWS * term_stride),
             by_terms: Aligned::zeros(TILE_ROWS * term_stride),
-            gradient: Aligned::zeros(rank * term_stride),
+            gradient: Slice::cover::<S>(terms, if parallel { SLICES } else { 1 }),
         }
     }
 
@@ -93,19 +94,6 @@ impl RowPacking {
             packed.zip(weights.rows()).for_each(|(packed, row)| copy_padded(&row[terms.clone()], packed));
         }
     }
-
-    fn unpack_gradient<S: Simd>(&self) -> Weights {
-        let (lanes, count) = (self.lanes, self.terms.count());
-        let mut weights = Weights::zeros(self.terms);
-        for panel in panels::<S>(count.div_ceil(lanes)) {
-            let terms = panel.start * lanes..count.min(panel.end * lanes);
-            let packed = self.gradient[terms.start * self.terms.rank..].chunks_exact(panel.len() * lanes);
-            for (row, packed) in weights.rows_mut().zip(packed) {
-                row[terms.clone()].copy_from_slice(&packed[..terms.len()]);
-            }
-        }
-        weights
-    }
 }
 
 fn copy_padded(values: &[f64], out: &mut [f64]) {
@@ -142,17 +130,26 @@ impl<S: Simd> Packing<S> for RowPacking {
         }
     }
 
-    fn backward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], cotangents: &[f64]) -> Weights {
-        self.gradient.fill(0.0);
+    fn backward(
+        &mut self,
+        simd: S,
+        weights: &Weights,
+        groups: &mut [Group],
+        cotangents: &[f64],
+        scratch: &mut Aligned,
+    ) -> Weights {
+        self.gradient.iter_mut().for_each(Slice::clear);
         self.pack_by_term::<S>(weights);
         for group in groups {
             let mut field = RowField { packing: self, members: group.members.arrangement.slots };
             vectorized_with(
                 simd,
                 #[inline(always)]
-                || sweep::backward(simd, &mut field, group, cotangents),
+                || sweep::backward(simd, &mut field, group, cotangents, scratch),
             );
         }
-        self.unpack_gradient::<S>()
+        let mut gradient = Weights::zeros(self.terms);
+        self.gradient.iter().for_each(|slice| slice.write_to::<S>(&mut gradient));
+        gradient
     }
 }
