@@ -35,7 +35,7 @@ pub(crate) struct Subspace {
     /// Every this many snapshots of each trajectory are sampled.
     stride: usize,
     modes: Modes,
-    /// The inner products of all snapshots, where the modes came from those.
+    /// The inner products of all snapshots, while the modes are combinations of those.
     gram: Option<Array2<f64>>,
 }
 
@@ -137,6 +137,7 @@ impl Subspace {
         *columns = columns.slice(s![.., ..count]).to_owned();
         if matches!(self.modes, Modes::Combined(_)) && self.width() * count <= MAX_STORED {
             self.modes = Modes::Stored(self.lift(&Array2::eye(count))?);
+            self.gram = None;
         }
         Ok(())
     }

@@ -10,14 +10,13 @@ use super::group::{Arrangement, Group};
 use super::sweep::{self, Field};
 use super::weights::{Terms, Weights, triangle};
 use crate::rollout::Adjoint;
-use crate::simd::vectorized_with;
 
 /// Above this rank a lone trajectory is faster with its states along the lanes.
 const LONE_RANK: usize = 6;
 
 /// This layout, if it suits the problem.
 pub(super) fn packing<S: Simd>(terms: Terms, batch: usize) -> Option<Box<dyn Packing<S>>> {
-    // With one lane this layout gains little, and it takes long to compile.
+    // Processors with no vectors are too rare to compile this layout for, once for each rank.
     if const { S::F64_LANES == 1 } {
         return None;
     }
@@ -54,11 +53,7 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
         }
         let mut field = LaneField::<S, RANK> { weights: &self.0, gradient: &mut [] };
         for group in groups {
-            vectorized_with(
-                simd,
-                #[inline(always)]
-                || sweep::forward(simd, &mut field, group, adjoint),
-            );
+            sweep::forward(simd, &mut field, group, adjoint);
         }
     }
 
@@ -74,11 +69,7 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
         let gradient = vectors_mut::<S>(&mut by_lane).as_chunks_mut().0;
         let mut field = LaneField::<S, RANK> { weights: &self.0, gradient };
         for group in groups {
-            vectorized_with(
-                simd,
-                #[inline(always)]
-                || sweep::backward(simd, &mut field, group, cotangents, scratch),
-            );
+            sweep::backward(simd, &mut field, group, cotangents, scratch);
         }
         let mut sum = Weights::zeros(weights.terms);
         for (rate, row) in sum.rows_mut().enumerate() {

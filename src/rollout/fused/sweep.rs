@@ -1,12 +1,13 @@
 //! RK4 and its adjoint on whole blocks, whatever their layout.
 //!
-//! Everything here is inlined into a caller that enables the instruction set.
+//! The two entry points enable the instruction set; the sweeps and their field are inlined into them.
 
 use pulp::Simd;
 
 use super::aligned::{Aligned, scalars_mut, vectors, vectors_mut};
 use super::group::Group;
 use crate::rollout::{Adjoint, MIDPOINT_WEIGHTS, NODES, WEIGHTS};
+use crate::simd::vectorized_with;
 
 const STAGES: usize = NODES.len();
 
@@ -43,8 +44,30 @@ fn combine<S: Simd>(
     }
 }
 
-#[inline(always)]
 pub(super) fn forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut Group, adjoint: Adjoint) {
+    vectorized_with(
+        simd,
+        #[inline(always)]
+        || step_forward(simd, field, group, adjoint),
+    );
+}
+
+pub(super) fn backward<S: Simd>(
+    simd: S,
+    field: &mut impl Field<S>,
+    group: &mut Group,
+    cotangents: &[f64],
+    scratch: &mut Aligned,
+) {
+    vectorized_with(
+        simd,
+        #[inline(always)]
+        || step_backward(simd, field, group, cotangents, scratch),
+    );
+}
+
+#[inline(always)]
+fn step_forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut Group, adjoint: Adjoint) {
     let length = field.block_vectors();
     let mut rates = Aligned::zeros(STAGES * length * S::F64_LANES);
     let rates = &mut vectors_mut::<S>(&mut rates)[..STAGES * length];
@@ -74,7 +97,7 @@ pub(super) fn forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut G
 }
 
 #[inline(always)]
-pub(super) fn backward<S: Simd>(
+fn step_backward<S: Simd>(
     simd: S,
     field: &mut impl Field<S>,
     group: &mut Group,

@@ -16,7 +16,6 @@ use super::product::{TILE_ROWS, panels};
 use super::weights::{Terms, Weights};
 use super::{Packing, sweep};
 use crate::rollout::Adjoint;
-use crate::simd::vectorized_with;
 
 /// The slices of the gradient, where it is worth sharing between threads.
 const SLICES: usize = 4;
@@ -122,11 +121,7 @@ impl<S: Simd> Packing<S> for RowPacking {
         self.pack_by_rate::<S>(weights);
         for group in groups {
             let mut field = RowField { packing: self, members: group.members.arrangement.slots };
-            vectorized_with(
-                simd,
-                #[inline(always)]
-                || sweep::forward(simd, &mut field, group, adjoint),
-            );
+            sweep::forward(simd, &mut field, group, adjoint);
         }
     }
 
@@ -142,11 +137,7 @@ impl<S: Simd> Packing<S> for RowPacking {
         self.pack_by_term::<S>(weights);
         for group in groups {
             let mut field = RowField { packing: self, members: group.members.arrangement.slots };
-            vectorized_with(
-                simd,
-                #[inline(always)]
-                || sweep::backward(simd, &mut field, group, cotangents, scratch),
-            );
+            sweep::backward(simd, &mut field, group, cotangents, scratch);
         }
         let mut gradient = Weights::zeros(self.terms);
         self.gradient.iter().for_each(|slice| slice.write_to::<S>(&mut gradient));
