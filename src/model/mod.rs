@@ -5,13 +5,13 @@ mod certificate;
 mod conversion;
 mod dynamics;
 mod file;
+mod metadata;
 mod operators;
 mod parameters;
 mod projection;
 mod stable;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
-use serde::{Deserialize, Serialize};
 
 pub(crate) use self::assembly::{Assembly, BlockTensors, Coordinates, ModelGradient};
 pub use self::certificate::{Bounds, Certificate};
@@ -19,28 +19,11 @@ pub(crate) use self::conversion::Form;
 pub use self::conversion::Stabilization;
 pub use self::dynamics::Dynamics;
 pub(crate) use self::dynamics::{check_rank, contract_last};
+pub use self::metadata::Metadata;
 pub(crate) use self::operators::{Features, Operators};
 pub use self::parameters::{Block, Parameters, Sizes};
 pub use self::stable::Drift;
-use crate::data::{Interpolation, ReadOptions};
 use crate::error::{Result, expect_finite, expect_shape};
-
-/// What a model file records besides its numbers.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Metadata {
-    /// The method that made the model, such as `gasnitrom`.
-    pub method: String,
-    /// The names of the states; empty if they have none.
-    pub state_names: Vec<String>,
-    /// The names of the inputs; empty if they have none.
-    pub input_names: Vec<String>,
-    /// How sampled inputs were interpolated in training.
-    pub interpolation: Interpolation,
-    /// The settings that the fit used, by name.
-    pub settings: std::collections::BTreeMap<String, String>,
-}
 
 /// A reduced model, in the data's own units:
 ///
@@ -147,18 +130,6 @@ impl Model {
     /// Names, method and settings.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
-    }
-
-    /// Options that find this model's states and inputs by name, and interpolate inputs as in training.
-    /// Other choices, such as the time column, the step or columns picked by number, must be made again.
-    pub fn read_options(&self) -> ReadOptions {
-        ReadOptions {
-            inputs: self.metadata.input_names.clone(),
-            interpolation: self.metadata.interpolation,
-            expected_names: self.metadata.state_names.clone(),
-            expected_width: Some(self.width()),
-            ..ReadOptions::default()
-        }
     }
 
     /// The latent state of a state.

@@ -167,9 +167,7 @@ fn metadata(data: &Dataset, options: &FitOptions, report: &FitReport) -> Metadat
     ];
     Metadata {
         method: options.method.to_string(),
-        state_names: data.state_names().to_vec(),
-        input_names: data.input_names().to_vec(),
-        interpolation: data.trajectories()[0].input.interpolation(),
         settings: BTreeMap::from(settings.map(|(name, value)| (name.to_owned(), value))),
+        ..Metadata::of(data)
     }
 }

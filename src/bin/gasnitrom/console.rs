@@ -50,3 +50,12 @@ pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
     };
     Err(format!("{}: {problem}.", output.display()).into())
 }
+
+/// The same for a model file.
+pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    check_output(output, inputs)?;
+    if output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mat")) {
+        tell("warning", "a model is an .npz archive whatever its name; docs/model-file.md converts it for MATLAB");
+    }
+    Ok(())
+}

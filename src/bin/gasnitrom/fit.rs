@@ -1,24 +1,17 @@
 //! `gasnitrom fit`.
 
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use clap::Args;
-use gasnitrom::report::Meter;
-use gasnitrom::{Fit, FitReport, Model, Observer, ReadOptions, StopReason, Trial};
+use gasnitrom::{Fit, FitReport, Model, ReadOptions, StopReason, Trial};
 use serde_json::json;
 
 use crate::arguments::Reading;
 use crate::console::{self, field};
 use crate::training::Training;
-use crate::{Result, evaluate, inspect};
-
-/// What a shell reports for a command that Ctrl-C ended.
-const INTERRUPTED: u8 = 130;
+use crate::{Result, evaluate, inspect, interruption};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -43,30 +36,9 @@ pub struct Arguments {
     reading: Reading,
 }
 
-/// Shows progress, and stops the fit at the first Ctrl-C. A second one ends the process.
-fn observer() -> Result<Observer> {
-    static PRESSED: AtomicBool = AtomicBool::new(false);
-    ctrlc::set_handler(|| {
-        if PRESSED.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED.into());
-        }
-    })?;
-    let meter = Meter::new("fit");
-    Ok(Arc::new(move |progress| {
-        meter.update(progress.phase, progress.fraction, progress.cost);
-        if PRESSED.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    }))
-}
-
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let data = arguments.reading.read(&arguments.data, ReadOptions::default())?;
-    console::check_output(&arguments.output, data.files().chain(arguments.training.files()))?;
-    if arguments.output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mat")) {
-        console::tell(
-            "warning",
-            "a model is an .npz archive whatever its name; docs/model-file.md converts it for MATLAB",
-        );
-    }
+    console::check_model_output(&arguments.output, data.files().chain(arguments.training.files()))?;
     let checkpoint = arguments.output.with_extension("checkpoint.npz");
     if arguments.resume && !checkpoint.exists() {
         return Err(
@@ -81,7 +53,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     options.execution.time_budget = arguments.time_budget.map(budget).transpose()?;
     options.execution.checkpoint = Some(checkpoint.clone());
     options.execution.resume = arguments.resume;
-    options.execution.observer = Some(observer()?);
+    options.execution.observer = Some(interruption::observer()?);
     let Fit { model, report, .. } = gasnitrom::fit(&data, &options)?;
     drop(options);
 
@@ -112,7 +84,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             [choices(&model, &report), evaluate::listing(&data, &evaluations), inspect::certificate(&model)?, saved];
         console::print(&sections.join(&String::new()))?;
     }
-    Ok(if interrupted { ExitCode::from(INTERRUPTED) } else { ExitCode::SUCCESS })
+    Ok(if interrupted { interruption::status() } else { ExitCode::SUCCESS })
 }
 
 fn choices(model: &Model, report: &FitReport) -> Vec<String> {

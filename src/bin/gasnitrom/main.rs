@@ -6,6 +6,7 @@ mod console;
 mod evaluate;
 mod fit;
 mod inspect;
+mod interruption;
 mod predict;
 mod training;
 
