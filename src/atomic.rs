@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 
 /// Writes a file beside `path` and renames it into place, so that a failure or an interruption
-/// leaves whatever was there before.
+/// leaves whatever was there before. A file that is replaced keeps its permissions.
 pub(crate) fn write_atomically(path: &Path, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
     // Write through a symbolic link rather than replace it.
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
@@ -19,6 +19,10 @@ pub(crate) fn write_atomically(path: &Path, write: impl FnOnce(&mut BufWriter<Fi
         // Created by hand, since a temporary file's usual permissions would hide the result from colleagues.
         let draft = tempfile::Builder::new().prefix(".gasnitrom-").make_in(folder, |draft| File::create_new(draft))?;
         let (file, draft) = draft.into_parts();
+        if let Ok(replaced) = fs::metadata(&target) {
+            // Some shared file systems have no permissions to set, which is no reason to lose the result.
+            let _ = file.set_permissions(replaced.permissions());
+        }
         let mut writer = BufWriter::new(file);
         write(&mut writer)?;
         writer.into_inner()?.sync_all()?;
@@ -42,5 +46,18 @@ mod tests {
         assert!(failed.unwrap_err().to_string().contains("disk full"));
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_replaced_file_keeps_its_permissions() {
+        use std::os::unix::fs::PermissionsExt;
+
+        let file = tempfile::NamedTempFile::new().unwrap();
+        for mode in [0o600, 0o664] {
+            fs::set_permissions(&file, fs::Permissions::from_mode(mode)).unwrap();
+            write_atomically(file.path(), |file| file.write_all(b"new")).unwrap();
+            assert_eq!(fs::metadata(&file).unwrap().permissions().mode() & 0o777, mode);
+        }
     }
 }

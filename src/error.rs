@@ -75,6 +75,16 @@ impl Error {
         Self::format(format!("the file is truncated or damaged ({cause})"), "Save or copy it again")
     }
 
+    /// Adds a second thing to try.
+    pub(crate) fn or_else_try(self, remedy: &str) -> Self {
+        Self { remedy: format!("{}. {remedy}", self.remedy).into(), ..self }
+    }
+
+    /// The place and the cause, for a notice about something that was passed over.
+    pub(crate) fn reason(&self) -> String {
+        self.place.iter().map(|place| format!("{place}: ")).chain([self.cause.to_string()]).collect()
+    }
+
     /// Names the file, unless a deeper call already did.
     pub(crate) fn in_file(mut self, path: impl Into<PathBuf>) -> Self {
         self.file.get_or_insert_with(|| path.into().into());

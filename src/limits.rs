@@ -3,8 +3,15 @@
 /// The largest model. The quadratic term has rank³ entries.
 pub const MAX_RANK: usize = 128;
 
-/// The most values held in memory for one array (4 GiB). `.npy` snapshots are streamed instead.
+/// The most values held in memory for one array (4 GiB). `.npy` and HDF5 snapshots are streamed instead.
 pub const MAX_VALUES: usize = 1 << 29;
+
+/// The most bytes taken from a pipe, or unpacked from a gzip file, a workbook, or the structs and
+/// cells of a MATLAB file (1 GiB).
+pub const MAX_UNPACKED_BYTES: usize = 1 << 30;
+
+/// An HDF5 array of over [`MAX_VALUES`] may be at most this many times the size of its file.
+pub const MAX_EXPANSION: usize = 100;
 
 /// The most RK4 steps between two snapshots during training.
 pub const MAX_SUBSTEPS: usize = 256;

@@ -1,6 +1,6 @@
 //! Trajectories of one system, with the names of its variables.
 
-use super::trajectory::{Presentation, Trajectory};
+use super::{Presentation, Trajectory};
 use crate::error::{Error, Result, expect_shape};
 
 /// One or more trajectories with the same states and inputs.
@@ -75,7 +75,7 @@ impl Dataset {
 
     /// Every file that the trajectories were read from.
     pub fn files(&self) -> impl Iterator<Item = &std::path::Path> {
-        self.trajectories.iter().flat_map(|run| &run.presentation.files).map(|file| file.as_path())
+        self.trajectories.iter().flat_map(|run| run.presentation.files.iter()).map(|file| file.as_path())
     }
 
     /// What the reader assumed or skipped, in sentences for the user.

@@ -4,6 +4,7 @@ mod dataset;
 mod derivative;
 pub(crate) mod format;
 mod input;
+mod presentation;
 mod read;
 mod scaling;
 mod snapshots;
@@ -14,8 +15,9 @@ pub(crate) use self::dataset::check_alike;
 pub use self::format::number::DecimalMark;
 pub(crate) use self::input::Clock;
 pub use self::input::{Input, Interpolation};
+pub(crate) use self::presentation::{Field, Presentation};
 pub use self::read::ReadOptions;
-pub(crate) use self::read::array_of;
+pub(crate) use self::read::{Habits, array_of, listing};
 pub use self::scaling::Scaling;
 pub(crate) use self::scaling::{Centre, Normalizer};
 pub(crate) use self::snapshots::{Snapshots, Tile, blocks};
@@ -31,6 +33,6 @@ pub(crate) fn check_size(rows: usize, columns: usize) -> Result<()> {
     }
     Err(Error::data(
         format!("{rows} × {columns} values are more than the limit of {MAX_VALUES} held in memory"),
-        "Take fewer times, or save snapshots as .npy, which are streamed",
+        "Take fewer times, or save snapshots as .npy or HDF5, which are streamed",
     ))
 }

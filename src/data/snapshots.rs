@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::{Array2, CowArray, Ix2, s};
+use ndarray::{ArcArray2, Array2, Axis, CowArray, Ix2, s};
 
-use super::format::npy::NpyMatrix;
+use super::format::numbers::Numbers;
 use crate::error::{Error, Result};
 use crate::linalg::all_finite;
 
@@ -14,8 +14,14 @@ const BLOCK_VALUES: usize = 1 << 21;
 
 #[derive(Debug)]
 enum Store {
-    Memory(Array2<f64>),
-    Disk(NpyMatrix),
+    Memory(ArcArray2<f64>),
+    /// Arrays with time as their first axis, whose snapshots are flattened and joined.
+    Disk(Vec<Numbers>),
+    /// Some rows of other snapshots, in increasing order.
+    Chosen {
+        from: Snapshots,
+        rows: Vec<usize>,
+    },
 }
 
 /// Some consecutive rows of a (times, states) matrix. Clones and slices share the storage.
@@ -42,11 +48,25 @@ pub(crate) fn blocks(length: usize, across: usize) -> impl Iterator<Item = Range
 impl Snapshots {
     pub fn in_memory(values: Array2<f64>) -> Self {
         let values = if values.is_standard_layout() { values } else { values.as_standard_layout().into_owned() };
-        Self { rows: 0..values.nrows(), width: values.ncols(), store: Arc::new(Store::Memory(values)) }
+        Self::new(values.dim(), Store::Memory(values.into()))
     }
 
-    pub fn on_disk(matrix: NpyMatrix) -> Self {
-        Self { rows: 0..matrix.rows(), width: matrix.columns(), store: Arc::new(Store::Disk(matrix)) }
+    fn new((length, width): (usize, usize), store: Store) -> Self {
+        Self { rows: 0..length, width, store: Arc::new(store) }
+    }
+
+    /// Arrays with the same times as their first axis, side by side. Those on disk stay there.
+    pub fn joined(parts: Vec<Numbers>) -> Result<Self> {
+        let size = (parts[0].shape()[0], parts.iter().map(Numbers::row_width).fold(0, usize::saturating_add));
+        if parts.iter().all(Numbers::is_in_memory) {
+            return Ok(Self::new(size, Store::Memory(read_joined(&parts, 0..size.0, 0..size.1)?)));
+        }
+        Ok(Self::new(size, Store::Disk(parts)))
+    }
+
+    /// The given rows, which must not decrease.
+    pub fn select(&self, rows: Vec<usize>) -> Self {
+        Self::new((rows.len(), self.width), Store::Chosen { from: self.clone(), rows })
     }
 
     pub fn len(&self) -> usize {
@@ -75,9 +95,14 @@ impl Snapshots {
         let rows = self.rows.start + tile.times.start..self.rows.start + tile.times.end;
         match &*self.store {
             Store::Memory(values) => Ok(values.slice(s![rows, tile.states.clone()]).into()),
-            Store::Disk(matrix) => {
+            Store::Disk(parts) => Ok(read_joined(parts, rows, tile.states.clone())?.into_owned().into()),
+            Store::Chosen { from, rows: chosen } => {
                 super::check_size(rows.len(), tile.states.len())?;
-                Ok(matrix.read(rows, tile.states.clone())?.into())
+                let chosen = &chosen[rows];
+                let first = chosen.first().copied().unwrap_or(0);
+                let times = first..chosen.last().map_or(0, |last| last + 1);
+                let within: Vec<usize> = chosen.iter().map(|row| row - first).collect();
+                Ok(from.read(&Tile { times, states: tile.states.clone() })?.select(Axis(0), &within).into())
             }
         }
     }
@@ -86,19 +111,69 @@ impl Snapshots {
         self.read(&Tile { times, states: 0..self.width })
     }
 
-    pub fn check_finite(&self) -> Result<()> {
+    /// Calls `visit` with the snapshot, the state and the value of each entry that is not finite.
+    fn visit_faults(&self, mut visit: impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
         for tile in self.tiles() {
             let block = self.read(&tile)?;
-            if all_finite(&block) {
-                continue;
-            }
-            if let Some(((time, state), value)) = block.indexed_iter().find(|(_, value)| !value.is_finite()) {
-                let place =
-                    format!("snapshot {}, state {}", tile.times.start + time + 1, tile.states.start + state + 1);
-                let remedy = "Remove that snapshot or fill the value in; uneven steps are fine";
-                return Err(Error::data(format!("the value is {value}"), remedy).at(place));
+            if !all_finite(&block) {
+                for ((time, state), &value) in block.indexed_iter().filter(|(_, value)| !value.is_finite()) {
+                    visit(tile.times.start + time, tile.states.start + state, value)?;
+                }
             }
         }
         Ok(())
     }
+
+    pub fn check_finite(&self) -> Result<()> {
+        self.visit_faults(|time, state, value| Err(not_finite(time, state, value)))
+    }
+
+    /// The rows in which no value is missing, that is NaN. It is an error if there are none, or,
+    /// unless the `first_only` is needed, if there is an infinity.
+    pub fn complete_rows(&self, first_only: bool) -> Result<Vec<usize>> {
+        let (mut complete, mut first_gap) = (vec![true; self.len()], None);
+        self.visit_faults(|time, state, value| {
+            complete[time] = false;
+            first_gap.get_or_insert(state);
+            if value.is_nan() || (first_only && time > 0) { Ok(()) } else { Err(not_finite(time, state, value)) }
+        })?;
+        match first_gap {
+            Some(state) if !complete.contains(&true) => Err(Error::data(
+                format!("every snapshot has a missing value (NaN), such as state {}", state + 1),
+                "Fill masked points with a constant such as zero, or leave them out",
+            )),
+            _ => Ok((0..self.len()).filter(|&row| complete[row]).collect()),
+        }
+    }
+}
+
+fn not_finite(time: usize, state: usize, value: f64) -> Error {
+    Error::data(format!("the value is {value}"), "Remove that snapshot or fill the value in; uneven steps are fine")
+        .at(format!("snapshot {}, state {}", time + 1, state + 1))
+}
+
+fn read_joined(parts: &[Numbers], rows: Range<usize>, columns: Range<usize>) -> Result<ArcArray2<f64>> {
+    super::check_size(rows.len(), columns.len())?;
+    let (mut pieces, mut first) = (Vec::new(), 0);
+    for part in parts {
+        let within = |column: usize| column.saturating_sub(first).min(part.row_width());
+        pieces.extend(part.pieces(rows.clone(), within(columns.start)..within(columns.end))?);
+        first += part.row_width();
+    }
+    if let [whole] = pieces.as_slice()
+        && whole.is_standard_layout()
+    {
+        return Ok(pieces.remove(0));
+    }
+    // One layout in memory gives one order of summation, however the file was saved.
+    let (mut joined, mut first) = (Array2::zeros((rows.len(), columns.len())), 0);
+    // A band of columns at a time, so that a transposed piece stays in the cache.
+    const BAND: usize = 32;
+    for piece in &pieces {
+        for band in piece.axis_chunks_iter(Axis(1), if piece.is_standard_layout() { columns.len() } else { BAND }) {
+            joined.slice_mut(s![.., first..first + band.ncols()]).assign(&band);
+            first += band.ncols();
+        }
+    }
+    Ok(joined.into())
 }

@@ -3,34 +3,22 @@
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, CowArray, Ix2};
+use serde::{Deserialize, Serialize};
 
 use super::derivative::estimate_derivatives;
 use super::input::Input;
+use super::presentation::Presentation;
 use super::snapshots::Snapshots;
 use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};
 
-/// Which way round a matrix of snapshots is stored in a file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Which way round a matrix of snapshots is stored in a file. For a field, whether time is its first axis or its last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Layout {
     /// A row for each time: times × states.
     TimeRows,
     /// A column for each time: states × times.
     TimeColumns,
-}
-
-/// How a trajectory stood in its file, so that a forecast can be written the same way.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Presentation {
-    /// Every file that was read for it.
-    pub files: Vec<std::path::PathBuf>,
-    pub time_name: Option<String>,
-    /// The name of the array of states, in a file of named arrays.
-    pub array_name: Option<String>,
-    pub state_names: Vec<String>,
-    pub input_names: Vec<String>,
-    pub layout: Option<Layout>,
-    /// The used columns of a table, in the file's order.
-    pub column_order: Vec<String>,
 }
 
 /// States of one run at increasing times, with its input. Cloning shares the snapshots.
@@ -57,7 +45,8 @@ pub(crate) fn disorder_error(times: &[f64], index: usize) -> Error {
     if time == earlier {
         Error::data(format!("the time {time} is repeated"), "Remove the repeat, or save times with more digits")
     } else {
-        Error::data(format!("time decreases from {earlier} to {time}"), "Sort by time, and give each run its own file")
+        let remedy = "Sort by time. Give each run its own file, or name what tells them apart with --runs";
+        Error::data(format!("time decreases from {earlier} to {time}"), remedy)
     }
 }
 
@@ -78,10 +67,15 @@ impl Trajectory {
     }
 
     pub(crate) fn from_snapshots(times: Vec<f64>, snapshots: Snapshots) -> Result<Self> {
+        let trajectory = Self::from_finite(times, snapshots)?;
+        trajectory.snapshots.check_finite().map(|()| trajectory)
+    }
+
+    /// The same for snapshots that are known to be finite, which saves a pass over them.
+    pub(super) fn from_finite(times: Vec<f64>, snapshots: Snapshots) -> Result<Self> {
         check_times(&times)?;
         let shape = [snapshots.len(), snapshots.width()];
         expect_shape("the (times, states) array", &shape, &[times.len(), snapshots.width().max(1)])?;
-        snapshots.check_finite()?;
         Ok(Self {
             name: String::new(),
             times,
@@ -130,9 +124,14 @@ impl Trajectory {
         Ok(Self { forcing: self.forcing.clone(), presentation: self.presentation.clone(), ..like })
     }
 
-    /// The name: for a trajectory that was read, its file.
+    /// The name: for a trajectory that was read, its file, and its run if the file has several.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The file, or the folder of snapshots, that it was read from. Several runs may share one.
+    pub fn source(&self) -> Option<&std::path::Path> {
+        self.presentation.source.as_deref()
     }
 
     /// The times of the snapshots.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Model;
-use crate::data::{Dataset, Interpolation, ReadOptions};
+use crate::data::{Dataset, Field, Habits, Interpolation, ReadOptions};
 
 /// What a model file records besides its numbers.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,6 +20,9 @@ pub struct Metadata {
     pub interpolation: Interpolation,
     /// The settings that the fit used, by name.
     pub settings: std::collections::BTreeMap<String, String>,
+    /// How the data were read.
+    #[serde(skip_serializing_if = "Habits::is_empty")]
+    pub(crate) reading: Habits,
 }
 
 impl Metadata {
@@ -29,18 +32,26 @@ impl Metadata {
             state_names: data.state_names().to_vec(),
             input_names: data.input_names().to_vec(),
             interpolation: data.trajectories()[0].input.interpolation(),
+            reading: Habits::clone(&data.trajectories()[0].presentation.habits),
             ..Self::default()
         }
     }
 }
 
 impl Model {
-    /// Options that find this model's states and inputs by name, and interpolate inputs as in training.
-    /// Other choices, such as the time column, the step or columns picked by number, must be made again.
+    /// Options that read data as this model's own were read: its states and inputs by name, and each other
+    /// choice, such as the time column or the step, for any file that it suits. A field that is set goes first.
     pub fn read_options(&self) -> ReadOptions {
+        let mut habits = self.metadata.reading.clone();
+        let width = habits.fields.iter().map(Field::width).fold(0, usize::saturating_add);
+        if width != self.width() || habits.fields.iter().any(|field| field.time_axis > field.shape.len()) {
+            // The model has been lifted to other states.
+            habits.fields.clear();
+        }
         ReadOptions {
+            habits,
             inputs: self.metadata.input_names.clone(),
-            interpolation: self.metadata.interpolation,
+            interpolation: if self.inputs() > 0 { self.metadata.interpolation } else { Interpolation::default() },
             expected_names: self.metadata.state_names.clone(),
             expected_width: Some(self.width()),
             ..ReadOptions::default()

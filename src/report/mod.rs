@@ -1,5 +1,7 @@
-//! Tables through polars, charts through plotters, and progress on standard error.
+//! The account of what was read, files of results, tables through polars, charts through plotters, and progress on standard error.
 
+mod account;
+mod arrays;
 #[cfg(feature = "charts")]
 mod chart;
 mod comparison;
@@ -8,6 +10,7 @@ mod meter;
 mod table;
 mod trajectory;
 
+pub use self::account::{Account, RunAccount};
 #[cfg(feature = "charts")]
 pub use self::chart::{Chart, Colour, Curve, Dash, FieldPlot, LinePlot, Panel, Scale, Stroke};
 #[cfg(feature = "charts")]

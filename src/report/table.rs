@@ -14,6 +14,8 @@ use crate::data::format::heading::looks_like_formula;
 use crate::data::format::number::is_number;
 use crate::error::{Error, Result};
 
+pub(super) const EXTENSIONS: [&str; 7] = ["", "csv", "tsv", "tab", "txt", "dat", "parquet"];
+
 #[derive(Clone, Debug)]
 enum Cells {
     Numbers(Vec<f64>),
@@ -45,7 +47,8 @@ impl Table {
     }
 
     /// Writes the table atomically, in the format of the path's extension: `.parquet`, `.tsv`,
-    /// `.txt` or `.dat` (spaces, with the header as a comment), and otherwise CSV.
+    /// `.txt` or `.dat` (spaces, with the header as a comment), or `.csv`, which is also what a name
+    /// with no extension gets. Any other is refused.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         self.write_to(path.as_ref())
     }
@@ -53,7 +56,7 @@ impl Table {
     // Not generic, so that polars' writers are compiled once and not in every caller.
     fn write_to(&self, path: &Path) -> Result<()> {
         let kind = extension(path);
-        if ["xlsx", "xls", "ods", "h5", "hdf5", "json", "npz", "npy", "mat", "png", "svg"].contains(&kind.as_str()) {
+        if !EXTENSIONS.contains(&kind.as_str()) {
             return Err(Error::settings(
                 format!("a table cannot be written as .{kind}"),
                 "End the name in .csv, .tsv, .txt or .parquet",

@@ -1,18 +1,18 @@
-//! Writing a trajectory in the shape in which it, or the data behind it, was read.
+//! Writing trajectories in the shape in which they, or the data behind them, were read.
 
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
-use ndarray::{Array2, ArrayRef2, Axis, aview1};
+use ndarray::{Array2, Axis, aview1, concatenate};
 
-use super::Table;
-use crate::atomic::write_atomically;
-use crate::data::format::npz::ArchiveWriter;
-use crate::data::format::{extension, mat, npy};
-use crate::data::{Layout, Trajectory, array_of};
-use crate::error::Result;
+use super::{Table, arrays, table};
+use crate::data::format::extension;
+use crate::data::format::names::{distinct, leaf, names_time, suggests_time};
+use crate::data::{Dataset, Trajectory, check_size};
+use crate::error::{Error, Result};
 
 /// The given names, or else `x1`, `x2` and so on.
-fn names_or_numbered(names: &[String], prefix: &str, count: usize) -> Vec<String> {
+pub(super) fn names_or_numbered(names: &[String], prefix: &str, count: usize) -> Vec<String> {
     let name = |index: usize| {
         names.get(index).filter(|name| !name.is_empty()).cloned().unwrap_or_else(|| format!("{prefix}{}", index + 1))
     };
@@ -22,72 +22,86 @@ fn names_or_numbered(names: &[String], prefix: &str, count: usize) -> Vec<String
 impl Trajectory {
     /// Writes times, states and inputs atomically, in the format of the path's extension.
     ///
-    /// `.npz` and `.mat` get named arrays and `.npy` the states alone, each the way round that they
-    /// were read. Anything else is a [`Table`] with a row for each time.
+    /// `.npz`, `.mat` and `.h5` get named arrays and `.npy` the states alone, each in the shape in which
+    /// it was read. The extensions of a [`Table`] get a row for each time. Any other is refused.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.write(path.as_ref())
+        write(std::slice::from_ref(self), path.as_ref())
     }
 
-    fn write(&self, path: &Path) -> Result<()> {
-        let (states, inputs) = (self.states()?, self.input.at(self.times()));
-        let time_name = self.presentation.time_name.as_deref().unwrap_or("t");
-        match extension(path).as_str() {
-            "npy" => write_atomically(path, |file| npy::write(file, &self.oriented(&states))),
-            "npz" => ArchiveWriter::write(path, |archive| {
-                archive.numbers(time_name, &aview1(self.times()))?;
-                self.arrays(&states, &inputs).iter().try_for_each(|(name, matrix)| archive.numbers(name, matrix))
-            }),
-            "mat" => write_atomically(path, |file| {
-                mat::write_header(file)?;
-                mat::write_variable(file, &identifier(time_name), &aview1(self.times()).insert_axis(Axis(1)))?;
-                self.arrays(&states, &inputs)
-                    .iter()
-                    .try_for_each(|(name, matrix)| mat::write_variable(file, &identifier(name), matrix))
-            }),
-            _ => self.table(time_name, &states, &inputs).write(path),
+    /// A name under which it can be saved much as it was read: that of its source, with another
+    /// extension added if the source's format is not written.
+    pub fn file_name(&self) -> PathBuf {
+        let source = self.source().unwrap_or(Path::new(self.name()));
+        let (name, kind) = (PathBuf::from(source.file_name().unwrap_or("run".as_ref())), extension(source));
+        match self.presentation.fields.is_empty() {
+            true if table::EXTENSIONS.contains(&kind.as_str()) => name,
+            true => name.with_added_extension("csv"),
+            false if arrays::EXTENSIONS.contains(&kind.as_str()) => name,
+            false => name.with_added_extension("npz"),
         }
     }
 
-    fn oriented(&self, matrix: &ArrayRef2<f64>) -> Array2<f64> {
-        if self.presentation.layout == Some(Layout::TimeColumns) { matrix.t().to_owned() } else { matrix.to_owned() }
-    }
-
-    /// The states, then each array that inputs were read from.
-    fn arrays(&self, states: &ArrayRef2<f64>, inputs: &Array2<f64>) -> Vec<(String, Array2<f64>)> {
-        let names = names_or_numbered(&self.presentation.input_names, "u", inputs.ncols());
-        let mut arrays = Vec::new();
-        let mut first = 0;
-        for group in names.chunk_by(|left, right| array_of(left) == array_of(right)) {
-            arrays.push((
-                array_of(&group[0]).to_owned(),
-                self.oriented(&inputs.slice(ndarray::s![.., first..first + group.len()])),
-            ));
-            first += group.len();
+    /// The name of its times, if a reader would know them by it.
+    pub(super) fn time_name(&self) -> &str {
+        match self.presentation.time_name.as_deref() {
+            Some(name) if self.presentation.fields.is_empty() => name,
+            Some(name) if names_time(leaf(name)) || suggests_time(leaf(name)) => leaf(name),
+            Some(name) if !name.contains(['.', '/', '{']) => name,
+            _ => "t",
         }
-        let fallback = if arrays.iter().any(|(name, _)| name == "x") { "states" } else { "x" };
-        arrays
-            .insert(0, (self.presentation.array_name.as_deref().unwrap_or(fallback).to_owned(), self.oriented(states)));
-        arrays
     }
 
-    fn table(&self, time_name: &str, states: &ArrayRef2<f64>, inputs: &Array2<f64>) -> Table {
-        let presentation = &self.presentation;
-        let mut columns = vec![(time_name.to_owned(), aview1(self.times()))];
-        columns.extend(
-            names_or_numbered(&presentation.state_names, "x", states.ncols()).into_iter().zip(states.columns()),
-        );
-        columns.extend(
-            names_or_numbered(&presentation.input_names, "u", inputs.ncols()).into_iter().zip(inputs.columns()),
-        );
-        let order: std::collections::HashMap<&String, usize> = presentation.column_order.iter().zip(0..).collect();
-        columns.sort_by_key(|(name, _)| order.get(name).copied());
-        columns.into_iter().fold(Table::default(), |table, (name, values)| table.numbers(name, values.iter().copied()))
+    pub(super) fn run_label(&self, index: usize) -> String {
+        self.presentation.run.as_ref().map_or_else(|| format!("{}", index + 1), |run| run.label.clone())
     }
 }
 
-/// A name that MATLAB can give to a variable.
-fn identifier(name: &str) -> String {
-    let letters: String =
-        name.chars().map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' }).take(60).collect();
-    if letters.starts_with(|letter: char| letter.is_ascii_alphabetic()) { letters } else { format!("v{letters}") }
+impl Dataset {
+    /// Writes all trajectories to one file, as [`Trajectory::save`] writes one. A table gets a column that
+    /// tells them apart. A batch keeps its axis; other runs become cells in a `.mat`, and groups otherwise.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        write(self.trajectories(), path.as_ref())
+    }
+}
+
+fn write(runs: &[Trajectory], path: &Path) -> Result<()> {
+    let kind = extension(path);
+    let written = if arrays::EXTENSIONS.contains(&kind.as_str()) {
+        arrays::write(runs, path)
+    } else if table::EXTENSIONS.contains(&kind.as_str()) {
+        as_table(runs).and_then(|table| table.write(path))
+    } else {
+        let remedy = "End the name in .csv, .tsv, .txt, .parquet, .npz, .npy, .mat or .h5";
+        Err(Error::settings(format!("a trajectory cannot be written as .{kind}"), remedy))
+    };
+    written.map_err(|error| error.in_file(path))
+}
+
+fn as_table(runs: &[Trajectory]) -> Result<Table> {
+    let (first, presentation) = (&runs[0], &runs[0].presentation);
+    let mut names = names_or_numbered(&presentation.input_names, "u", first.input.width());
+    names.extend(names_or_numbered(&presentation.state_names, "x", first.width()));
+    names.push(first.time_name().to_owned());
+    let run_column = presentation.run.as_ref().and_then(|run| run.column.clone());
+    names.extend(run_column.or((runs.len() > 1).then(|| "run".to_owned())));
+    // Where two would share a name, those that a model looks for keep theirs.
+    let names = distinct(&names.iter().map(String::as_str).collect::<Vec<_>>(), str::to_owned);
+
+    let mut values = Array2::zeros((0, first.input.width() + first.width() + 1));
+    for run in runs {
+        check_size(values.nrows() + run.len(), values.ncols())?;
+        let (inputs, states, times) = (run.input.at(run.times()), run.states()?, aview1(run.times()));
+        let rows = concatenate(Axis(1), &[inputs.view(), states.view(), times.insert_axis(Axis(1))]);
+        rows.and_then(|rows| values.append(Axis(0), rows.view())).map_err(Error::damaged)?;
+    }
+    let (inputs, time) = (first.input.width(), values.ncols() - 1);
+    let mut columns: Vec<usize> = (time..names.len()).rev().chain(inputs..time).chain(0..inputs).collect();
+    let order: HashMap<&String, usize> = presentation.column_order.iter().zip(0..).collect();
+    columns.sort_by_key(|&column| order.get(&names[column]).copied());
+    let labels = || runs.iter().enumerate().flat_map(|(index, run)| vec![run.run_label(index); run.len()]);
+    let add = |table: Table, column: usize| match column <= time {
+        true => table.numbers(&names[column], values.column(column).iter().copied()),
+        false => table.text(&names[column], labels()),
+    };
+    Ok(columns.into_iter().fold(Table::default(), add))
 }

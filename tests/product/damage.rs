@@ -52,11 +52,28 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
         ("stored.npz", npz(&[("t", time.clone()), ("x", states.clone())], false)),
         ("deflated.npz", npz(&[("t", time), ("x", states)], true)),
     ];
+    samples.push(("run.csv.gz", gzip(table.as_bytes())));
+    samples.push(("dates.csv", b"run,date,a\nA,2024-01-02 10:00:00Z,1\nA,3/1/24 1:00 PM,2\nA,4-Jan-2024,3\n".to_vec()));
+    samples.extend(crate::layouts::SAMPLES.map(|(name, text)| (name, text.into())));
     samples.extend(
         ["scipy_plain.mat", "scipy_compressed.mat", "pyarrow.parquet"]
             .map(|name| (name, std::fs::read(fixture(name)).unwrap())),
     );
     samples
+}
+
+/// Files that hold several data sets, with the options that choose one.
+fn containers() -> Vec<(&'static str, ReadOptions)> {
+    let state = |name: &str| with(|options| options.states = vec![name.into()]);
+    vec![
+        ("scipy_nested.mat", state("runs.x")),
+        ("nested_v73.mat", state("runs.x")),
+        ("h5py.h5", state("flow/gzip")),
+        ("h5py.h5", state("flow/lzf")),
+        ("netcdf4.nc", ReadOptions::default()),
+        ("pandas_dates.parquet", with(|options| options.time = Some("when".into()))),
+        ("openpyxl.xlsx", with(|options| options.sheet = Some("Dated".into()))),
+    ]
 }
 
 proptest! {
@@ -74,6 +91,27 @@ proptest! {
                 Ok(data) => drop(fit(&data, &options)),
                 Err(error) => prop_assert!(error.to_string().contains(name), "{error}"),
             }
+        }
+    }
+
+    #[test]
+    fn damaged_containers_are_refused_by_name_or_read(damages in damages()) {
+        let folder = Folder::new();
+        for (name, options) in containers() {
+            match folder.read(name, apply(std::fs::read(fixture(name)).unwrap(), &damages), &options) {
+                Ok(data) => prop_assert!(data.trajectories().iter().all(|run| run.states().is_ok())),
+                Err(error) => prop_assert!(error.to_string().contains(name), "{error}"),
+            }
+        }
+    }
+
+    #[test]
+    fn a_damaged_matlab_model_is_refused_by_name_or_read(damages in damages()) {
+        let folder = Folder::new();
+        oscillator().save(folder.path("model.mat")).unwrap();
+        match Model::load(folder.write("model.mat", apply(std::fs::read(folder.path("model.mat")).unwrap(), &damages))) {
+            Ok(model) => prop_assert_eq!(model.rank(), 3),
+            Err(error) => prop_assert!(error.to_string().contains("model.mat"), "{error}"),
         }
     }
 

@@ -72,11 +72,11 @@ fn a_saved_trajectory_reads_back_in_every_format() {
         .unwrap();
     let mut options = ReadOptions::default();
     options.inputs = vec!["u".into()];
-    for name in ["out.csv", "out.tsv", "out.txt", "out.parquet", "out.npz", "out.mat"] {
+    for name in ["out.csv", "out.tsv", "out.txt", "out.parquet"].into_iter().chain(array_files()) {
         data.trajectories()[0].save(folder.path(name)).unwrap();
         let back = Dataset::read([folder.path(name)], &options).unwrap();
         assert_eq!(back.trajectories()[0].input().at(&[3.0]), array![[0.7]]);
-        assert!(name.ends_with("npz") || name.ends_with("mat") || back.state_names() == data.state_names(), "{name}");
+        assert!(array_files().any(|file| file == name) || back.state_names() == data.state_names(), "{name}");
         assert_standard(Ok(back));
     }
     assert!(std::fs::read_to_string(folder.path("out.csv")).unwrap().starts_with("t,'=A1+1,"));
@@ -104,20 +104,23 @@ fn unusable_arrays_are_refused_with_their_cause() {
     let (folder, options) = (Folder::new(), ReadOptions::default());
     let with_states = |bytes| folder.read("run.npz", npz(&[time(), ("x", bytes)], true), &options);
     let complex: Vec<u8> = (0..12).flat_map(|x| f64::from(x).to_le_bytes()).collect();
-    assert_mentions(with_states(npy("<c16", false, &[3, 2], &complex)), &["run.npz", "array \"x\"", "complex"]);
     assert_mentions(
-        with_states(npy_of(&array![[1.0, 2.0], [3.0, f64::NAN], [5.0, 6.0]])),
-        &["snapshot 2, state 2", "NaN"],
+        with_states(npy_of(&array![[1.0, 2.0], [3.0, f64::INFINITY], [5.0, 6.0]])),
+        &["run.npz", "array \"x\"", "snapshot 2, state 2", "inf"],
     );
+    assert_mentions(with_states(npy_of(&(states() * array![1.0, f64::NAN]))), &["every snapshot", "state 2"]);
     assert_mentions(with_states(npy_of(&Array2::ones((4, 2)))), &["3 times", "[4, 2]"]);
-    assert_mentions(with_states(npy("<f8", false, &[3, 2, 2], &complex)), &["[3, 2, 2]", "Reshape"]);
     assert_mentions(with_states(npy("|O", false, &[3, 2], &complex)), &["astype"]);
     assert_mentions(with_states(npy("<f8", false, &[3, 1 << 40], &complex)), &["truncated", "only 96"]);
     assert_mentions(with_states(npy("<f8", false, &[1 << 40, 1 << 40], &complex)), &["claims more data"]);
     let too_long = npz(&[time(), ("x", npy_of(&Array2::ones((2, 4)))), ("u", npy_of(&array![1.0, 2.0, 4.0]))], false);
     assert_mentions(folder.read("run.npz", too_long, &options), &["no matrix matches", "[2, 4]"]);
-    assert_mentions(folder.read("run.h5", b"\x89HDF\r\n\x1a\n....", &options), &["HDF5", "savez"]);
-    assert_mentions(folder.read("run.mat", b"MATLAB 7.3 MAT-file", &options), &["v7.3", "'-v7'"]);
+    assert_mentions(
+        folder.read("run.h5", b"\x89HDF\r\n\x1a\n....", &options),
+        &["run.h5", if cfg!(feature = "hdf5") { "damaged" } else { "feature" }],
+    );
+    assert_mentions(folder.read("run.mat", b"# Created by Octave", &options), &["-v7"]);
+    assert_mentions(folder.read("run.nc", b"CDF\x01....", &options), &["classic", "nccopy"]);
 }
 
 #[test]
@@ -162,4 +165,125 @@ fn a_streamed_file_gives_the_same_model_as_one_in_memory() {
         assert!(fit(&data, &options).unwrap().model == in_memory);
         assert!(in_memory.evaluate(&data.trajectories()[0]).unwrap().error < 1e-4);
     }
+}
+
+#[test]
+fn an_extension_that_is_not_written_is_refused() {
+    let (folder, run) = (Folder::new(), Trajectory::new(vec![0.0, 1.0, 3.0], states()).unwrap());
+    for name in ["out.nc", "out.csv.gz", "out.xlsx", "out.vtk"] {
+        assert_mentions(run.save(folder.path(name)), &[name, "cannot be written as"]);
+        assert_mentions(
+            report::Table::default().numbers("a", [1.0]).write(folder.path(name)),
+            &["cannot be written as"],
+        );
+        assert!(!folder.path(name).exists());
+    }
+}
+
+#[test]
+fn names_that_a_format_must_respell_stay_apart() {
+    let folder = Folder::new();
+    let options = with(|options| options.inputs = ["u-1", "u_1", "u 1", "x", "f [m/s]"].map(String::from).into());
+    let table = "Time (s),a,b,u-1,u_1,u 1,x,f [m/s]\n0,1,2,1,2,3,4,5\n1,3,4,1,2,3,4,5\n3,5,6,1,2,3,4,5\n";
+    let data = folder.read("run.csv", table, &options).unwrap();
+    for name in array_files() {
+        data.save(folder.path(name)).unwrap();
+        let back = Dataset::read([folder.path(name)], &options).unwrap();
+        assert_eq!(back.trajectories()[0].input().at(&[1.0]), array![[1.0, 2.0, 3.0, 4.0, 5.0]], "{name}");
+        assert_standard(Ok(back));
+    }
+}
+
+#[test]
+fn a_model_saved_for_matlab_is_a_matlab_file_and_reads_back() {
+    let folder = Folder::new();
+    let scalar = whole(Dynamics::new(array![[-1.0]], array![[[0.5]]]).unwrap());
+    let named =
+        folder.read("run.csv", "t,α,𝛽\n0,1,2\n1,0.5,1.2\n2,0.2,0.8\n3,0.1,0.5\n", &ReadOptions::default()).unwrap();
+    for model in [oscillator(), scalar, Model::load(fixture("model_v1.npz")).unwrap(), inferred(&named, 1)] {
+        model.save(folder.path("model.mat")).unwrap();
+        assert!(std::fs::read(folder.path("model.mat")).unwrap().starts_with(b"MATLAB 5.0"));
+        assert_eq!(Model::load(folder.path("model.mat")).unwrap(), model);
+    }
+    assert_eq!(Dataset::read([folder.path("")], &ReadOptions::default()).unwrap().trajectories().len(), 1);
+}
+
+/// Written by SciPy and, as v7.3, by hdf5storage. `cells` has a row `{t, x}` for each of two runs, `runs` is a
+/// struct array of the same, and `sol.inner` is a struct of the first. `z` is complex, with the shape 2 × 1 × 3.
+#[test]
+fn structs_and_cells_are_read_from_either_version() {
+    for name in ["scipy_nested.mat"].into_iter().chain(cfg!(feature = "hdf5").then_some("nested_v73.mat")) {
+        let read = |state: &str, time: Option<&str>| {
+            Dataset::read(
+                [fixture(name)],
+                &with(|options| (options.states, options.time) = (vec![state.into()], time.map(String::from))),
+            )
+        };
+        assert_standard(read("sol.inner.x", None));
+        for state in ["cells{2}", "runs.x"] {
+            let data = read(state, Some("cells{1}").filter(|_| state.starts_with("cells"))).unwrap();
+            assert_eq!(data.trajectories().len(), 2);
+            assert_run(&data.trajectories()[1], &[0.0, 2.0, 6.0], &(states() * 10.0));
+            assert_standard(Ok(data));
+        }
+        let complex = read("z", Some("sol.inner.t")).unwrap();
+        assert_eq!(complex.trajectories()[0].states().unwrap().row(1), array![3.0, 4.0, -3.0, -4.0]);
+        assert_mentions(read("label", None), &["array \"label\"", "text"]);
+    }
+}
+
+/// Written by pandas: times with a zone as the index, a category that names the run, and durations.
+#[test]
+fn dates_and_categories_are_read_from_parquet_and_numpy() {
+    for time in ["when", "lag"].map(|name| Some(name.to_owned())) {
+        let data = Dataset::read([fixture("pandas_dates.parquet")], &with(|options| options.time = time)).unwrap();
+        assert_eq!(data.trajectories().len(), 2);
+        assert_standard(Ok(data));
+    }
+    for (kind, ticks) in [
+        ("<M8[ns]", [0, 1_000_000_000, 3_000_000_000].map(|ns| ns + 1_700_000_000_123_456_789_i64)),
+        ("<m8[ms]", [0, 1000, 3000]),
+    ] {
+        let stamps = npy(kind, false, &[3], &ticks.map(i64::to_le_bytes).concat());
+        assert_standard(Folder::new().read(
+            "run.npz",
+            npz(&[("stamp", stamps), ("x", npy_of(&states()))], true),
+            &ReadOptions::default(),
+        ));
+    }
+}
+
+/// Written by openpyxl: a sheet of notes, a sheet with a title and dates, and one with twice the states.
+#[cfg(feature = "xlsx")]
+#[test]
+fn a_workbook_gives_the_sheet_that_is_asked_for() {
+    let read = |sheet: Option<&str>| {
+        Dataset::read([fixture("openpyxl.xlsx")], &with(|options| options.sheet = sheet.map(String::from)))
+    };
+    assert_mentions(read(None), &["\"Dated\", \"Doubled\"", "--sheet"]);
+    assert_notes(&read(Some("dated")).unwrap(), &["left out \"Notes\", \"Doubled\""]);
+    assert_standard(read(Some("dated")));
+    assert_run(&read(Some("3")).unwrap().trajectories()[0], &[0.0, 0.125, 3.0], &(states() * 2.0));
+}
+
+#[test]
+fn gzipped_files_are_unpacked() {
+    assert_standard(Folder::new().read("run.csv.gz", gzip(b"t,a,b\n0,1,2\n1,3,4\n3,5,6\n"), &ReadOptions::default()));
+}
+
+#[test]
+fn a_small_file_that_expands_past_a_limit_is_refused() {
+    let (folder, options) = (Folder::new(), ReadOptions::default());
+    let bomb = gzip(&b"0,0\n".repeat(1 << 20)).repeat(limits::MAX_UNPACKED_BYTES / (1 << 22) + 1);
+    assert_mentions(folder.read("run.csv.gz", bomb, &options), &["run.csv.gz", "limit"]);
+    assert_mentions(folder.read("run.dat", "VARIABLES = t a\nZONE F=BLOCK\n9000000000*0\n", &options), &["limit"]);
+
+    // A compressed MATLAB variable that declares 2³⁰ bytes, of which none need be there.
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
+    let mut packer = flate2::write::ZlibEncoder::new(Vec::new(), Default::default());
+    std::io::Write::write_all(&mut packer, &words(&[14, 1 << 30, 6, 8, 8, 0, 5, 8, 1 << 30, 1, 0x1_0001, 120]))
+        .unwrap();
+    let packed = packer.finish().unwrap();
+    let file = [&[b' '; 124][..], b"\x00\x01IM", &words(&[15, packed.len() as u32]), &packed].concat();
+    assert_mentions(folder.read("run.mat", file, &with(|options| options.step = Some(1.0))), &["array \"x\"", "limit"]);
 }

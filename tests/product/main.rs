@@ -6,7 +6,14 @@ mod damage;
 mod fitting;
 mod forecasting;
 mod formats;
+#[cfg(feature = "hdf5")]
+mod hdf5;
+mod layouts;
 #[cfg(feature = "cli")]
 mod public_data;
+mod public_data_formats;
+#[cfg(feature = "cli")]
+mod reading;
+mod shapes;
 mod support;
 mod tables;

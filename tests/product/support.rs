@@ -114,3 +114,39 @@ pub fn npz(arrays: &[(&str, Vec<u8>)], compressed: bool) -> Vec<u8> {
     }
     writer.finish().unwrap().into_inner()
 }
+
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packer.write_all(bytes).unwrap();
+    packer.finish().unwrap()
+}
+
+/// A name in each format of named arrays that is written.
+pub fn array_files() -> impl Iterator<Item = &'static str> {
+    ["out.npz", "out.mat"].into_iter().chain(cfg!(feature = "hdf5").then_some("out.h5"))
+}
+
+pub fn with(change: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
+    let mut options = ReadOptions::default();
+    change(&mut options);
+    options
+}
+
+/// A quick fit, for tests that are about files.
+pub fn inferred(data: &Dataset, rank: usize) -> Model {
+    let mut options = FitOptions::new(rank);
+    options.method = Method::OpInf;
+    options.recipe.penalty = Some(1e-6);
+    fit(data, &options).unwrap().model
+}
+
+#[track_caller]
+pub fn assert_run(run: &Trajectory, times: &[f64], states: &Array2<f64>) {
+    assert_eq!((run.times(), &run.states().unwrap().into_owned()), (times, states));
+}
+
+#[track_caller]
+pub fn assert_notes(data: &Dataset, phrases: &[&str]) {
+    let notices = data.notices().join("\n");
+    assert!(phrases.iter().all(|phrase| notices.contains(phrase)), "{notices:?} lacks one of {phrases:?}");
+}

@@ -153,12 +153,9 @@ fn options_choose_columns_and_times() {
 
 #[test]
 fn faults_are_named_with_their_line_and_column() {
-    assert_refused("t,a,b\n0,1,2\n\n1,,3\n2,3,4\n", &["line 4", "column \"a\"", "missing"]);
-    assert_refused("t,a,b\n0,NaN,2\n1,2,3\n2,3,4\n", &["line 2", "\"NaN\""]);
     assert_refused("0,1.2x,2\n1,2,3\n2,3,4\n", &["line 1", "column 2", "1.2x"]);
     assert_refused("t,a,b\n0,1,2\n1,2,inf\n2,3,4\n", &["line 3", "column \"b\""]);
     assert_refused("t,a,b\n0,1,2\n#N/A,2,3\n2,3,4\n", &["line 3", "#N/A"]);
-    assert_refused("t,a,b\n0,1,2\n1,2,3\n2,3", &["line 4", "missing"]);
     assert_refused("t,a,b\n0,1,2\n1,2,3,4\n2,3,4\n", &["line 3", "4 values", "3 columns"]);
     assert_refused("t,a\n0,1\n1,2\n1,3\n", &["line 4", "repeated"]);
     assert_refused("t,a\n0,1\n2,2\n1,3\n", &["line 4", "decreases"]);
@@ -166,11 +163,13 @@ fn faults_are_named_with_their_line_and_column() {
     assert_refused("a,b\n0,1\n1,2\n", &["--time", "--dt"]);
     assert_refused("t,a,a\n0,1,2\n1,2,3\n", &["twice"]);
     assert_refused("t\ta\n1\t1,234\n2\t2,345\n", &["line 2", "--decimal"]);
-    assert_refused("t,a,b\n0,,\n1,2,3\n2,3,4\n", &["line 2", "missing"]);
     assert_refused("t,a,b\nNA,1,0\n1,2,3\n2,3,4\n", &["line 2", "NA"]);
-    assert_refused("0,,\n1,2,3\n2,3,4\n", &["line 1", "missing"]);
     assert_refused("t,a,b\n0,1,2\n#REF!,2,3\n2,3,4\n", &["line 3", "#REF!"]);
     assert_refused("time_s,T,p\n0,300,1\n1,301,2\n", &["time_s", "--time"]);
+    assert_refused("t,a,b\n0,1,\n1,,2\n2,3,\n3,,4\n", &["line 2", "column \"b\"", "No row has every state"]);
+    assert_refused("t,a,b\n0,1.5 V,2\n1,2.5 V,3\n2,3.5 V,4\n", &["line 2", "1.5 V"]);
+    assert_refused("s,T,p\n0,300,1\n1,301.5,0\n2,302,2\n", &["\"T\"", "\"s\"", "--time"]);
+    assert_refused("k,t,a\n0.5,0,1\n0.5,1,2\n0.7,0,1\n0.7,1,3\n", &["line 4", "--runs"]);
     assert_refused("t,a\n", &["no rows"]);
     assert_refused("", &["empty"]);
 }
@@ -195,4 +194,149 @@ fn an_input_matrix_has_a_row_for_each_state_however_it_was_saved() {
     for wide in ["1,3,5\n0,2,4\n", "1,0\n3,2\n5,4\n"] {
         assert_eq!(read(wide), array![[1.0, 3.0, 5.0], [0.0, 2.0, 4.0]], "{wide}");
     }
+}
+
+#[test]
+fn rows_with_missing_states_are_skipped_and_counted() {
+    for (text, notice) in [
+        (
+            CLEAN.replace("0.5,2.25", "\n0.2,,3\n0.3,NaN,NA\n0.5,2.25"),
+            "skipped 2 rows with missing states; the first is line 4",
+        ),
+        (CLEAN.replace("b\n", "b\n-1,,\n"), "skipped 1 row with missing states; the first is line 2"),
+        (format!("-1,,\n{}", &CLEAN[6..]), "the first is line 1"),
+        (format!("{CLEAN}2,3"), "the first is line 5"),
+        (format!("{CLEAN}1.25,-3,4"), "skipped 1 row that the row above already gives"),
+    ] {
+        assert_reads_clean(&text);
+        assert_notes(&Folder::new().read("run.csv", &text, &ReadOptions::default()).unwrap(), &[notice]);
+    }
+}
+
+#[test]
+fn every_column_that_is_left_out_is_named_with_its_reason() {
+    for (name, cells, reason) in [
+        ("", ["0", "1", "0"], "column 1, which holds the numbers of rows"),
+        ("Unnamed: 0.1", ["7", "2", "5"], "the numbers of rows"),
+        ("iteration", ["10", "20", "30"], "the numbers of rows or steps"),
+        ("note", ["22 ℃ at the inlet", "open", "open"], "\"note\", which holds text"),
+        ("note", ["5\" pipe", "7", "valve # 2"], "numbers in only 1 of 3 rows"),
+        ("spare", ["", "", "NA"], "\"spare\", which holds nothing"),
+        ("fs", ["51200", "", ""], "one value, 51200, in the first row"),
+        ("cpu_time", ["0.1", "0.7", "0.9"], "other times"),
+        ("stamp", ["2024-01-02 10:00", "2024-01-02 10:01", "2024-01-02 10:02"], "dates"),
+    ] {
+        let text: String =
+            CLEAN.lines().zip([name].iter().chain(&cells)).map(|(line, cell)| format!("{line},{cell},\n")).collect();
+        // pandas puts its index first.
+        let text =
+            if name.is_empty() { ",t,a,b\n0,0,1.5,-0.002\n1,0.5,2.25,1234.5\n0,1.25,-3,4\n".to_owned() } else { text };
+        assert_reads_clean(&text);
+        assert_notes(&Folder::new().read("run.csv", &text, &ReadOptions::default()).unwrap(), &[reason]);
+    }
+    let chosen = Folder::new().read("run.csv", CLEAN, &with(|options| options.states = vec!["b".into()]));
+    assert_notes(&chosen.unwrap(), &["left out column \"a\""]);
+    let stepped =
+        Folder::new().read("run.csv", "u,y,Ts,\n1,2,4,\n3,5,,\n2,1,,\n", &with(|options| options.step = Some(4.0)));
+    assert_eq!(stepped.unwrap().state_names(), ["u", "y"]);
+}
+
+#[test]
+fn a_capital_t_is_time_only_if_nothing_else_can_be() {
+    let read = |text| Folder::new().read("run.csv", text, &ReadOptions::default()).unwrap();
+    let warming = read("elapsed_s,T,a\n0,300,1\n0.5,301,3\n1,301.5,2\n");
+    assert_eq!(
+        (warming.trajectories()[0].times(), warming.state_names()),
+        (&[0.0, 0.5, 1.0][..], &["T", "a"].map(String::from)[..])
+    );
+    assert_eq!(read("T,a\n0,1\n1,2\n2,4\n").trajectories()[0].times(), [0.0, 1.0, 2.0]);
+}
+
+#[test]
+fn a_table_may_have_a_column_for_each_time() {
+    let expected = array![[1.5, -0.002], [2.25, 1234.5], [-3.0, 4.0]];
+    for (text, step, last) in [
+        ("1.5,2.25,-3\n-0.002,1234.5,4\n", Some(0.5), 1.0),
+        (",0,1,2\na,1.5,2.25,-3\nb,-0.002,1234.5,4\n", Some(0.5), 1.0),
+        ("0 0.5 1.25\n1.5 2.25 -3\n-0.002 1234.5 4\n", None, 1.25),
+        ("t,0,0.5,1.25\na,1.5,2.25,-3\nb,-0.002,1234.5,4\n", None, 1.25),
+    ] {
+        let options = with(|options| (options.step, options.layout) = (step, Some(Layout::TimeColumns)));
+        let data = Folder::new().read("run.csv", text, &options).unwrap();
+        assert_run(&data.trajectories()[0], &[0.0, 0.5, last], &expected);
+    }
+}
+
+#[test]
+fn an_option_that_changes_nothing_is_named() {
+    let options = with(|options| {
+        (options.layout, options.interpolation) = (Some(Layout::TimeColumns), Interpolation::Hold);
+        (options.sheet, options.day_first, options.snapshot_files) = (Some("1".into()), Some(true), Some(true));
+    });
+    let data = Folder::new().read("run.csv", CLEAN, &options).unwrap();
+    assert_notes(
+        &data,
+        &["--layout has no", "--interpolation has no", "--sheet has no", "--dates has no", "--each-file has no"],
+    );
+    assert!(Folder::new().read("run.csv", CLEAN, &ReadOptions::default()).unwrap().notices().is_empty());
+}
+
+#[test]
+fn dates_and_durations_become_seconds() {
+    let times = |cells: [&str; 3], header: &str, day_first| {
+        let rows: String = cells.iter().zip([1.5, 1.0, 2.5]).map(|(cell, state)| format!("{cell},{state}\n")).collect();
+        let data = Folder::new().read(
+            "run.csv",
+            format!("{header},x\n{rows}"),
+            &with(|options| options.day_first = day_first),
+        );
+        data.map(|data| data.trajectories()[0].times().to_vec())
+    };
+    const DAY: f64 = 86_400.0;
+    for (header, cells, expected) in [
+        (
+            "time",
+            ["2024-02-29 23:59:59.999999", "2024-03-01 00:00:00", "2024-03-01 00:00:01.5"],
+            [0.0, 1e-6, 1.500_001],
+        ),
+        ("", ["2024-03-31T01:30:00+01:00", "2024-03-31T03:00:00+02:00", "2024-03-31T01:10:00Z"], [0.0, 1800.0, 2400.0]),
+        ("when", ["12/01/2024", "13/01/2024", "01/02/2024"], [0.0, DAY, 20.0 * DAY]),
+        ("date", ["20240228", "20240229", "20240301"], [0.0, DAY, 2.0 * DAY]),
+        ("Date,Time", ["31.12.2023,23:59:58", "31.12.2023,23:59:59", "01.01.2024,00:00:01"], [0.0, 1.0, 3.0]),
+        ("t", ["0 days 00:00:00", "0 days 00:00:00.100000", "1 days 00:00:00"], [0.0, 0.1, DAY]),
+    ] {
+        assert_eq!(times(cells, header, None).unwrap(), expected, "{cells:?}");
+    }
+    let open = ["01/02/2023", "01/03/2023", "01/04/2023"];
+    assert_mentions(times(open, "date", None), &["01/03/2023", "--dates day-first"]);
+    assert_eq!(times(open, "date", Some(true)).unwrap(), [0.0, 28.0 * DAY, 59.0 * DAY]);
+    assert_eq!(times(open, "date", Some(false)).unwrap(), [0.0, DAY, 2.0 * DAY]);
+}
+
+#[test]
+fn a_column_tells_runs_apart() {
+    for (text, named) in [
+        ("run,t,x\n7,0,1\n7,1,2\n3,0,5\n3,2,6\n", None),
+        ("t,x,rig\n0,1,A\n0,5,B\n1,2,A\n2,6,B\n", None),
+        ("k,t,x\n0.5,0,1\n,1,2\n0.7,0,5\n,2,6\n", Some("k".to_owned())),
+    ] {
+        let data = Folder::new().read("runs.csv", text, &with(|options| options.runs = named)).unwrap();
+        assert_eq!(data.trajectories().len(), 2);
+        assert_run(&data.trajectories()[0], &[0.0, 1.0], &array![[1.0], [2.0]]);
+        assert_run(&data.trajectories()[1], &[0.0, 2.0], &array![[5.0], [6.0]]);
+    }
+}
+
+#[test]
+fn inputs_keep_their_own_times() {
+    let input = |text: &str, own: Option<&str>| {
+        let options = with(|options| (options.inputs, options.input_time) = (vec!["u".into()], own.map(String::from)));
+        Folder::new().read("run.csv", text, &options).unwrap().trajectories()[0]
+            .input()
+            .at(&[0.0, 1.0, 2.0, 3.0])
+            .column(0)
+            .to_vec()
+    };
+    assert_eq!(input("t,x,u\n0,1,0\n1,,8\n2,3,\n3,4,2\n", None), [0.0, 8.0, 5.0, 2.0]);
+    assert_eq!(input("t,x,s,u\n0,1,0,0\n3,2,1,8\n,,3,2\n", Some("s")), [0.0, 8.0, 5.0, 2.0]);
 }

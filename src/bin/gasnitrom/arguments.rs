@@ -7,7 +7,7 @@ use gasnitrom::{Dataset, DecimalMark, Interpolation, Layout, Model, ReadOptions}
 
 use crate::{Result, console};
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum LayoutName {
     /// Times × states
     TimeRows,
@@ -15,30 +15,51 @@ enum LayoutName {
     TimeColumns,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum InterpolationName {
     Linear,
     Hold,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum DecimalName {
     Point,
     Comma,
 }
 
-#[derive(Args)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum FileRole {
+    Run,
+    Snapshot,
+}
+
+#[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Reading data")]
 pub struct Reading {
-    /// The column or array of times, or the file of times for a .npy [default: t or time]
+    /// The column or array of times, the file of times for a .npy, or `name` for the numbers in the names of snapshot files [default: t, time or the like]
     #[arg(long, value_name = "NAME")]
     time: Option<String>,
-    /// The columns, or the array, of states [default: all that is not time or input]
+    /// The columns or arrays of states [default: all that is not time or input]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     state: Vec<String>,
     /// The columns or arrays of inputs
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     inputs: Vec<String>,
+    /// The column or array of the inputs' times, if they are not those of the states
+    #[arg(long, value_name = "NAME")]
+    input_time: Option<String>,
+    /// What tells the runs in one file apart: a column, an axis by its name or its number from 1, or `none`
+    #[arg(long, value_name = "NAME")]
+    runs: Option<String>,
+    /// What each numbered file in a folder is, where their contents do not tell
+    #[arg(long, value_name = "ROLE")]
+    each_file: Option<FileRole>,
     /// A constant time step, in place of any times in the files
     #[arg(long, value_name = "STEP", allow_negative_numbers = true)]
     dt: Option<f64>,
@@ -48,7 +69,7 @@ pub struct Reading {
     /// Leave out snapshots after this time
     #[arg(long, value_name = "TIME", allow_negative_numbers = true)]
     to: Option<f64>,
-    /// Which way round a matrix is, where the number of times does not tell
+    /// Which way round a matrix or table is, where the number of times does not tell
     #[arg(long)]
     layout: Option<LayoutName>,
     /// How inputs run between samples; past the last they are held [default: linear, or as the model was fitted]
@@ -60,17 +81,36 @@ pub struct Reading {
     /// The code page of text files that are not Unicode, such as windows-1251
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// The order in dates such as 01/02/2024, where the other dates do not tell
+    #[arg(long, value_name = "ORDER")]
+    dates: Option<DateOrder>,
+    /// The sheet of a workbook, by its name or its number from 1
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
 }
 
 impl Reading {
-    /// Reads data with these flags on top of `options`.
-    pub fn read(&self, paths: &[PathBuf], mut options: ReadOptions) -> Result<Dataset> {
+    /// Reads data with these flags on top of `options`, and says what was read.
+    pub fn read(&self, paths: &[PathBuf], options: ReadOptions) -> Result<Dataset> {
+        let data = self.read_quietly(paths, options)?;
+        let account = data.account();
+        account.summary().iter().for_each(|(heading, line)| console::tell(heading, line));
+        account.notices.iter().for_each(|notice| console::tell("note", notice));
+        Ok(data)
+    }
+
+    pub fn read_quietly(&self, paths: &[PathBuf], mut options: ReadOptions) -> Result<Dataset> {
         options.time.clone_from(&self.time);
         options.states.clone_from(&self.state);
         if !self.inputs.is_empty() {
             options.inputs.clone_from(&self.inputs);
         }
+        options.input_time.clone_from(&self.input_time);
+        options.runs.clone_from(&self.runs);
+        options.snapshot_files = self.each_file.map(|role| role == FileRole::Snapshot);
         options.step = self.dt;
+        options.day_first = self.dates.map(|order| order == DateOrder::DayFirst);
+        options.sheet.clone_from(&self.sheet);
         options.encoding.clone_from(&self.encoding);
         options.layout = self.layout.map(|name| match name {
             LayoutName::TimeRows => Layout::TimeRows,
@@ -85,7 +125,6 @@ impl Reading {
             InterpolationName::Hold => Interpolation::Hold,
         });
         let data = Dataset::read(paths, &options)?;
-        data.notices().iter().for_each(|notice| console::tell("note", notice));
         Ok(data.window(self.from.unwrap_or(f64::NEG_INFINITY), self.to.unwrap_or(f64::INFINITY))?)
     }
 

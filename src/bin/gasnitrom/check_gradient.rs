@@ -40,6 +40,9 @@ fn built_in_data() -> Result<Dataset> {
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let is_built_in = arguments.data.is_empty();
+    if is_built_in && arguments.reading != Reading::default() {
+        return Err("flags for reading data were given, but no data. Name the files, or leave the flags out.".into());
+    }
     let data =
         if is_built_in { built_in_data()? } else { arguments.reading.read(&arguments.data, ReadOptions::default())? };
     let mut options = arguments.training.options(&data)?;

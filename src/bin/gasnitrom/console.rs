@@ -54,8 +54,13 @@ pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
 /// The same for a model file.
 pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
     check_output(output, inputs)?;
-    if output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mat")) {
-        tell("warning", "a model is an .npz archive whatever its name; docs/model-file.md converts it for MATLAB");
+    // The digits that end a name such as `model_0.5` are no extension.
+    let extension = output.extension().map(|extension| extension.to_string_lossy().to_lowercase());
+    match extension.filter(|kind| kind.contains(char::is_alphabetic) && kind != "npz" && kind != "mat") {
+        Some(kind) => {
+            Err(format!("{}: a model cannot be written as .{kind}. End the name in .npz or .mat.", output.display())
+                .into())
+        }
+        None => Ok(()),
     }
-    Ok(())
 }

@@ -2,33 +2,52 @@
 
 use std::ops::ControlFlow;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use gasnitrom::Observer;
 use gasnitrom::report::Meter;
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::Result;
 
-/// What a shell reports for a command that Ctrl-C ended.
-const INTERRUPTED: u8 = 130;
+/// The signal that asked for the stop, or zero.
+static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
-/// Shows progress, and stops the fit at the first Ctrl-C. A second one ends the process.
+/// What a shell reports for a command that this signal ended.
+fn status_after(signal: usize) -> u8 {
+    128 + signal as u8
+}
+
+/// The signal of a closed terminal, unless it is being ignored, as under `nohup`, or the system does not tell.
+fn hang_up() -> Option<i32> {
+    const SIGHUP: i32 = 1;
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let ignored =
+        u128::from_str_radix(status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?.trim(), 16).ok()?;
+    (ignored & (1 << (SIGHUP - 1)) == 0).then_some(SIGHUP)
+}
+
+/// Shows progress, and stops the fit at Ctrl-C, at SIGTERM or when the terminal closes.
+///
+/// Only a second Ctrl-C ends the process at once, since a scheduler may send its signal more than once.
 pub fn observer() -> Result<Observer> {
-    static PRESSED: AtomicBool = AtomicBool::new(false);
     ctrlc::set_handler(|| {
-        if PRESSED.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED.into());
+        if SIGNAL.swap(SIGINT as usize, Ordering::Relaxed) != 0 {
+            std::process::exit(status_after(SIGINT as usize).into());
         }
     })?;
+    for signal in [SIGTERM].into_iter().chain(hang_up()) {
+        signal_hook::flag::register_usize(signal, SIGNAL.clone(), signal as usize)?;
+    }
     let meter = Meter::new("fit");
     Ok(Arc::new(move |progress| {
         meter.update(progress.phase, progress.fraction, progress.cost);
-        if PRESSED.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if SIGNAL.load(Ordering::Relaxed) == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }))
 }
 
 /// The exit status of a fit that was stopped.
 pub fn status() -> ExitCode {
-    ExitCode::from(INTERRUPTED)
+    ExitCode::from(status_after(SIGNAL.load(Ordering::Relaxed)))
 }

@@ -3,6 +3,7 @@
 mod arguments;
 mod check_gradient;
 mod console;
+mod describe;
 mod evaluate;
 mod fit;
 mod inspect;
@@ -26,6 +27,8 @@ struct Command {
 
 #[derive(Subcommand)]
 enum Action {
+    /// Show how data are read, and their POD energies, without fitting
+    Describe(describe::Arguments),
     /// Fit a model to trajectories
     Fit(fit::Arguments),
     /// Forecast from the first state of a trajectory, at its times and under its inputs
@@ -38,19 +41,21 @@ enum Action {
     CheckGradient(check_gradient::Arguments),
 }
 
-/// The library turns polars' panics on a damaged file into errors, so they need no report of their own.
-fn quieten_polars() {
+/// The library turns its decoders' panics on a damaged file into errors, so they need no report of their own.
+fn quieten_decoders() {
+    const DECODERS: [&str; 4] = ["polars", "hdf5-reader", "calamine", "lzf"];
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| place.file().contains("polars")) {
+        if !panic.location().is_some_and(|place| DECODERS.iter().any(|name| place.file().contains(name))) {
             report(panic);
         }
     }));
 }
 
 fn main() -> ExitCode {
-    quieten_polars();
+    quieten_decoders();
     let outcome = match Command::parse().action {
+        Action::Describe(arguments) => describe::run(&arguments),
         Action::Fit(arguments) => fit::run(&arguments),
         Action::Predict(arguments) => predict::run(&arguments),
         Action::Evaluate(arguments) => evaluate::run(&arguments),

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::Args;
 use gasnitrom::limits::MAX_VALUES;
-use gasnitrom::{Forecast, Integrator, Model, Trajectory};
+use gasnitrom::{Dataset, Forecast, Integrator, Model, Trajectory};
 
 use crate::arguments::Reading;
 use crate::{Result, console};
@@ -16,7 +16,7 @@ pub struct Arguments {
     model: PathBuf,
     /// The trajectory that gives the first state, the times and the inputs; or a folder of them
     data: PathBuf,
-    /// The file to write, in the format of its extension; for several trajectories, a folder
+    /// The file to write, in the format of its extension; for a folder of trajectories, a folder
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// Run on past the data's end to this time, with its last inputs held
@@ -55,8 +55,9 @@ impl Arguments {
         Ok(times)
     }
 
-    fn forecast(&self, model: &Model, run: &Trajectory) -> Result<Trajectory> {
-        let times = self.times(run)?;
+    /// The forecast as far as it goes. If it blows up, a message is added to `failures`.
+    fn forecast(&self, model: &Model, run: &Trajectory, failures: &mut Vec<String>) -> Result<Trajectory> {
+        let mut times = self.times(run)?;
         let integrator =
             self.midpoint.map_or_else(Integrator::default, |substeps| Integrator::ImplicitMidpoint { substeps });
         let forecast = model.replay(run, &times, integrator)?;
@@ -67,48 +68,53 @@ impl Arguments {
             );
             console::tell("warning", &message);
         }
-        let states = forecast.states().map_err(|error| format!("{}: {error}", run.name()))?;
-        Ok(run.with_states(times, states.clone())?)
+        times.truncate(forecast.reached().nrows());
+        if let Err(error) = forecast.states() {
+            failures.push(format!("{}: {error} The {} rows before it are written.", run.name(), times.len()));
+        }
+        Ok(run.with_states(times, forecast.reached().clone())?)
+    }
+
+    /// Where in the output folder the forecasts of one file go.
+    fn place_in_folder(&self, forecast: &Trajectory) -> Result<PathBuf> {
+        let within = forecast.source().and_then(|source| source.strip_prefix(&self.data).ok()?.parent());
+        let folder = self.output.join(within.unwrap_or(Path::new("")));
+        std::fs::create_dir_all(&folder)
+            .map_err(|cause| format!("{}: {cause}. Choose another folder.", folder.display()))?;
+        Ok(folder.join(forecast.file_name()))
     }
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let model = Model::load(&arguments.model)?;
     let data = arguments.reading.read_for(&model, std::slice::from_ref(&arguments.data), true)?;
-    let output = &arguments.output;
-    let is_folder = output.is_dir() || data.trajectories().len() > 1;
+    let (output, runs) = (&arguments.output, data.trajectories());
+    let is_folder = output.is_dir() || runs.iter().any(|run| run.source() != runs[0].source());
     if is_folder && !output.is_dir() && output.extension().is_some() {
-        let count = data.trajectories().len();
         return Err(format!(
-            "{}: there are {count} trajectories to forecast. Give a folder to write them to.",
-            output.display()
+            "{}: there are {} trajectories to forecast. Give a folder to write them to.",
+            output.display(),
+            runs.len()
         )
         .into());
     }
-    // Every forecast is made before any is written, so that a failure leaves the output as it was.
+    // Every forecast is made before any is written, so that an error leaves the output as it was.
+    let mut failures = Vec::new();
     let forecasts =
-        data.trajectories().iter().map(|run| arguments.forecast(&model, run)).collect::<Result<Vec<_>>>()?;
+        runs.iter().map(|run| arguments.forecast(&model, run, &mut failures)).collect::<Result<Vec<_>>>()?;
     let mut written = Vec::new();
-    for forecast in forecasts {
-        let source = Path::new(forecast.name());
-        let within = source
-            .strip_prefix(&arguments.data)
-            .ok()
-            .filter(|_| arguments.data.is_dir())
-            .or(source.file_name().map(Path::new));
-        let path = if is_folder { output.join(within.unwrap_or(source)) } else { output.clone() };
-        if let Some(folder) = path.parent().filter(|_| is_folder) {
-            std::fs::create_dir_all(folder)
-                .map_err(|cause| format!("{}: {cause}. Choose another folder.", folder.display()))?;
-        }
+    for of_one_file in forecasts.chunk_by(|left, right| left.source() == right.source()) {
+        let first = &of_one_file[0];
+        let path = if is_folder { arguments.place_in_folder(first)? } else { output.clone() };
         console::check_output(&path, data.files().chain([arguments.model.as_path()]))?;
-        forecast.save(&path)?;
-        written.push(console::plain(&format!(
-            "{}: {} times × {} states",
-            path.display(),
-            forecast.times().len(),
-            forecast.width()
-        )));
+        Dataset::new(of_one_file.to_vec())?.save(&path)?;
+        let times: usize = of_one_file.iter().map(|forecast| forecast.times().len()).sum();
+        let runs = if of_one_file.len() > 1 { format!(", in {} runs", of_one_file.len()) } else { String::new() };
+        written.push(console::plain(&format!("{}: {times} times × {} states{runs}", path.display(), first.width())));
+    }
+    if !failures.is_empty() {
+        failures.iter().for_each(|failure| console::tell("error", failure));
+        return Ok(ExitCode::FAILURE);
     }
     console::print(&written)?;
     Ok(ExitCode::SUCCESS)

@@ -3,55 +3,66 @@
 //! polars' CSV reader is not used here, because it knows no runs of spaces or Fortran exponents and
 //! cannot name the line of a bad cell.
 
-use super::dialect::{comment, split};
-use super::heading::{Heading, means_missing};
+use super::columns::Columns;
+use super::dialect::{Cells, comment, count_numbers, is_value, split};
+use super::heading::Heading;
 use super::text::{self, Line};
-use super::{Column, Columns, number, unusable_cell};
+use super::{Contents, solver};
 use crate::data::{ReadOptions, check_size};
 use crate::error::{Error, Result};
 
-pub(crate) fn read(bytes: Vec<u8>, options: &ReadOptions) -> Result<Columns> {
-    let decoded = text::decode(bytes, options.encoding.as_deref())?;
+pub(super) fn read(bytes: Vec<u8>, options: &ReadOptions) -> Result<Contents> {
+    let decoded = text::decode(bytes, options)?;
     let lines: Vec<Line<'_>> = text::lines(&decoded.text).collect();
-    let Some(Heading { dialect, names, start, notice }) = Heading::find(&lines, options) else {
-        return Err(Error::format("it has no rows of numbers", "Give a table with a row for each time"));
-    };
-    let rows: Vec<Line<'_>> = lines[start..].iter().copied().filter(|line| comment(line.text).is_none()).collect();
-    let mark = options.decimal.map_or_else(|| dialect.decimal_mark(&rows), Ok)?;
-
-    let mut table = Columns {
-        has_header: names.is_some(),
-        columns: Vec::new(),
-        lines: Vec::new(),
-        notices: notice.into_iter().collect(),
-    };
-    let names = names.unwrap_or_else(|| vec![String::new(); dialect.width]);
-    check_size(rows.len(), names.len())?;
-    if decoded.guessed && names.iter().any(|name| !name.is_ascii()) {
+    let mut contents = solver::read(&lines, options).unwrap_or_else(|| table(&lines, options).map(Contents::Table))?;
+    if let Contents::Table(table) = &mut contents
+        && decoded.guessed
+        && table.names().any(|name| !name.is_ascii())
+    {
         table.notices.push(
             "the column names are not UTF-8 and were read as Windows-1252; --encoding chooses another code page"
                 .to_owned(),
         );
     }
-    table.columns = names.into_iter().map(|name| Column { name, ..Column::default() }).collect();
+    Ok(contents)
+}
+
+/// The cells of a row, without any comment after them.
+fn cells<'a>(line: &Line<'a>, delimiter: char) -> Cells<'a> {
+    let comment_start = line.text.match_indices(" # ").map(|(at, _)| at).find(|&at| {
+        // In a cell of text, the mark is part of that text.
+        let (before, after) = line.text.split_at(at);
+        let is_in_text = delimiter != ' '
+            && after.contains(delimiter)
+            && !split(before, delimiter).last().is_some_and(|cell| is_value(cell));
+        before.matches('"').count() % 2 == 0 && !is_in_text
+    });
+    split(&line.text[..comment_start.unwrap_or(line.text.len())], delimiter)
+}
+
+/// A table in no solver's own layout.
+pub(super) fn table(lines: &[Line<'_>], options: &ReadOptions) -> Result<Columns> {
+    let Some(Heading { dialect, names, start, notice }) = Heading::find(lines, options) else {
+        return Err(Error::format("it has no rows of numbers", "Give a table with a row for each time"));
+    };
+    let is_content = |line: &&Line<'_>| comment(line.text).is_none();
+    let rows: Vec<Line<'_>> = lines[start..].iter().filter(is_content).copied().collect();
+    let mark = dialect.decimal_mark(&rows, options)?;
+
+    let has_header = names.is_some();
+    // The first row may have values that no other has.
+    let width = rows.first().map_or(0, |line| cells(line, dialect.delimiter).len()).max(dialect.width);
+    let mut table = Columns { has_header, ..Columns::named(names.unwrap_or_else(|| vec![String::new(); width])) };
+    check_size(rows.len(), table.columns.len())?;
+    let is_numeric = |line: &&Line<'_>| {
+        let cells = split(line.text, dialect.delimiter);
+        !cells.is_empty() && count_numbers(&cells) == cells.len()
+    };
+    let above = lines[..start].iter().filter(is_content).filter(is_numeric);
+    let passed_over = above.map(|line| format!("left out line {}, whose numbers stand above the table", line.number));
+    table.notices = notice.map_or_else(|| passed_over.collect(), |notice| vec![notice]);
     for line in rows {
-        let cells = split(line.text.split_once(" # ").map_or(line.text, |(row, _)| row), dialect.delimiter);
-        if cells.len() > table.columns.len() {
-            let cause =
-                format!("the row has {} values, but the table has {} columns", cells.len(), table.columns.len());
-            return Err(
-                Error::format(cause, "Give every row one value for each column").at(format!("line {}", line.number))
-            );
-        } else if cells.is_empty() {
-            continue;
-        }
-        table.lines.push(line.number);
-        for (index, column) in table.columns.iter_mut().enumerate() {
-            let cell = cells.get(index).map_or("", |cell| cell);
-            let value = number::parse(cell, mark);
-            column.has_words |= value.is_none() && cell.starts_with(char::is_alphabetic) && !means_missing(cell);
-            column.push(value.filter(|value| value.is_finite()).ok_or(|| unusable_cell(cell)));
-        }
+        table.push_row(line.number, &cells(&line, dialect.delimiter), mark)?;
     }
     Ok(table)
 }

@@ -2,8 +2,10 @@
 
 use std::borrow::Cow;
 
+use super::moment::{is_date, is_moment};
 use super::number::{self, DecimalMark, Evidence, is_number};
 use super::text::Line;
+use crate::data::ReadOptions;
 use crate::error::{Error, Result};
 
 /// A space stands for any run of white space. Of equally good delimiters the first wins.
@@ -34,7 +36,8 @@ pub(super) fn split(line: &str, delimiter: char) -> Cells<'_> {
         let line = unpadded(line, delimiter);
         let mut reader =
             csv::ReaderBuilder::new().has_headers(false).delimiter(delimiter as u8).from_reader(line.as_bytes());
-        reader.records().flatten().next().unwrap_or_default().iter().map(|cell| cell.trim().to_owned().into()).collect()
+        let on_one_line = |cell: &str| cell.trim().replace("\r\n", " ").replace(['\r', '\n'], " ").into();
+        reader.records().flatten().next().unwrap_or_default().iter().map(on_one_line).collect()
     } else if delimiter == ' ' {
         line.split_whitespace().map(Cow::from).collect()
     } else {
@@ -42,6 +45,16 @@ pub(super) fn split(line: &str, delimiter: char) -> Cells<'_> {
     };
     while cells.last().is_some_and(|cell| cell.is_empty()) {
         cells.pop();
+    }
+    if delimiter == ' ' && line.contains(':') {
+        // A date and its time of day are one value.
+        cells.dedup_by(|time, date| {
+            let is_pair = time.contains(':') && is_date(date) && is_moment(time);
+            if is_pair {
+                *date = format!("{date} {time}").into();
+            }
+            is_pair
+        });
     }
     cells
 }
@@ -52,8 +65,13 @@ pub(super) fn comment(line: &str) -> Option<&str> {
     Some(rest).filter(|rest| !CELL_ERRORS.iter().any(|error| rest.starts_with(error)))
 }
 
+/// Whether a cell holds a number, a date or a duration.
+pub(super) fn is_value(cell: &str) -> bool {
+    is_number(cell) || is_moment(cell)
+}
+
 pub(super) fn count_numbers(cells: &Cells<'_>) -> usize {
-    cells.iter().filter(|cell| is_number(cell)).count()
+    cells.iter().filter(|cell| is_value(cell)).count()
 }
 
 #[derive(Clone, Copy)]
@@ -86,18 +104,22 @@ impl Dialect {
             let is_scrap = |cell: &str| {
                 let is_split = if delimiter == ',' { cell.contains(' ') || !is_number(cell) } else { !is_number(cell) };
                 is_split
+                    && !is_moment(cell)
                     && cell.contains(DELIMITERS)
                     && !cell.contains(|letter: char| letter.is_alphabetic() && !"eEdD".contains(letter))
             };
             let score: isize =
-                rows.iter().flatten().map(|cell| if is_scrap(cell) { -2 } else { isize::from(is_number(cell)) }).sum();
+                rows.iter().flatten().map(|cell| if is_scrap(cell) { -2 } else { isize::from(is_value(cell)) }).sum();
             (score, Self { delimiter, width: median(|cells| cells.len()), numbers: median(count_numbers) })
         };
         let best = DELIMITERS.into_iter().rev().map(judge).max_by_key(|(score, _)| *score);
         best.map_or(Self { delimiter: ',', width: 0, numbers: 0 }, |(_, dialect)| dialect)
     }
 
-    pub fn decimal_mark(self, rows: &[Line<'_>]) -> Result<DecimalMark> {
+    pub fn decimal_mark(self, rows: &[Line<'_>], options: &ReadOptions) -> Result<DecimalMark> {
+        if let Some(mark) = options.decimal {
+            return Ok(mark);
+        }
         let mut ambiguous = None;
         for line in rows {
             for cell in split(line.text, self.delimiter) {
@@ -117,6 +139,6 @@ impl Dialect {
                 }
             }
         }
-        ambiguous.map_or(Ok(DecimalMark::Point), Err)
+        ambiguous.map_or(Ok(DecimalMark::Point), |error| options.habits.decimal.ok_or(error))
     }
 }

@@ -1,7 +1,5 @@
 //! Binary numbers of any width and byte order, as f64.
 
-use crate::error::{Error, Result};
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
     Float,
@@ -17,6 +15,9 @@ pub(super) struct Element {
 }
 
 impl Element {
+    #[cfg(feature = "hdf5")]
+    pub const DOUBLE: Self = Self { kind: Kind::Float, size: 8, big_endian: false };
+
     /// `None` for widths that are not supported.
     pub fn new(kind: Kind, size: usize, big_endian: bool) -> Option<Self> {
         matches!((kind, size), (Kind::Float, 4 | 8) | (Kind::Signed | Kind::Unsigned, 1 | 2 | 4 | 8)).then_some(Self {
@@ -24,6 +25,12 @@ impl Element {
             size,
             big_endian,
         })
+    }
+
+    /// The 64-bit integers in `bytes`, with all their digits.
+    pub fn integers(self, bytes: &[u8]) -> impl Iterator<Item = i64> {
+        let decode = if self.big_endian { i64::from_be_bytes } else { i64::from_le_bytes };
+        bytes.as_chunks().0.iter().map(move |chunk| decode(*chunk))
     }
 
     /// Appends the numbers in `bytes` to `out`.
@@ -51,17 +58,4 @@ impl Element {
             (Kind::Unsigned, _) => extend!(u64),
         }
     }
-}
-
-/// Spectral solvers leave rounding in the imaginary parts of real fields. More than that is an error.
-pub(super) fn check_nearly_real(real: &[f64], imaginary: &[f64]) -> Result<()> {
-    let largest = |values: &[f64]| crate::linalg::largest_magnitude(&ndarray::aview1(values));
-    let limit = 1e-6 * largest(real);
-    if imaginary.iter().all(|part| part.abs() <= limit) {
-        return Ok(());
-    }
-    Err(Error::data(
-        format!("the values are complex, with imaginary parts up to {:.2e}", largest(imaginary)),
-        "Save the real and imaginary parts as separate states, one after the other",
-    ))
 }

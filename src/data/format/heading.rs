@@ -1,6 +1,8 @@
 //! What stands above the rows of a text table: titles, column names and units.
 
-use super::dialect::{Cells, DELIMITERS, Dialect, comment, count_numbers, split};
+use super::columns::means_missing;
+use super::dialect::{Cells, DELIMITERS, Dialect, comment, count_numbers, is_value, split};
+use super::names::{names_time, suggests_time};
 use super::number::{self, DecimalMark, is_number};
 use super::text::Line;
 use crate::data::ReadOptions;
@@ -16,28 +18,20 @@ pub(super) struct Heading {
     pub notice: Option<String>,
 }
 
-/// Whether a column's name, less any unit in brackets, is `t` or `time`.
-pub(crate) fn names_time(name: &str) -> bool {
-    let bare = name.split(['(', '[', '/']).next().unwrap_or_default().trim();
-    bare.eq_ignore_ascii_case("t") || bare.eq_ignore_ascii_case("time")
-}
-
 /// Whether a spreadsheet would run this text as a formula.
 pub(crate) fn looks_like_formula(text: &str) -> bool {
     text.starts_with(['=', '+', '-', '@', '\t', '\r'])
-}
-
-pub(super) fn means_missing(cell: &str) -> bool {
-    cell.is_empty()
-        || cell.starts_with('#')
-        || ["na", "n/a", "null", "none", "?"].iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 /// The names on a line, which may be a comment.
 fn names_on(line: &Line<'_>, delimiter: char) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for cell in split(comment(line.text).unwrap_or(line.text), delimiter) {
-        match names.last_mut().filter(|_| delimiter == ' ' && cell.starts_with(['(', '['])) {
+        // A unit belongs to the name before it, and a date is joined to its time of day as in the rows.
+        let continues = |name: &str| {
+            cell.starts_with(['(', '[']) || (name.eq_ignore_ascii_case("date") && cell.eq_ignore_ascii_case("time"))
+        };
+        match names.last_mut().filter(|name| delimiter == ' ' && continues(name)) {
             Some(name) => *name = format!("{name} {cell}"),
             // An apostrophe keeps a spreadsheet from running a name, and is no part of it.
             None => {
@@ -52,15 +46,18 @@ impl Heading {
     /// `None` if there are no rows of numbers.
     pub fn find(lines: &[Line<'_>], options: &ReadOptions) -> Option<Self> {
         let dialect = Some(Dialect::of(lines)).filter(|dialect| dialect.numbers > 0)?;
-        Self::with_time(lines, dialect, options).or_else(|| Self::without_time(lines, dialect, options))
+        let chosen = options.time.as_ref().or(options.habits.time.as_ref()).filter(|time| !is_number(time));
+        let is_time = |name: &str| names_time(name) || chosen.is_some_and(|time| name.eq_ignore_ascii_case(time));
+        // Prose may mention time too, so a less usual name counts only in a header that fits the rows.
+        let fits = |heading: &Self| heading.names.as_ref().is_some_and(|names| names.len() >= dialect.width);
+        let is_short_name = |name: &str| suggests_time(name) && name.split_whitespace().count() < 4;
+        Self::with_time(lines, dialect, &is_time)
+            .or_else(|| Self::with_time(lines, dialect, &is_short_name).filter(fits))
+            .or_else(|| Self::without_time(lines, dialect, options))
     }
 
     /// The last line above the data that names the time and is as wide as the rows.
-    fn with_time(lines: &[Line<'_>], dialect: Dialect, options: &ReadOptions) -> Option<Self> {
-        let is_time = |name: &String| {
-            names_time(name)
-                || options.time.as_ref().is_some_and(|time| !is_number(time) && name.eq_ignore_ascii_case(time))
-        };
+    fn with_time(lines: &[Line<'_>], dialect: Dialect, is_time: &dyn Fn(&str) -> bool) -> Option<Self> {
         let (mut found, mut full_rows) = (None, 0);
         for (index, line) in lines.iter().enumerate().take(MOST_PREAMBLE) {
             // One row of numbers can be a date or some sizes; two are the data.
@@ -69,7 +66,7 @@ impl Heading {
             );
             for delimiter in [dialect.delimiter].into_iter().chain(DELIMITERS) {
                 let mut names = names_on(line, delimiter);
-                let Some(time) = names.iter().position(is_time) else { continue };
+                let Some(time) = names.iter().position(|name| is_time(name)) else { continue };
                 // A comment may be spaced differently from the rows below it.
                 let own = if comment(line.text).is_some() && names.len() == dialect.width {
                     dialect
@@ -110,8 +107,14 @@ impl Heading {
     fn without_time(lines: &[Line<'_>], dialect: Dialect, options: &ReadOptions) -> Option<Self> {
         let start = lines.iter().position(|line| comment(line.text).is_none() && starts_data(line, dialect))?;
         // Prose can have as many words as the table has columns, so a comment counts only where no time is expected.
-        let above = lines[..start].iter().rev().filter(|line| comment(line.text).is_none() || options.step.is_some());
-        let fits = |names: &Vec<String>| names.len() == dialect.width && !names.iter().all(|name| is_number(name));
+        let above = lines[..start].iter().rev().filter(|line| comment(line.text).is_none() || options.has_step());
+        // Last columns that are empty, or have a value in the first row only, leave the rows shorter than the header.
+        let widest = lines[start].text.matches(dialect.delimiter).count() + 1;
+        let widths =
+            dialect.width
+                ..=if dialect.delimiter == ' ' { split(lines[start].text, ' ').len() } else { widest }
+                    .max(dialect.width);
+        let fits = |names: &Vec<String>| widths.contains(&names.len()) && !names.iter().all(|name| is_value(name));
         let mut heading = Self {
             dialect,
             names: above.map(|line| names_on(line, dialect.delimiter)).find(fits),
@@ -137,7 +140,7 @@ impl Heading {
             split(second.text, self.dialect.delimiter).first().and_then(|cell| number::parse(cell, DecimalMark::Point));
         let is_header = has_index
             || numbered.len() > 4
-            || (numbered.len() > 2 && (options.step.is_some() || next_time.is_some_and(|time| time <= 0.0)));
+            || (numbered.len() > 2 && (options.has_step() || next_time.is_some_and(|time| time <= 0.0)));
         let role = if is_header { "column numbers" } else { "data; remove it if it numbers the columns" };
         self.notice = Some(format!("its first line counts from 0, and is taken as {role}"));
         self.start = usize::from(is_header);
@@ -149,18 +152,18 @@ impl Heading {
 
 /// Whether a line below the header gives units, in which 1 means none, and is not a faulty row.
 fn is_units(cells: &Cells<'_>, time: usize) -> bool {
-    let has_unit = cells.get(time).is_some_and(|cell| !is_number(cell) && !means_missing(cell));
-    let is_blank = cells.iter().all(|cell| cell.is_empty() || (!is_number(cell) && !means_missing(cell)));
-    is_blank || (has_unit && cells.iter().all(|cell| !is_number(cell) || cell == "1"))
+    let has_unit = cells.get(time).is_some_and(|cell| !is_value(cell) && !means_missing(cell));
+    let is_blank = cells.iter().all(|cell| cell.is_empty() || (!is_value(cell) && !means_missing(cell)));
+    is_blank || (has_unit && cells.iter().all(|cell| !is_value(cell) || cell == "1"))
 }
 
 /// Whether a line near the top is the first row of data, perhaps a faulty one, and not a title.
 fn starts_data(line: &Line<'_>, dialect: Dialect) -> bool {
     let cells = split(line.text, dialect.delimiter);
     let numbers = count_numbers(&cells);
-    let has_no_words = cells.iter().all(|cell| is_number(cell) || means_missing(cell));
+    let has_no_words = cells.iter().all(|cell| is_value(cell) || means_missing(cell));
     let is_wide = 2 * cells.len() > dialect.width || line.text.matches(dialect.delimiter).count() + 1 == dialect.width;
-    let starts_with_number = cells.first().is_some_and(|cell| is_number(cell));
+    let starts_with_number = cells.first().is_some_and(|cell| is_value(cell));
     (numbers >= dialect.numbers && cells.len() <= dialect.width)
         || (numbers > 0 && is_wide && (has_no_words || (starts_with_number && 2 * numbers >= cells.len())))
 }

@@ -1,127 +1,126 @@
 //! File formats: bytes in, named numbers out. Nothing here knows what a trajectory is.
 
-pub(crate) mod delimited;
+pub(crate) mod array;
+pub(crate) mod columns;
+mod delimited;
 mod dialect;
 mod element;
+#[cfg(feature = "hdf5")]
+pub(crate) mod hdf5;
 pub(crate) mod heading;
 pub(crate) mod mat;
+pub(crate) mod moment;
+pub(crate) mod names;
 pub(crate) mod npy;
 pub(crate) mod npz;
 pub(crate) mod number;
-pub(crate) mod parquet;
+pub(crate) mod numbers;
+mod parquet;
+mod raw;
+mod solver;
+pub(crate) mod source;
 mod text;
+#[cfg(feature = "xlsx")]
+mod workbook;
 
-use std::fs::File;
 use std::io::Read;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
-use ndarray::ArrayD;
-
+use self::array::NamedArray;
+use self::columns::Columns;
+use self::source::Source;
+use super::ReadOptions;
 use crate::error::{Error, Result};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Format {
     Text,
     Parquet,
+    Workbook,
     Npy,
     Npz,
     Mat,
+    Hdf5,
 }
 
-/// An array of a file. One that cannot be used is only an error if it is needed.
-pub(crate) struct NamedArray {
-    pub name: String,
-    /// Empty if unknown.
-    pub shape: Vec<usize>,
-    pub values: Result<ArrayD<f64>>,
+/// What a file holds.
+pub(crate) enum Contents {
+    Table(Columns),
+    Arrays(Vec<NamedArray>),
 }
 
-/// A column of a table.
-#[derive(Default)]
-pub(crate) struct Column {
-    /// Empty if the table has no header.
-    pub name: String,
-    pub values: Vec<f64>,
-    /// The first row that holds no finite number, and why. It is only an error if the column is needed.
-    pub fault: Option<Fault>,
-    /// Whether some cell holds a word, as opposed to a number or a mark for a missing one.
-    pub has_words: bool,
-}
-
-pub(crate) struct Fault {
-    pub row: usize,
-    pub error: Error,
-}
-
-impl Column {
-    fn push(&mut self, cell: std::result::Result<f64, impl FnOnce() -> Error>) {
-        let row = self.values.len();
-        self.values.push(cell.unwrap_or_else(|error| {
-            self.fault.get_or_insert_with(|| Fault { row, error: error() });
-            f64::NAN
-        }));
-    }
-}
-
-pub(crate) struct Columns {
-    pub columns: Vec<Column>,
-    pub has_header: bool,
-    /// The line of each row in a text file; empty for other formats.
-    pub lines: Vec<usize>,
-    pub notices: Vec<String>,
-}
-
-impl Columns {
-    pub fn place(&self, row: usize) -> String {
-        self.lines.get(row).map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
-    }
-}
-
-fn unusable_cell(text: &str) -> Error {
-    let cause =
-        if text.is_empty() { "the value is missing".to_owned() } else { format!("{text:.40?} is not a finite number") };
-    Error::data(cause, "Fill it in or remove the row (uneven steps are fine), or name the columns to use with --state")
-}
-
+/// The extension in lower case. The digits that end a name such as `run_0.5` are none.
 pub(crate) fn extension(path: &Path) -> String {
-    path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).unwrap_or_default()
+    let extension = path.extension().map(|extension| extension.to_string_lossy().to_lowercase());
+    extension.filter(|extension| extension.contains(char::is_alphabetic)).unwrap_or_default()
+}
+
+/// Runs another crate's decoder, some of which assert on damaged files.
+fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(Error::damaged("a part cannot be decoded")))
+}
+
+/// The error for a format that was left out of the build.
+#[cfg(not(all(feature = "hdf5", feature = "xlsx")))]
+pub(crate) fn not_built(feature: &str) -> Error {
+    Error::format(format!("this build has no support for {feature}"), format!("Build with the feature `{feature}`"))
 }
 
 impl Format {
     /// The format that a file's first bytes show, whatever its name.
-    pub fn of(path: &Path) -> Result<Self> {
+    pub fn of(source: &Source) -> Result<Self> {
         const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
         let mut head = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(520).read_to_end(&mut head))
-            .map_err(|cause| Error::reading(path, cause))?;
+        source.reader()?.take(4096 + 8).read_to_end(&mut head).map_err(|cause| source.unreadable(cause))?;
+        // HDF5 lets a block of the user's own come first, which is where MATLAB puts its header.
+        let is_hdf5 = [0, 512, 1024, 2048, 4096].iter().any(|&at| head.get(at..at + HDF5.len()) == Some(HDF5));
         let refuse = |cause: &str, remedy: &str| Err(Error::format(cause, remedy));
         match head.as_slice() {
             [] => refuse("the file is empty", "Save it again"),
-            head if head.starts_with(b"MATLAB 7.3") => refuse(
-                "this is a MATLAB v7.3 file, which is HDF5 inside and is not supported",
-                "In MATLAB, load it and run save('data.mat', '-v7')",
-            ),
-            head if head.starts_with(HDF5) || head.get(512..) == Some(HDF5) => refuse(
-                "this is an HDF5 file, which is not supported",
-                "Convert it in Python: f = h5py.File(path); numpy.savez('data.npz', t=f['t'][:], x=f['x'][:])",
-            ),
             [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Ok(Self::Npy),
-            [b'P', b'K', 3 | 5, 4 | 6, ..] => Ok(Self::Npz),
+            [b'P', b'K', 3 | 5, 4 | 6, ..] => {
+                let is_workbook = npz::open_zip(source)?.index_for_name("xl/workbook.xml").is_some();
+                Ok(if is_workbook { Self::Workbook } else { Self::Npz })
+            }
             [b'P', b'A', b'R', b'1', ..] => Ok(Self::Parquet),
             head if matches!(head.get(124..128), Some(b"\x00\x01IM" | b"\x01\x00MI")) => Ok(Self::Mat),
-            [0x1f, 0x8b, ..] => refuse("this is a gzip archive", "Unpack it first"),
-            [0xd0, 0xcf, 0x11, 0xe0, ..] => refuse("this is an Excel workbook", "Save the sheet as CSV"),
-            _ => match extension(path).as_str() {
+            head if is_hdf5 || head.starts_with(b"MATLAB 7.3") => Ok(Self::Hdf5),
+            [b'C', b'D', b'F', 1 | 2 | 5, ..] => {
+                refuse("this is classic NetCDF, not NetCDF-4", "Convert it with: nccopy -k nc4 old.nc new.nc")
+            }
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                refuse("this is an old or encrypted Excel workbook", "Save it as .xlsx without a password, or as CSV")
+            }
+            head if head.starts_with(b"#!TDV") => refuse("this is a binary Tecplot file", "Write it as ASCII"),
+            _ => match extension(source.path()).as_str() {
                 "mat" => refuse(
-                    "this is not a MATLAB v5 file, or it is truncated",
+                    "this is not a MATLAB v5 or v7.3 file, or it is truncated",
                     "In MATLAB or Octave, save it with the option -v7",
                 ),
-                kind @ ("npy" | "npz" | "parquet") => {
+                kind @ ("npy" | "npz" | "parquet" | "h5" | "hdf5" | "nc" | "xlsx") => {
                     Err(Error::damaged(format!("it does not begin like a .{kind} file")))
                 }
                 _ => Ok(Self::Text),
             },
         }
+    }
+
+    pub fn decode(self, source: &Source, options: &ReadOptions) -> Result<Contents> {
+        Ok(match self {
+            Self::Text => delimited::read(source.bytes()?, options)?,
+            Self::Parquet => Contents::Table(guarded(|| parquet::read(source))?),
+            Self::Npy => Contents::Arrays(vec![npy::array(source)?]),
+            Self::Npz => Contents::Arrays(npz::arrays(source)?),
+            Self::Mat => Contents::Arrays(mat::read(source.bytes()?)?),
+            #[cfg(feature = "xlsx")]
+            Self::Workbook => Contents::Table(guarded(|| workbook::read(source, options))?),
+            #[cfg(not(feature = "xlsx"))]
+            Self::Workbook => return Err(not_built("xlsx")),
+            #[cfg(feature = "hdf5")]
+            Self::Hdf5 => Contents::Arrays(guarded(|| hdf5::read(source))?),
+            #[cfg(not(feature = "hdf5"))]
+            Self::Hdf5 => return Err(not_built("hdf5")),
+        })
     }
 }

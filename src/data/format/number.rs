@@ -1,7 +1,10 @@
 //! Numbers as people and programs spell them.
 
+use serde::{Deserialize, Serialize};
+
 /// The character between a number's whole and fractional parts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum DecimalMark {
     /// 1,234.5
     Point,
@@ -23,7 +26,7 @@ fn ungrouped(whole: &str, mark: DecimalMark) -> Option<String> {
 
 /// Reads a number, which may be NaN or infinite. Beyond Rust's own forms it takes a decimal comma,
 /// thousands separators, a typographic minus, and Fortran's `1.0D-03` and `1.0-103`.
-pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
+pub(crate) fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
     if mark == DecimalMark::Point
         && let Ok(value) = text.parse()
     {

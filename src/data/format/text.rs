@@ -2,6 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::data::ReadOptions;
 use crate::error::{Error, Result};
 
 pub(super) struct Decoded {
@@ -18,8 +19,10 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     mostly_zero(1).then_some(UTF_16LE).or_else(|| mostly_zero(0).then_some(UTF_16BE))
 }
 
-/// Decodes by the byte-order mark, or else by `label`, or else as UTF-16, UTF-8 or Windows-1252.
-pub(super) fn decode(bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
+/// Decodes by the byte-order mark, or else by the chosen encoding, or else as UTF-16, UTF-8 or Windows-1252.
+pub(super) fn decode(bytes: Vec<u8>, options: &ReadOptions) -> Result<Decoded> {
+    let remembered = || options.habits.encoding.as_deref().filter(|_| str::from_utf8(&bytes).is_err());
+    let label = options.encoding.as_deref().or_else(remembered);
     let unknown = |label| {
         Error::settings(format!("the encoding {label:?} is unknown"), "Use a name such as windows-1251 or shift_jis")
     };
@@ -38,7 +41,7 @@ pub(super) fn decode(bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     if decoded.text.contains('\0') {
         return Err(Error::format(
             "it is a binary file of an unknown kind, or damaged text",
-            "Give CSV, TSV, text, Parquet, .npy, .npz or .mat",
+            "Give text, Parquet, .xlsx, .npy, .npz, .mat, HDF5 or NetCDF-4",
         ));
     }
     Ok(decoded)
@@ -52,11 +55,49 @@ pub(super) struct Line<'a> {
     pub text: &'a str,
 }
 
+/// The length of the first line. A cell in quotes may run over a few, as a spreadsheet's headings do.
+fn line_length(text: &str) -> usize {
+    const MOST_BREAKS: usize = 8;
+    let end_after = |start: usize| {
+        text.as_bytes()[start..]
+            .iter()
+            .position(|&byte| byte == b'\n' || byte == b'\r')
+            .map_or(text.len(), |length| start + length)
+    };
+    let first_end = end_after(0);
+    let (mut end, mut quotes) = (first_end, text[..first_end].matches('"').count());
+    while quotes % 2 == 1 {
+        // A quote within a cell, such as the one for inches, opens nothing.
+        let opens_cell = text[..end]
+            .rsplit_once('"')
+            .is_some_and(|(before, _)| before.is_empty() || before.ends_with(['\t', ';', ',', '|']));
+        match text[end..]
+            .split_inclusive(['\n', '\r'])
+            .take(2 * MOST_BREAKS)
+            .enumerate()
+            .find(|(_, line)| line.contains('"'))
+        {
+            Some((breaks, line)) if opens_cell => {
+                (0..breaks).for_each(|_| end = end_after(end + 1));
+                quotes += line.matches('"').count();
+            }
+            _ => return first_end,
+        }
+    }
+    end
+}
+
 /// The lines that are not blank, whichever way they end.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
     // Old DOS programs end a file with Ctrl-Z, and joined files have byte-order marks within.
-    let lines = text.trim_end_matches('\x1a').split('\n').flat_map(|line| line.trim_end_matches('\r').split('\r'));
-    let numbered =
-        lines.enumerate().map(|(index, text)| Line { number: index + 1, text: text.trim_start_matches('\u{feff}') });
-    numbered.filter(|line| !line.text.trim().is_empty())
+    let (mut rest, mut number) = (text.trim_end_matches('\x1a'), 1);
+    let lines = std::iter::from_fn(move || {
+        rest = Some(rest.trim_start_matches('\u{feff}')).filter(|rest| !rest.is_empty())?;
+        let (text, after) = rest.split_at(line_length(rest));
+        let line = Line { number, text };
+        rest = after.trim_start_matches('\r').strip_prefix('\n').or(after.get(1..)).unwrap_or_default();
+        number += 1 + text.matches('\n').count();
+        Some(line)
+    });
+    lines.filter(|line| !line.text.trim().is_empty())
 }

@@ -1,19 +1,39 @@
-//! The trajectories in a folder.
+//! The data files in a folder.
 
 use std::path::{Path, PathBuf};
 
+use super::ReadOptions;
+use super::log::Log;
 use super::npy_file::is_companion;
-use crate::data::format::extension;
 use crate::data::format::npz::Archive;
+use crate::data::format::{extension, mat};
 use crate::error::{Error, Result};
 
-/// HDF5 is listed so that it is refused with advice, not passed over.
-const DATA_EXTENSIONS: [&str; 11] = ["csv", "tsv", "tab", "txt", "dat", "parquet", "npy", "npz", "mat", "h5", "hdf5"];
+const DATA_EXTENSIONS: [&str; 15] =
+    ["csv", "tsv", "tab", "txt", "dat", "parquet", "npy", "npz", "mat", "h5", "hdf5", "nc", "nc4", "lvm", "tec"];
+/// These are as often notes or logs as data.
+const DOUBTFUL_EXTENSIONS: [&str; 2] = ["xlsx", "out"];
 const NOTE_PREFIXES: [&str; 5] = [".", "~$", "readme", "license", "licence"];
+
+/// A folder that has data files.
+pub(super) struct Folder {
+    pub path: PathBuf,
+    /// In the order of their names.
+    pub files: Vec<PathBuf>,
+}
+
+/// The path without a last `.gz`.
+fn unpacked(path: &Path) -> PathBuf {
+    if extension(path) == "gz" { path.with_extension("") } else { path.to_owned() }
+}
 
 fn is_note(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     NOTE_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+}
+
+fn is_doubtful(path: &Path) -> bool {
+    DOUBTFUL_EXTENSIONS.contains(&extension(&unpacked(path)).as_str())
 }
 
 /// Models and checkpoints are often saved beside their data.
@@ -21,28 +41,39 @@ fn is_own_output(path: &Path) -> bool {
     let own = |archive: Archive| {
         archive.has("checkpoint_version") || (archive.has("format_version") && archive.has("encoder"))
     };
-    extension(path) == "npz" && Archive::open(path).is_ok_and(own)
+    match extension(path).as_str() {
+        "npz" => path.is_file() && Archive::open(path).is_ok_and(own),
+        "mat" => path.is_file() && mat::begins_with(path, "format_version"),
+        _ => false,
+    }
 }
 
-/// The path itself if it is a file. For a folder, its data files by name or, if it has none, those
-/// of the folders directly within it.
-pub(super) fn files(path: &Path, time_file: Option<&str>, notices: &mut Vec<String>) -> Result<Vec<PathBuf>> {
-    if !path.is_dir() {
-        return Ok(vec![path.to_owned()]);
-    }
-    let mut found = data_files(path, time_file, notices)?;
-    if found.is_empty() {
-        for folder in entries(path)?.into_iter().filter(|entry| entry.is_dir()) {
-            let within = data_files(&folder, time_file, notices)?;
-            notices.push(format!("{}: read {} trajectories from this subfolder", folder.display(), within.len()));
-            found.extend(within);
+pub(super) fn holds_nothing(path: &Path) -> Error {
+    let remedy = format!("Give a folder with files that end in {}, or name the files", DATA_EXTENSIONS.join(", "));
+    Error::data("the folder holds no trajectories", remedy).in_file(path)
+}
+
+/// The folder itself if it has data files, and otherwise the folders directly within it that have.
+pub(super) fn with_data(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Folder>> {
+    let own = Folder::new(path, options, log)?;
+    let has_own = own.files.iter().any(|file| !is_doubtful(file));
+    let mut within = Vec::new();
+    for folder in entries(path)?.into_iter().filter(|entry| entry.is_dir()) {
+        if !has_own {
+            within.push(Folder::new(&folder, options, log)?);
         }
+        log.begin(&folder);
+        log.note(if has_own { "skipped, as it is a subfolder beside data files" } else { "read as a subfolder" });
     }
-    if found.is_empty() {
-        let remedy = format!("Give a folder with files that end in {}", DATA_EXTENSIONS[..9].join(", "));
-        return Err(Error::data("the folder holds no trajectories", remedy).in_file(path));
+    within.retain(|folder| !folder.files.is_empty());
+    if within.is_empty() {
+        return Ok(vec![own]);
     }
-    Ok(found)
+    for file in &own.files {
+        log.begin(file);
+        log.note("skipped, as the data are in subfolders");
+    }
+    Ok(within)
 }
 
 fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -53,10 +84,27 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(entries)
 }
 
-fn data_files(folder: &Path, time_file: Option<&str>, notices: &mut Vec<String>) -> Result<Vec<PathBuf>> {
-    let files = entries(folder)?.into_iter().filter(|entry| !entry.is_dir() && !is_companion(entry, time_file));
-    let (data, skipped): (Vec<_>, Vec<_>) =
-        files.partition(|file| DATA_EXTENSIONS.contains(&extension(file).as_str()) && !is_own_output(file));
-    notices.extend(skipped.iter().map(|file| format!("{}: skipped, as it is not a data file", file.display())));
-    Ok(data)
+impl Folder {
+    fn new(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Self> {
+        let time_file = options.time.as_deref().or(options.habits.time.as_deref());
+        let mut files = Vec::new();
+        for file in entries(path)?.into_iter().filter(|entry| !entry.is_dir() && !is_companion(entry, time_file)) {
+            let is_data = is_doubtful(&file) || DATA_EXTENSIONS.contains(&extension(&unpacked(&file)).as_str());
+            let copies = [unpacked(&file)].into_iter().chain(is_doubtful(&file).then(|| file.with_extension("csv")));
+            log.begin(&file);
+            if !is_data || is_own_output(&file) {
+                log.note("skipped, as it is not a data file");
+            } else if copies.into_iter().any(|copy| copy != file && copy.is_file()) {
+                log.note("skipped, as a plain copy lies beside it");
+            } else {
+                files.push(file);
+            }
+        }
+        Ok(Self { path: path.to_owned(), files })
+    }
+
+    /// Whether a file that cannot be read is more likely a note beside the data than a faulty run.
+    pub fn may_skip(&self, file: &Path) -> bool {
+        is_doubtful(file) && self.files.iter().any(|other| !is_doubtful(other))
+    }
 }

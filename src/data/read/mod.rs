@@ -2,108 +2,136 @@
 
 mod arrays;
 mod folder;
+mod inputs;
+mod log;
 mod npy_file;
-mod orientation;
+mod options;
+mod per_state;
+mod series;
 mod table;
+mod time;
 
 use std::path::Path;
-
-use ndarray::{Array2, ArrayD};
+use std::sync::Arc;
 
 pub(crate) use self::arrays::array_of;
-use super::format::npz::Archive;
-use super::format::{Columns, Format, NamedArray, delimited, heading, mat, npy, parquet};
-use super::{Dataset, DecimalMark, Interpolation, Layout, Trajectory};
-use crate::error::{Error, Result, expect_finite, expect_positive};
+use self::log::{Flag, Log};
+pub(crate) use self::options::Habits;
+pub use self::options::ReadOptions;
+use super::format::source::Source;
+use super::format::{Contents, Format};
+use super::{Dataset, Trajectory};
+use crate::error::{Error, Result, expect_positive};
 
-/// How files are read. The default finds time and states by itself, and refuses what is ambiguous.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// The column or array of times, or for a `.npy` file the file of times. The default is `t` or `time`.
-    pub time: Option<String>,
-    /// The columns, or the one array, of states. The default is all that is not time or input.
-    pub states: Vec<String>,
-    /// The columns or arrays of inputs.
-    pub inputs: Vec<String>,
-    /// A constant step from time zero, used in place of any times in the file.
-    pub step: Option<f64>,
-    /// Which way round a matrix is, where the number of times does not tell.
-    pub layout: Option<Layout>,
-    /// How inputs run between their samples.
-    pub interpolation: Interpolation,
-    /// The decimal mark of a text file, where its numbers do not tell.
-    pub decimal: Option<DecimalMark>,
-    /// The code page of a text file that is neither UTF-8 nor marked, such as `windows-1251`.
-    pub encoding: Option<String>,
-    /// Lets the states of a table be blank after its first row, which is all that a forecast needs.
-    pub first_state_only: bool,
-    /// The states that a table with a header must have, in the order wanted.
-    pub(crate) expected_names: Vec<String>,
-    pub(crate) expected_width: Option<usize>,
+/// A file, opened and decoded once.
+struct Opened {
+    format: Format,
+    contents: Contents,
 }
 
-impl ReadOptions {
-    fn even_times(&self, count: usize) -> Option<Vec<f64>> {
-        self.step.map(|step| (0..count).map(|index| index as f64 * step).collect())
+impl Opened {
+    fn new(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let open = || {
+            let source = Source::open(path)?;
+            let format = Format::of(&source)?;
+            Ok(Self { format, contents: format.decode(&source, options)? })
+        };
+        open().map_err(|error: Error| error.in_file(path))
     }
-}
 
-enum Contents {
-    Table(Columns),
-    Arrays(Vec<NamedArray>),
-    /// Left unread, so that it can be streamed.
-    Npy,
-}
-
-impl Contents {
-    fn of(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let bytes = || std::fs::read(path).map_err(|cause| Error::reading(path, cause));
-        Ok(match Format::of(path)? {
-            Format::Text => Self::Table(delimited::read(bytes()?, options)?),
-            Format::Parquet => Self::Table(parquet::read(path)?),
-            Format::Npz => Self::Arrays(Archive::open(path)?.into_arrays()),
-            Format::Mat => Self::Arrays(mat::read(&bytes()?)?),
-            Format::Npy => Self::Npy,
-        })
-    }
-}
-
-fn read_trajectory(path: &Path, options: &ReadOptions, notices: &mut Vec<String>) -> Result<Trajectory> {
-    let mut trajectory = match Contents::of(path, options)? {
-        Contents::Table(mut columns) => {
-            let trajectory = table::trajectory(&mut columns, options)?;
-            notices.extend(columns.notices.iter().map(|notice| format!("{}: {notice}", path.display())));
-            trajectory
+    /// Its contents, once what the decoder assumed is noted.
+    fn accounted(mut self, log: &mut Log) -> Contents {
+        match self.format {
+            Format::Text => log.heed(Flag::Text),
+            Format::Workbook => log.heed(Flag::Sheet),
+            _ => {}
         }
-        Contents::Arrays(arrays) => arrays::trajectory(arrays, options)?,
-        Contents::Npy => npy_file::trajectory(path, options)?,
+        if let Contents::Table(table) = &mut self.contents {
+            table.notices.drain(..).for_each(|notice| log.note(notice));
+        }
+        self.contents
+    }
+}
+
+fn read_file(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
+    log.begin(path);
+    let opened = Opened::new(path, options)?;
+    let runs = match (opened.format, opened.accounted(log)) {
+        (_, Contents::Table(columns)) => table::trajectories(columns, options, log),
+        (Format::Npy, Contents::Arrays(arrays)) => npy_file::trajectories(path, arrays, options, log),
+        (_, Contents::Arrays(arrays)) => arrays::trajectories(arrays, options, log),
     };
-    trajectory.presentation.files.push(path.to_owned());
-    Ok(trajectory.with_name(path.display().to_string()))
+    runs.map_err(|error| error.in_file(path))
+}
+
+/// The runs that have been read, and the options for the next file.
+struct Reader {
+    options: ReadOptions,
+    runs: Vec<Trajectory>,
+    log: Log,
+}
+
+impl Reader {
+    /// Adds the runs of a file, or of a folder of snapshots.
+    fn add(&mut self, source: &Path, runs: Vec<Trajectory>) {
+        for mut run in runs {
+            let presentation = &mut run.presentation;
+            presentation.habits = match self.runs.first() {
+                Some(first) => first.presentation.habits.clone(),
+                None => Arc::new(self.options.remembered(presentation.time_name.as_ref(), &presentation.fields)),
+            };
+            // Later files are matched to the first: columns by name, whatever their order, and fields by shape.
+            if self.options.expected_names.is_empty() {
+                self.options.expected_names.clone_from(&presentation.state_names);
+            }
+            if self.options.expected_width.is_none() {
+                self.options.habits.fields.clone_from(&presentation.habits.fields);
+            }
+            presentation.files =
+                presentation.files.iter().cloned().chain(source.is_file().then(|| source.to_owned())).collect();
+            (presentation.source, presentation.snapshots_read) = (Some(source.to_owned()), run.times.len());
+            let label = presentation.run.as_ref().map(|run| format!(", {run}")).unwrap_or_default();
+            self.runs.push(run.with_name(format!("{}{label}", source.display())));
+        }
+    }
+
+    fn read(&mut self, path: &Path) -> Result<()> {
+        if !path.is_dir() {
+            return read_file(path, &self.options, &mut self.log).map(|runs| self.add(path, runs));
+        }
+        self.log.heed(Flag::EachFile);
+        let before = self.runs.len();
+        for folder in folder::with_data(path, &self.options, &mut self.log)? {
+            if let Some(runs) =
+                series::read(&folder, &self.options, &mut self.log).map_err(|error| error.in_file(&folder.path))?
+            {
+                self.add(&folder.path, runs);
+                continue;
+            }
+            for file in &folder.files {
+                match read_file(file, &self.options, &mut self.log) {
+                    Ok(runs) => self.add(file, runs),
+                    Err(error) if folder.may_skip(file) => self.log.note(format!("skipped, as {}", error.reason())),
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        if self.runs.len() > before { Ok(()) } else { Err(folder::holds_nothing(path)) }
+    }
 }
 
 impl Dataset {
-    /// Reads trajectories. Each path is one trajectory or a folder of them.
+    /// Reads trajectories. Each path is a file or a pipe with one run or several, a folder of such
+    /// files, or a folder with one snapshot in each file.
     ///
-    /// Formats are CSV, TSV, whitespace-separated text, Parquet, `.npy`, `.npz` and MATLAB v5.
-    /// `.npy` snapshots stay on disk and are streamed when needed.
+    /// Formats are text tables, Parquet, `.npy`, `.npz` and `.mat`, each gzipped or not. The feature
+    /// `hdf5` adds HDF5, NetCDF-4 and MATLAB v7.3, and `xlsx` adds workbooks. `.npy` and large HDF5
+    /// snapshots stay on disk and are streamed when needed. [`account`](Self::account) tells what was read.
     pub fn read<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>, options: &ReadOptions) -> Result<Self> {
         options.step.map_or(Ok(()), |step| expect_positive("the time step", step))?;
-        let mut options = options.clone();
-        let (mut trajectories, mut notices) = (Vec::new(), Vec::new());
-        for path in paths {
-            for file in folder::files(path.as_ref(), options.time.as_deref(), &mut notices)? {
-                let trajectory =
-                    read_trajectory(&file, &options, &mut notices).map_err(|error| error.in_file(&file))?;
-                // Later tables are matched to the first by name, whatever their order.
-                if options.expected_names.is_empty() {
-                    options.expected_names.clone_from(&trajectory.presentation.state_names);
-                }
-                trajectories.push(trajectory);
-            }
-        }
-        Ok(Self { notices, ..Self::new(trajectories)? })
+        let mut reader = Reader { options: options.clone(), runs: Vec::new(), log: Log::default() };
+        paths.into_iter().try_for_each(|path| reader.read(path.as_ref()))?;
+        Ok(Self { notices: reader.log.finish(options), ..Self::new(reader.runs)? })
     }
 
     /// The index, from zero, of the state with this name in any letter case, or with this number from one.
@@ -113,84 +141,6 @@ impl Dataset {
             Error::settings(format!("there is no state {name:?}"), remedy)
         })
     }
-
-    /// Reads values that belong to this data set's states, such as an equilibrium or an output
-    /// matrix, from a file in any format that holds one vector or matrix.
-    ///
-    /// The result has a column for each state. A header is matched to the states' names; otherwise
-    /// the matrix is transposed if only its rows match the states.
-    pub fn read_per_state(&self, path: impl AsRef<Path>) -> Result<Array2<f64>> {
-        Ok(self.per_state(path.as_ref())?.values)
-    }
-
-    /// Reads a system's input matrix, with shape (states, inputs), like [`read_per_state`](Self::read_per_state).
-    /// A square one is taken as it stands, unless its header names the states.
-    pub fn read_input_matrix(&self, path: impl AsRef<Path>) -> Result<Array2<f64>> {
-        let Matrix { values, by_name } = self.per_state(path.as_ref())?;
-        Ok(if values.is_square() && !by_name { values } else { values.reversed_axes() })
-    }
-
-    fn per_state(&self, path: &Path) -> Result<Matrix> {
-        let matrix = read_matrix(path, self.state_names())?;
-        match matrix.values.dim() {
-            (_, columns) if columns == self.width() => Ok(matrix),
-            (rows, _) if rows == self.width() => Ok(Matrix { values: matrix.values.reversed_axes(), ..matrix }),
-            (rows, columns) => {
-                let cause = format!("it is {rows} × {columns}, but the data have {} states", self.width());
-                Err(Error::data(cause, "Give a value for each state").in_file(path))
-            }
-        }
-    }
-}
-
-struct Matrix {
-    values: Array2<f64>,
-    /// Whether its columns were picked by the names in a header.
-    by_name: bool,
-}
-
-/// A file that holds a single matrix or vector. A table whose header has the `names` gives those columns.
-fn read_matrix(path: &Path, names: &[String]) -> Result<Matrix> {
-    let unnamed = |array| as_matrix(array).map(|values| Matrix { values, by_name: false });
-    let read = || {
-        let matrix = match Contents::of(path, &ReadOptions::default())? {
-            Contents::Table(columns) => table::matrix(&columns, names)?,
-            Contents::Npy => unnamed(npy::read(path)?)?,
-            Contents::Arrays(arrays) => match <[NamedArray; 1]>::try_from(arrays) {
-                Ok([only]) => unnamed(only.values?)?,
-                Err(arrays) => {
-                    return Err(Error::format(
-                        format!("it holds {} arrays", arrays.len()),
-                        "Save the one that is needed by itself",
-                    ));
-                }
-            },
-        };
-        expect_finite("the array", &matrix.values).map(|()| matrix)
-    };
-    read().map_err(|error| error.in_file(path))
-}
-
-/// An array of up to two dimensions, not counting those of length one. A vector becomes a column.
-fn as_matrix(array: ArrayD<f64>) -> Result<Array2<f64>> {
-    let shape = array.shape().to_vec();
-    let mut array = if array.ndim() > 2 { array.squeeze() } else { array };
-    while array.ndim() < 2 {
-        let last = ndarray::Axis(array.ndim());
-        array.insert_axis_inplace(last);
-    }
-    let remedy = "Reshape it to times × states, and save each run as its own file";
-    let matrix = array.into_dimensionality().ok().filter(|matrix: &Array2<f64>| !matrix.is_empty());
-    matrix.ok_or_else(|| Error::data(format!("the shape {shape:?} is not that of a matrix with entries"), remedy))
-}
-
-/// The times in a matrix of one row or column.
-fn as_times(matrix: Array2<f64>) -> Result<Vec<f64>> {
-    if matrix.nrows() > 1 && matrix.ncols() > 1 {
-        return Err(Error::data(format!("the times have shape {:?}", matrix.shape()), "Give them as a vector"));
-    }
-    let times: Vec<f64> = matrix.into_iter().collect();
-    super::check_times(&times).map(|()| times)
 }
 
 /// The position of a name: its exact spelling if that is there, otherwise in any letter case.
@@ -207,29 +157,8 @@ fn position_or_number<'a>(names: impl Iterator<Item = &'a str> + Clone, count: u
     position_of(names, wanted).or_else(|| wanted.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < count))
 }
 
-/// Whether a name for time could as well be that of a temperature.
-fn may_name_temperature(name: &str) -> bool {
-    name.starts_with('T') && !name.to_lowercase().starts_with("time")
-}
-
-/// The one of several names that stands for time. Where `t` is there, a `T` is a temperature.
-fn position_of_time<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Result<Option<usize>> {
-    let rival = names.clone().find(|name| name.to_lowercase().starts_with("time"));
-    let candidates: Vec<(usize, &str)> = names.enumerate().filter(|(_, name)| heading::names_time(name)).collect();
-    let plain: Vec<_> = candidates.iter().filter(|(_, name)| !may_name_temperature(name)).collect();
-    let ambiguous = |first: &str, second: &str| {
-        Error::format(format!("both {first:?} and {second:?} could be the time"), "Choose with --time")
-    };
-    match (candidates.as_slice(), plain.as_slice()) {
-        ([], _) => Ok(None),
-        ([(_, name)], []) if let Some(rival) = rival => Err(ambiguous(name, rival)),
-        ([(index, _)], _) | (_, [(index, _)]) => Ok(Some(*index)),
-        _ => Err(ambiguous(candidates[0].1, candidates[1].1)),
-    }
-}
-
 /// The first few of some names, for a message.
-fn listing(names: impl Iterator<Item = String>) -> String {
+pub(crate) fn listing(names: impl Iterator<Item = String>) -> String {
     let names: Vec<String> = names.take(13).collect();
     if names.len() > 12 { format!("{}, …", names[..12].join(", ")) } else { names.join(", ") }
 }

@@ -6,9 +6,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::orientation::Hints;
-use super::{ReadOptions, as_matrix, as_times, read_matrix};
-use crate::data::format::npy::{self, NpyMatrix};
+use super::log::Log;
+use super::per_state::{matrix_in, only_array, read_matrix};
+use super::{Opened, ReadOptions, arrays, time};
+use crate::data::format::Contents;
+use crate::data::format::array::NamedArray;
 use crate::data::{Layout, Snapshots, Trajectory};
 use crate::error::{Error, Result, expect_shape};
 
@@ -24,76 +26,109 @@ pub(super) fn is_companion(path: &Path, time_file: Option<&str>) -> bool {
         || COMPANIONS.iter().any(|prefix| name.strip_prefix(prefix).is_some_and(has_trajectory))
 }
 
-fn snapshots(path: &Path, hints: Hints) -> Result<(Snapshots, Layout)> {
-    let Some(matrix) = NpyMatrix::open(path)? else {
-        let array = npy::read(path)?;
-        // A vector has only one way to be read.
-        let hints = if array.ndim() < 2 { Hints { layout: None, ..hints } } else { hints };
-        let (values, layout) = hints.orient(as_matrix(array)?)?;
-        return Ok((Snapshots::in_memory(values), layout));
-    };
-    let layout = hints.layout_of([matrix.rows(), matrix.columns()])?;
-    Ok((Snapshots::on_disk(if layout == Layout::TimeRows { matrix } else { matrix.transpose() }), layout))
-}
-
-fn time_file(path: &Path, options: &ReadOptions) -> Result<Option<PathBuf>> {
-    let found = match &options.time {
-        Some(name) => Some(path.with_file_name(name)).filter(|beside| beside.is_file()).or_else(|| Some(name.into())),
+/// The file of times that goes with a file of states: the one that is named, or else `time.npy` or `t.npy` beside it.
+pub(super) fn time_file(path: &Path, options: &ReadOptions) -> Option<PathBuf> {
+    let beside = |name: &str| Some(path.with_file_name(name)).filter(|beside| beside.is_file() && beside != path);
+    match &options.time {
+        Some(name) => beside(name).or_else(|| Some(name.into())),
         None => {
-            TIME_FILES.iter().map(|name| path.with_file_name(name)).find(|beside| beside.is_file() && beside != path)
+            let remembered = options.habits.time.as_deref();
+            let by_name = remembered.and_then(|name| Path::new(name).file_name()?.to_str());
+            let elsewhere = || remembered.map(PathBuf::from).filter(|file| file.is_file());
+            by_name.into_iter().chain(TIME_FILES).find_map(beside).or_else(elsewhere)
         }
-    };
-    if found.is_none() && options.step.is_none() {
-        let remedy = "Put them in time.npy beside it, name their file with --time, or give the step with --dt";
-        return Err(Error::data("a .npy file holds no times", remedy));
     }
-    Ok(found)
 }
 
-pub(super) fn trajectory(path: &Path, options: &ReadOptions) -> Result<Trajectory> {
+/// The vector in a file of times, named after that file.
+pub(super) fn times(file: &Path) -> Result<NamedArray> {
+    let read = || {
+        let mut array = match Opened::new(file, &ReadOptions::default())?.contents {
+            Contents::Arrays(arrays) => only_array(arrays)?,
+            table => NamedArray::in_memory("", matrix_in(table, &[])?.values.into_dyn()),
+        };
+        arrays::times_in(&array)?;
+        array.name = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        Ok(array)
+    };
+    read().map_err(|error: Error| error.in_file(file))
+}
+
+pub(super) fn trajectories(
+    path: &Path,
+    mut arrays: Vec<NamedArray>,
+    options: &ReadOptions,
+    log: &mut Log,
+) -> Result<Vec<Trajectory>> {
     if !options.inputs.is_empty() || !options.states.is_empty() {
         return Err(Error::settings(
             "a .npy file has no names for --inputs or --state to find",
             "Save times, states and inputs together as .npz",
         ));
     }
-    let read_times = |file: PathBuf| as_times(read_matrix(&file, &[])?.values).map_err(|error| error.in_file(file));
-    let time_file = time_file(path, options)?;
-    let times = time_file.clone().map(read_times).transpose()?;
+    let time_file = time_file(path, options);
+    let times = time_file.as_deref().map(times).transpose()?;
+    if times.is_none() && !options.has_step() {
+        let remedy = "Put them in time.npy beside it, name their file with --time, or give the step with --dt";
+        return Err(Error::data("a .npy file holds no times", remedy));
+    }
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let suffix = name.strip_prefix("traj_");
-
-    let hints = Hints { times: times.as_ref().map(Vec::len), states: options.expected_width, layout: options.layout };
-    let (states, layout) = snapshots(path, hints).or_else(|error| {
+    let mut options = ReadOptions { states: vec![String::new()], ..options.clone() };
+    options.step = arrays::step_in_place_of(times.as_ref(), &options);
+    options.time = times.as_ref().map(|times| times.name.clone());
+    if suffix.is_some() && times.is_some() {
         // The NiTROM layout settles what the shapes leave open.
-        let conventional = suffix.is_some() && times.is_some() && options.layout.is_none();
-        if conventional { snapshots(path, Hints { layout: Some(Layout::TimeColumns), ..hints }) } else { Err(error) }
-    })?;
-    let mut trajectory =
-        Trajectory::from_snapshots(options.even_times(states.len()).or(times).unwrap_or_default(), states)?;
-    trajectory.presentation.layout = Some(layout);
-
-    let [weight, forcing, derivatives] = COMPANIONS.map(|prefix| {
-        suffix.map(|suffix| path.with_file_name(format!("{prefix}{suffix}"))).filter(|file| file.is_file())
-    });
-    trajectory.presentation.files =
-        [&time_file, &weight, &forcing, &derivatives].into_iter().flatten().cloned().collect();
-    let vector = |file: &Path, name: &str, length: usize| {
-        let values = read_matrix(file, &[])?.values.into_flat();
-        expect_shape(name, values.shape(), &[length]).map(|()| values).map_err(|error| error.in_file(file))
+        options.habits.layout.get_or_insert(Layout::TimeColumns);
+    }
+    arrays.extend(times.clone());
+    let read = |mut run: Trajectory| {
+        let [weight, forcing, derivatives] = COMPANIONS.map(|prefix| {
+            suffix.map(|suffix| path.with_file_name(format!("{prefix}{suffix}"))).filter(|file| file.is_file())
+        });
+        run.presentation.files = [&time_file, &weight, &forcing, &derivatives].into_iter().flatten().cloned().collect();
+        if let Some(file) = weight {
+            run = run.with_energy(vector(&file, "the weight", 1)?[0]).map_err(|error| error.in_file(file))?;
+        }
+        if let Some(file) = forcing {
+            run.forcing = Some(vector(&file, "the forcing", run.width())?)
+                .filter(|forcing| forcing.iter().any(|&entry| entry != 0.0));
+        }
+        match derivatives.filter(|_| !options.first_state_only) {
+            Some(file) => {
+                with_derivatives(run, &file, times.as_ref(), options.step).map_err(|error| error.in_file(file))
+            }
+            None => Ok(run),
+        }
     };
-    if let Some(file) = weight {
-        trajectory = trajectory.with_energy(vector(&file, "the weight", 1)?[0]).map_err(|error| error.in_file(file))?;
+    arrays::trajectories(arrays, &options, log)?.into_iter().map(read).collect()
+}
+
+fn vector(file: &Path, name: &str, length: usize) -> Result<ndarray::Array1<f64>> {
+    let values = read_matrix(file, &[])?.values.into_flat();
+    expect_shape(name, values.shape(), &[length]).map(|()| values).map_err(|error| error.in_file(file))
+}
+
+/// Adds derivatives that are laid out as the run's states are.
+fn with_derivatives(run: Trajectory, file: &Path, times: Option<&NamedArray>, step: Option<f64>) -> Result<Trajectory> {
+    let Contents::Arrays(arrays) = Opened::new(file, &ReadOptions::default())?.contents else {
+        return Err(Error::damaged("it holds no array"));
+    };
+    let (array, field) = (only_array(arrays)?, &run.presentation.fields[0]);
+    let length = array.shape.get(field.time_axis).copied().unwrap_or(0);
+    let mut shape = field.shape.clone();
+    shape.insert(field.time_axis, times.map_or(length, NamedArray::size));
+    expect_shape("the array of derivatives", &array.shape, &shape)?;
+    let parts = array.parts()?.map(|numbers| numbers.with_first(field.time_axis));
+    let mut rates =
+        Snapshots::joined([parts.real].into_iter().chain(parts.imaginary.filter(|_| field.complex)).collect())?;
+    if run.len() < length {
+        // Snapshots with missing states were skipped.
+        let all = match (step, times) {
+            (None, Some(times)) => arrays::times_in(times)?,
+            (step, _) => time::even_times(step.unwrap_or_default(), length),
+        };
+        rates = rates.select(run.times.iter().map(|time| all.partition_point(|earlier| earlier < time)).collect());
     }
-    if let Some(file) = forcing {
-        trajectory.forcing = Some(vector(&file, "the forcing", trajectory.width())?)
-            .filter(|forcing| forcing.iter().any(|&entry| entry != 0.0));
-    }
-    if let Some(file) = derivatives {
-        let rates = snapshots(&file, Hints { layout: Some(layout), ..hints });
-        trajectory = rates
-            .and_then(|(rates, _)| trajectory.with_derivative_snapshots(rates))
-            .map_err(|error| error.in_file(file))?;
-    }
-    Ok(trajectory)
+    run.with_derivative_snapshots(rates)
 }

@@ -1,22 +1,21 @@
 //! NumPy's `.npy` format.
 
-mod matrix;
-
-use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::Path;
 
-use ndarray::{ArrayD, ArrayRef, Dimension, ShapeBuilder};
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use ndarray::{ArrayD, ArrayRef, Dimension};
+use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar};
 
-pub(crate) use self::matrix::NpyMatrix;
-use super::element::{Element, Kind, check_nearly_real};
+use super::array::{Dense, NamedArray, Parts, holds_text};
+use super::element::{Element, Kind};
+use super::moment::{DAY, Dating, SECOND};
+use super::numbers::{Numbers, count};
+use super::raw::{BUFFER_BYTES, InFile, Raw};
+use super::source::Source;
 use crate::data::check_size;
 use crate::error::{Error, Result};
 
 /// NumPy's own limit.
 const MAX_HEADER_BYTES: usize = 10_000;
-const BUFFER_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Content {
@@ -24,6 +23,11 @@ enum Content {
     Complex,
     /// One string of this many characters.
     Text(usize),
+    /// Counts of a tick of this many nanoseconds, from 1970 if they are dates.
+    Ticks {
+        tick: i128,
+        are_dates: bool,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -53,7 +57,8 @@ fn header_bytes(reader: &mut impl Read) -> Result<Vec<u8>> {
     }
     grow_to(&mut bytes, text_start + length)?;
     let text = String::from_utf8_lossy(&bytes[text_start..]);
-    if text.matches(['(', '[', '{']).count() > 2 {
+    // The third bracket is that of a date's unit.
+    if text.matches(['(', '[', '{']).count() > 3 {
         return Err(Error::format("it holds a structured array", "Save a plain numeric array, or a table as CSV"));
     }
     let numbers = text.split(|letter: char| !letter.is_ascii_digit()).filter(|digits| !digits.is_empty());
@@ -61,6 +66,21 @@ fn header_bytes(reader: &mut impl Read) -> Result<Vec<u8>> {
         return Err(Error::damaged("its header claims more data than any file holds"));
     }
     Ok(bytes)
+}
+
+/// `None` for months and years, whose lengths vary, and for what is shorter than a nanosecond.
+fn nanoseconds(unit: TimeUnits) -> Option<i128> {
+    Some(match unit {
+        TimeUnits::Week => 7 * DAY,
+        TimeUnits::Day => DAY,
+        TimeUnits::Hour => 3600 * SECOND,
+        TimeUnits::Minute => 60 * SECOND,
+        TimeUnits::Second => SECOND,
+        TimeUnits::Millisecond => 1_000_000,
+        TimeUnits::Microsecond => 1000,
+        TimeUnits::Nanosecond => 1,
+        _ => return None,
+    })
 }
 
 impl Header {
@@ -80,6 +100,10 @@ impl Header {
             TypeChar::Int => (Kind::Signed, size, Content::Real),
             TypeChar::Uint | TypeChar::Bool => (Kind::Unsigned, size, Content::Real),
             TypeChar::UnicodeStr => (Kind::Unsigned, 4, Content::Text(size)),
+            kind @ (TypeChar::DateTime | TypeChar::TimeDelta) => {
+                let tick = scalar.time_units().and_then(nanoseconds).ok_or_else(unsupported)?;
+                (Kind::Signed, 8, Content::Ticks { tick, are_dates: kind == TypeChar::DateTime })
+            }
             _ => return Err(unsupported()),
         };
         let header = Self {
@@ -100,61 +124,89 @@ impl Header {
     }
 
     fn numbers(&self) -> usize {
-        let each = match self.content {
-            Content::Real => 1,
-            Content::Complex => 2,
-            Content::Text(letters) => letters,
-        };
-        self.shape.iter().fold(each, |count, &extent| count.saturating_mul(extent))
+        count(&self.stored_shape()).saturating_mul(if let Content::Text(letters) = self.content { letters } else { 1 })
     }
 
-    fn read_numbers(&self, reader: &mut impl Read) -> Result<Vec<f64>> {
+    /// The axes as they lie in the file, with the parts of complex numbers as the last.
+    fn stored_shape(&self) -> Vec<usize> {
+        let mut shape = self.shape.clone();
+        if self.fortran_order {
+            shape.reverse();
+        }
+        shape.extend((self.content == Content::Complex).then_some(2));
+        shape
+    }
+
+    fn unstored(&self, stored: Numbers) -> Parts {
+        let parts = Parts::of_pairs(stored, self.content == Content::Complex);
+        if self.fortran_order { parts.map(Numbers::reversed) } else { parts }
+    }
+
+    fn read_chunks(&self, reader: &mut dyn Read, mut take: impl FnMut(&[u8])) -> Result<()> {
         check_size(self.numbers(), 1)?;
         // Memory grows with the bytes that arrive, not with what a compressed entry claims.
         let mut remaining = self.numbers() * self.element.size;
-        let (mut numbers, mut buffer) = (Vec::new(), vec![0; remaining.min(BUFFER_BYTES)]);
+        let mut buffer = vec![0; remaining.min(BUFFER_BYTES)];
         while remaining > 0 {
             let chunk = &mut buffer[..remaining.min(BUFFER_BYTES)];
             reader.read_exact(chunk).map_err(Error::damaged)?;
-            self.element.decode(chunk, &mut numbers);
+            take(chunk);
             remaining -= chunk.len();
         }
-        Ok(numbers)
+        Ok(())
+    }
+
+    fn read_numbers(&self, reader: &mut dyn Read) -> Result<Vec<f64>> {
+        let mut numbers = Vec::new();
+        self.read_chunks(reader, |chunk| self.element.decode(chunk, &mut numbers)).map(|()| numbers)
     }
 
     /// Reads the array that follows this header.
-    pub fn read_values(&self, reader: &mut impl Read) -> Result<ArrayD<f64>> {
-        let mut values = self.read_numbers(reader)?;
-        match self.content {
-            Content::Real => {}
-            Content::Text(_) => return Err(Error::format("it holds text", "Give an array of numbers")),
-            Content::Complex => {
-                let imaginary: Vec<f64>;
-                (values, imaginary) = values.as_chunks().0.iter().map(|&[real, imaginary]| (real, imaginary)).unzip();
-                check_nearly_real(&values, &imaginary)?;
+    pub fn read_parts(&self, reader: &mut dyn Read) -> Result<Parts> {
+        let (values, dating) = match self.content {
+            Content::Text(_) => return Err(holds_text()),
+            Content::Real | Content::Complex => (self.read_numbers(reader)?, None),
+            Content::Ticks { tick, are_dates } => {
+                // The least integer is NumPy's "not a time".
+                let moment = |ticks: i64| (ticks != i64::MIN).then(|| i128::from(ticks) * tick);
+                let mut moments = Vec::new();
+                self.read_chunks(reader, |chunk| moments.extend(self.element.integers(chunk).map(moment)))?;
+                let (seconds, dating) = Dating::seconds(&moments, are_dates);
+                (seconds, Some(dating))
             }
-        }
-        ArrayD::from_shape_vec(self.shape.clone().set_f(self.fortran_order), values).map_err(Error::damaged)
+        };
+        let stored = ArrayD::from_shape_vec(self.stored_shape(), values).map_err(Error::damaged)?;
+        Ok(Parts { dating, ..self.unstored(Numbers::in_memory(stored)) })
     }
 
     /// Reads the string that follows this header.
-    pub fn read_text(&self, reader: &mut impl Read) -> Result<String> {
+    pub fn read_text(&self, reader: &mut dyn Read) -> Result<String> {
         let letters = self.read_numbers(reader)?.into_iter().filter_map(|code| char::from_u32(code as u32));
         Ok(letters.filter(|&letter| letter != '\0').collect())
     }
+
+    /// The array that this header describes, and that `load` decodes.
+    pub fn array(&self, name: &str, load: impl FnOnce() -> Result<Parts> + 'static) -> NamedArray {
+        if let Content::Text(_) = self.content {
+            return NamedArray::unusable(name, holds_text());
+        }
+        let mut array = NamedArray::new(name, self.shape.clone(), load);
+        array.is_dated = matches!(self.content, Content::Ticks { .. });
+        array
+    }
 }
 
-/// Opens a file and reads its header, leaving the file at the start of the data.
-fn open(path: &Path) -> Result<(File, Header)> {
-    let mut file = File::open(path).map_err(|cause| Error::reading(path, cause))?;
-    let length = file.metadata().map_err(|cause| Error::reading(path, cause))?.len();
-    let header = Header::read(&mut file, length).map_err(|error| error.in_file(path))?;
-    Ok((file, header))
-}
-
-pub(crate) fn read(path: &Path) -> Result<ArrayD<f64>> {
-    let (mut file, header) = open(path)?;
-    header.read_values(&mut file).map_err(|error| error.in_file(path))
+/// The array of a `.npy` file. Its numbers stay on disk.
+pub(crate) fn array(source: &Source) -> Result<NamedArray> {
+    let mut reader = source.reader()?;
+    let header = Header::read(&mut reader, source.length())?;
+    let parts = if let Content::Ticks { .. } = header.content {
+        header.read_parts(&mut reader)?
+    } else {
+        let raw = Raw { shape: header.stored_shape(), element: header.element, start: header.length };
+        header.unstored(Numbers::new(InFile { raw, source: source.clone() }, &header.stored_shape()))
+    };
+    Ok(header.array("", || Ok(parts)))
 }
 
 fn write_header(writer: &mut impl Write, element: &str, shape: &[usize]) -> io::Result<()> {
@@ -167,11 +219,25 @@ fn write_header(writer: &mut impl Write, element: &str, shape: &[usize]) -> io::
     writeln!(writer, "{text:width$}")
 }
 
-pub(crate) fn write<D: Dimension>(writer: &mut impl Write, array: &ArrayRef<f64, D>) -> io::Result<()> {
+fn write_numbers(
+    writer: &mut dyn Write,
+    kind: &str,
+    shape: &[usize],
+    mut numbers: impl Iterator<Item = f64>,
+) -> io::Result<()> {
     let mut writer = io::BufWriter::with_capacity(BUFFER_BYTES, writer);
-    write_header(&mut writer, "<f8", array.shape())?;
-    array.iter().try_for_each(|value| writer.write_all(&value.to_le_bytes()))?;
+    write_header(&mut writer, kind, shape)?;
+    numbers.try_for_each(|value| writer.write_all(&value.to_le_bytes()))?;
     writer.flush()
+}
+
+pub(crate) fn write<D: Dimension>(writer: &mut dyn Write, array: &ArrayRef<f64, D>) -> io::Result<()> {
+    write_numbers(writer, "<f8", array.shape(), array.iter().copied())
+}
+
+pub(crate) fn write_dense(writer: &mut dyn Write, array: &Dense) -> io::Result<()> {
+    let kind = if array.imaginary.is_some() { "<c16" } else { "<f8" };
+    write_numbers(writer, kind, array.real.shape(), array.interleaved())
 }
 
 /// Writes a string as an array with no dimensions, which NumPy reads without pickles.

@@ -1,0 +1,200 @@
+//! The numbers of one HDF5 dataset: in memory if it is small, and otherwise streamed.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use hdf5_reader::error::Error as Hdf5Error;
+use hdf5_reader::{Attribute, ByteOrder, Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem};
+
+use super::failure;
+use crate::data::format::array::{NamedArray, Parts, holds_text};
+use crate::data::format::element::{Element, Kind};
+use crate::data::format::guarded;
+use crate::data::format::numbers::{Numbers, Store, Values, count, covering, extents, whole};
+use crate::data::format::raw::Raw;
+use crate::data::format::source::Source;
+use crate::error::{Error, Result};
+use crate::limits::{MAX_EXPANSION, MAX_VALUES};
+
+/// The most values of a dataset that are read at once (32 MiB). A larger one is streamed.
+const MOST_AT_ONCE: usize = 1 << 22;
+/// What NetCDF leaves in floats that were never written.
+const NETCDF_FILL: f64 = 9.969_209_968_386_869e36;
+
+fn element(kind: &Datatype) -> Option<Element> {
+    let (kind, size, order) = match kind {
+        Datatype::FloatingPoint { size, byte_order } => (Kind::Float, size, byte_order),
+        Datatype::FixedPoint { size, signed: true, byte_order } => (Kind::Signed, size, byte_order),
+        Datatype::FixedPoint { size, signed: false, byte_order } => (Kind::Unsigned, size, byte_order),
+        // As h5py stores truth values.
+        Datatype::Enum { base, .. } => return element(base),
+        _ => return None,
+    };
+    Element::new(kind, usize::from(*size), *order == ByteOrder::BigEndian)
+}
+
+/// The type of both parts of a complex number, as h5py and MATLAB store one.
+fn complex_element(kind: &Datatype) -> Option<Element> {
+    let Datatype::Compound { size, fields } = kind else { return None };
+    let [real, imaginary] = &fields[..] else { return None };
+    let is_named = real.name.starts_with(['r', 'R']) && imaginary.name.starts_with(['i', 'I']);
+    let is_packed = |part: &Element| [imaginary.byte_offset as usize, *size as usize] == [part.size, 2 * part.size];
+    element(&real.datatype).filter(|part| is_named && real.datatype == imaginary.datatype && is_packed(part))
+}
+
+pub(super) fn attribute_numbers(attribute: &Attribute) -> Vec<f64> {
+    let mut numbers = Vec::new();
+    element(&attribute.datatype).inspect(|element| element.decode(&attribute.raw_data, &mut numbers));
+    numbers
+}
+
+/// An entry of any numeric type, as its one or two parts.
+#[derive(Clone)]
+struct Entry<const PARTS: usize>([f64; PARTS]);
+
+impl<const PARTS: usize> H5Type for Entry<PARTS> {
+    fn hdf5_type() -> Datatype {
+        f64::hdf5_type()
+    }
+
+    fn element_size(kind: &Datatype) -> usize {
+        element(kind).or_else(|| complex_element(kind)).map_or(0, |element| PARTS * element.size)
+    }
+
+    fn from_bytes(bytes: &[u8], kind: &Datatype) -> hdf5_reader::error::Result<Self> {
+        let entry = Self::decode_vec(bytes, kind, 1).transpose()?.and_then(|mut entries| entries.pop());
+        entry.ok_or_else(|| Hdf5Error::InvalidData("an entry is not a number".to_owned()))
+    }
+
+    fn decode_vec(bytes: &[u8], kind: &Datatype, _: usize) -> Option<hdf5_reader::error::Result<Vec<Self>>> {
+        let mut numbers = Vec::new();
+        element(kind).or_else(|| complex_element(kind))?.decode(bytes, &mut numbers);
+        Some(Ok(numbers.as_chunks().0.iter().copied().map(Self).collect()))
+    }
+}
+
+/// A dataset in its file. If it is complex, a last axis holds the two parts.
+struct Stored {
+    dataset: Dataset,
+    source: Source,
+    complex: bool,
+    /// By NetCDF's conventions: the values that mean "missing", and how the others were packed into integers.
+    fills: Vec<f64>,
+    scale: f64,
+    offset: f64,
+}
+
+impl Stored {
+    fn new(dataset: Dataset, source: Source, complex: bool) -> Self {
+        let numbers = |name| dataset.attribute(name).map(|found| attribute_numbers(&found)).unwrap_or_default();
+        let fills = [numbers("_FillValue"), numbers("missing_value"), vec![NETCDF_FILL]].concat();
+        let (scale, offset) =
+            (numbers("scale_factor").pop().unwrap_or(1.0), numbers("add_offset").pop().unwrap_or(0.0));
+        Self { dataset, source, complex, fills, scale, offset }
+    }
+
+    fn entries<const PARTS: usize>(&self, block: &[Range<usize>]) -> Result<Vec<f64>> {
+        let slice =
+            |range: &Range<usize>| SliceInfoElem::Slice { start: range.start as u64, end: range.end as u64, step: 1 };
+        let entries = if block.iter().map(|range| range.len() as u64).eq(self.dataset.shape().iter().copied()) {
+            self.dataset.read_array::<Entry<PARTS>>()
+        } else {
+            self.dataset.read_slice(&SliceInfo { selections: block.iter().map(slice).collect() })
+        };
+        let unpack = |value: f64| if self.fills.contains(&value) { f64::NAN } else { value * self.scale + self.offset };
+        Ok(entries
+            .map_err(failure)?
+            .into_raw_vec_and_offset()
+            .0
+            .into_iter()
+            .flat_map(|entry| entry.0)
+            .map(unpack)
+            .collect())
+    }
+}
+
+impl Store for Stored {
+    fn read(&self, block: &[Range<usize>]) -> Result<Values> {
+        let read = || match block.split_last().filter(|_| self.complex) {
+            None => Values::from_shape_vec(extents(block), self.entries::<1>(block)?).map_err(Error::damaged),
+            Some((parts, entries)) => {
+                let both = Values::from_shape_vec([extents(entries), vec![2]].concat(), self.entries::<2>(entries)?);
+                both.map_err(Error::damaged)?.read(&[whole(&extents(entries)), vec![parts.clone()]].concat())
+            }
+        };
+        guarded(read).map_err(|error| error.in_file(self.source.path()))
+    }
+}
+
+/// A dataset unpacked into a scratch file that has no name, and so cannot be left behind.
+///
+/// A pass over the data that cuts across its chunks would otherwise unpack all of them for every block.
+struct Unpacked {
+    raw: Raw,
+    file: Mutex<File>,
+}
+
+fn scratch_failure(cause: io::Error) -> Error {
+    Error::writing(&std::env::temp_dir(), cause).or_else_try("TMPDIR names another folder for unpacked arrays")
+}
+
+impl Unpacked {
+    fn new(stored: &Stored, raw: Raw) -> Result<Self> {
+        let mut writer = io::BufWriter::new(tempfile::tempfile().map_err(scratch_failure)?);
+        // Whole layers of chunks are taken together where they fit in a few blocks.
+        let chunk_layers = stored.dataset.chunks().and_then(|chunk| chunk.first().copied()).unwrap_or(1);
+        let layer = count(&raw.shape[1..]).saturating_mul(chunk_layers as usize).clamp(1, 4 * MOST_AT_ONCE);
+        let (size, total) = (layer * (MOST_AT_ONCE / layer).max(1), count(&raw.shape));
+        for block in (0..total).step_by(size).flat_map(|start| covering(&raw.shape, start..total.min(start + size))) {
+            stored
+                .read(&block)?
+                .iter()
+                .try_for_each(|value| writer.write_all(&value.to_le_bytes()))
+                .map_err(scratch_failure)?;
+        }
+        Ok(Self { raw, file: Mutex::new(writer.into_inner().map_err(|cause| scratch_failure(cause.into()))?) })
+    }
+}
+
+impl Store for Unpacked {
+    fn read(&self, block: &[Range<usize>]) -> Result<Values> {
+        self.raw.read(&mut *self.file.lock().unwrap_or_else(PoisonError::into_inner), block).map_err(scratch_failure)
+    }
+}
+
+fn numbers(stored: Stored, shape: Vec<usize>) -> Result<Numbers> {
+    let (values, file_bytes) = (count(&shape), stored.source.length() as usize);
+    if values <= MOST_AT_ONCE {
+        return Ok(Numbers::new(stored.read(&whole(&shape))?, &shape));
+    } else if values > MAX_VALUES && values / MAX_EXPANSION > file_bytes / 8 {
+        let cause =
+            format!("its {values} values are past the limit of {MAX_VALUES} for a file of only {file_bytes} bytes");
+        return Err(Error::data(cause, "Check that it was written in full, or save it with less compression"));
+    } else if stored.dataset.chunks().is_none() {
+        return Ok(Numbers::new(stored, &shape));
+    }
+    let raw = Raw { shape: shape.clone(), element: Element::DOUBLE, start: 0 };
+    Ok(Numbers::new(Unpacked::new(&stored, raw)?, &shape))
+}
+
+/// A dataset as an array with no name yet. MATLAB stores its axes `reversed`.
+pub(super) fn array(dataset: Dataset, source: &Source, reversed: bool) -> NamedArray {
+    let complex = complex_element(dataset.dtype()).is_some();
+    if matches!(dataset.dtype(), Datatype::String { .. } | Datatype::VarLen { .. }) {
+        return NamedArray::unusable("", holds_text());
+    } else if !complex && element(dataset.dtype()).is_none() {
+        let remedy = "Save it as an array of 32-bit or 64-bit numbers";
+        return NamedArray::unusable("", Error::format("it does not hold plain numbers", remedy));
+    }
+    let mut shape: Vec<usize> = dataset.shape().iter().map(|&extent| extent as usize).collect();
+    let (stored_shape, source) = (shape.iter().copied().chain(complex.then_some(2)).collect(), source.clone());
+    if reversed {
+        shape.reverse();
+    }
+    NamedArray::new("", shape, move || {
+        let parts = Parts::of_pairs(guarded(|| numbers(Stored::new(dataset, source, complex), stored_shape))?, complex);
+        Ok(if reversed { parts.map(Numbers::reversed) } else { parts })
+    })
+}
