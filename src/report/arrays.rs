@@ -7,7 +7,7 @@ use ndarray::{ArrayD, ArrayView2, Axis, aview1, s, stack};
 use super::trajectory::names_or_numbered;
 use crate::atomic::write_atomically;
 use crate::data::format::array::Dense;
-use crate::data::format::names::{distinct, identifier, leaf};
+use crate::data::format::names::{distinct, identifier, leaf, means_time};
 use crate::data::format::npz::ArchiveWriter;
 use crate::data::format::{self, extension, mat, npy};
 use crate::data::{Field, Layout, Trajectory, array_of};
@@ -43,6 +43,13 @@ fn cut(matrix: ArrayView2<'_, f64>, fields: &[Field]) -> Result<Vec<Dense>> {
     fields.iter().map(next).collect()
 }
 
+/// The name of a run's times, if a reader would know them by it in any format, and otherwise `t`.
+pub(super) fn time_name(run: &Trajectory) -> &str {
+    let name = run.presentation.time_name.as_deref().unwrap_or_default();
+    let is_known = |name: &&str| means_time(name) && means_time(&identifier(name)) && !name.contains('.');
+    [leaf(name)].into_iter().find(is_known).or(Some(name).filter(|name| identifier(name) == *name)).unwrap_or("t")
+}
+
 fn matrix_field(name: &str, width: usize, layout: Layout) -> Field {
     Field {
         name: name.to_owned(),
@@ -73,7 +80,7 @@ fn variables(runs: &[Trajectory], one_state: bool) -> Result<Vec<Variable>> {
         .iter()
         .map(|input| input.name.clone())
         .chain(states.iter().map(name))
-        .chain([first.time_name().to_owned()]);
+        .chain([time_name(first).to_owned()]);
     let mut variables: Vec<Variable> = names.map(|name| Variable { name, values: Vec::new() }).collect();
     for run in runs {
         let times = Dense::real(aview1(run.times()).to_owned().into_dyn());

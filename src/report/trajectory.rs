@@ -7,7 +7,7 @@ use ndarray::{Array2, Axis, aview1, concatenate};
 
 use super::{Table, arrays, table};
 use crate::data::format::extension;
-use crate::data::format::names::{distinct, leaf, names_time, suggests_time};
+use crate::data::format::names::distinct;
 use crate::data::{Dataset, Trajectory, check_size};
 use crate::error::{Error, Result};
 
@@ -41,17 +41,7 @@ impl Trajectory {
         }
     }
 
-    /// The name of its times, if a reader would know them by it.
-    pub(super) fn time_name(&self) -> &str {
-        match self.presentation.time_name.as_deref() {
-            Some(name) if self.presentation.fields.is_empty() => name,
-            Some(name) if names_time(leaf(name)) || suggests_time(leaf(name)) => leaf(name),
-            Some(name) if !name.contains(['.', '/', '{']) => name,
-            _ => "t",
-        }
-    }
-
-    pub(super) fn run_label(&self, index: usize) -> String {
+    fn run_label(&self, index: usize) -> String {
         self.presentation.run.as_ref().map_or_else(|| format!("{}", index + 1), |run| run.label.clone())
     }
 }
@@ -81,7 +71,8 @@ fn as_table(runs: &[Trajectory]) -> Result<Table> {
     let (first, presentation) = (&runs[0], &runs[0].presentation);
     let mut names = names_or_numbered(&presentation.input_names, "u", first.input.width());
     names.extend(names_or_numbered(&presentation.state_names, "x", first.width()));
-    names.push(first.time_name().to_owned());
+    let own_name = presentation.time_name.as_deref().filter(|_| presentation.fields.is_empty());
+    names.push(own_name.unwrap_or(arrays::time_name(first)).to_owned());
     let run_column = presentation.run.as_ref().and_then(|run| run.column.clone());
     names.extend(run_column.or((runs.len() > 1).then(|| "run".to_owned())));
     // Where two would share a name, those that a model looks for keep theirs.

@@ -62,11 +62,17 @@ fn read(text: &str) -> Result<Dataset> {
 }
 
 #[test]
-fn every_layout_gives_the_same_run() {
+fn every_layout_gives_the_same_run_and_is_written_so_that_it_reads_back() {
     for (name, text) in SAMPLES {
         let data = Folder::new().read(name, text, &ReadOptions::default()).unwrap();
         assert_eq!(data.trajectories().len(), 1, "{name}");
         assert_run(&data.trajectories()[0], &TIMES, &states());
+        let folder = Folder::new();
+        for output in array_files().chain(["out.csv"]).map(|output| folder.path(output)) {
+            data.save(&output).unwrap();
+            let layout = with(|options| options.layout = Some(Layout::TimeRows));
+            assert_run(&Dataset::read([output], &layout).unwrap().trajectories()[0], &TIMES, &states());
+        }
     }
 }
 

@@ -317,6 +317,7 @@ fn dates_and_durations_become_seconds() {
 fn a_column_tells_runs_apart() {
     for (text, named) in [
         ("run,t,x\n7,0,1\n7,1,2\n3,0,5\n3,2,6\n", None),
+        ("zone,t,x\n-,-,-\n1,0,1\n1,1,2\n2,0,5\n2,2,6\n", None),
         ("t,x,rig\n0,1,A\n0,5,B\n1,2,A\n2,6,B\n", None),
         ("k,t,x\n0.5,0,1\n,1,2\n0.7,0,5\n,2,6\n", Some("k".to_owned())),
     ] {

@@ -152,8 +152,9 @@ impl Heading {
 
 /// Whether a line below the header gives units, in which 1 means none, and is not a faulty row.
 fn is_units(cells: &Cells<'_>, time: usize) -> bool {
-    let has_unit = cells.get(time).is_some_and(|cell| !is_value(cell) && !means_missing(cell));
-    let is_blank = cells.iter().all(|cell| cell.is_empty() || (!is_value(cell) && !means_missing(cell)));
+    let is_unit = |cell: &str| !is_value(cell) && (cell == "-" || !means_missing(cell));
+    let has_unit = cells.get(time).is_some_and(|cell| is_unit(cell));
+    let is_blank = cells.iter().all(|cell| cell.is_empty() || is_unit(cell));
     is_blank || (has_unit && cells.iter().all(|cell| !is_value(cell) || cell == "1"))
 }
 

@@ -43,6 +43,8 @@ pub(crate) fn suggests_time(name: &str) -> bool {
     const AFTER_T: [&str; 10] = ["s", "ms", "us", "ns", "sec", "min", "h", "eval", "span", "vec"];
     match words(name).as_slice() {
         [first, ..] if first.starts_with("time") => true,
+        // LabVIEW's name for it.
+        _ if name == "X_Value" => true,
         [first, second] if first == "t" && name.starts_with('t') => AFTER_T.contains(&second.as_str()),
         words => words.iter().any(|word| WORDS.contains(&word.as_str())),
     }

@@ -4,6 +4,7 @@ use crate::data::ReadOptions;
 use crate::data::format::columns::Columns;
 use crate::data::format::dialect::{Dialect, comment};
 use crate::data::format::names::names_time;
+use crate::data::format::number::is_number;
 use crate::data::format::text::Line;
 use crate::error::Result;
 
@@ -62,9 +63,9 @@ pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<C
         lines[first_comment..].iter().filter(|line| comment(line.text).is_none()).copied().collect();
     let probes: Vec<&str> =
         header.iter().filter_map(|text| text.trim().strip_prefix("Probe ")).filter(|text| text.contains('(')).collect();
-    let first_row = rows.first().map(|row| row.text).filter(|row| !row.contains([';', '"']))?;
-    let has_vectors = first_row.contains('(') && tokens(first_row).iter().all(|token| token.parse::<f64>().is_ok());
-    if !has_vectors && (probes.is_empty() || first_row.contains(',')) {
+    let is_clean = |row: &&str| tokens(row).into_iter().all(is_number);
+    let first_row = rows.iter().take(super::OPENING_LINES).map(|row| row.text).find(is_clean)?;
+    if !first_row.contains('(') && probes.is_empty() {
         return None;
     }
 

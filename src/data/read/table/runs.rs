@@ -59,19 +59,18 @@ pub(super) fn evident(table: &Columns, time: Option<usize>, free: &[usize]) -> O
     let splits = |column: usize| {
         let groups = groups(table, Some(column));
         let is_run = |group: &Group| group.rows.len() > 1 && increases(&group.rows);
-        (groups.len() > 1 || !restarts) && groups.iter().all(is_run)
+        groups.iter().all(is_run)
+            && (groups.len() > 1 || (!restarts && table.columns[column].numbers().next().is_some()))
     };
-    let is_text = |index: usize| table.columns[index].text().next().is_some();
     let is_named = |&index: &usize| {
         let Column { name, dating, .. } = &table.columns[index];
-        // Where time runs on, the name must say nothing else, and text is passed over as any other is.
-        let is_bare =
-            words(name).iter().all(|word| suggests_run(word) || ["id", "no", "number"].contains(&word.as_str()));
+        // Where time runs on, the name must say nothing else.
+        let is_bare = words(name)
+            .iter()
+            .all(|word| suggests_run(word) || ["id", "no", "number", "zone"].contains(&word.as_str()));
         let is_telling = if restarts { suggests_run(name) || is_bare } else { suggests_run(name) && is_bare };
-        let counts = || table.columns[index].numbers().all(|value| value.fract() == 0.0);
-        let is_label = if is_text(index) { restarts || time.is_none() } else { counts() };
-        is_telling && is_label && dating.is_none()
+        is_telling && dating.is_none() && table.columns[index].numbers().all(|value| value.fract() == 0.0)
     };
-    let texts = free.iter().copied().filter(|&index| restarts && is_text(index));
+    let texts = free.iter().copied().filter(|&index| restarts && table.columns[index].text().next().is_some());
     free.iter().copied().filter(is_named).chain(texts).find(|&column| splits(column))
 }
