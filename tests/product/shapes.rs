@@ -208,6 +208,6 @@ fn a_folder_of_snapshots_is_one_run_in_the_order_of_their_numbers() {
     let line = |_, state: Array1<f64>| format!("x,u\n0,{}\n0.5,{}\n1,{}\n", state[0], state[1], state[2]).into_bytes();
     check(&snapshots("line_#.csv", line), stepped());
 
-    let tables = snapshots("case#.csv", |time, _| format!("t,a\n0,{time}\n1,2\n").into_bytes());
+    let tables = snapshots("step#.csv", |time, _| format!("t,a\n0,{time}\n1,2\n").into_bytes());
     assert_eq!(read(&tables, ReadOptions::default()).unwrap().trajectories().len(), 5);
 }

@@ -2,6 +2,8 @@
 //!
 //! A field is named as in `sol.t`. Each element of a struct array and each row of cells is a record.
 
+use std::collections::HashSet;
+
 use crate::data::format::array::NamedArray;
 use crate::error::Error;
 
@@ -24,9 +26,12 @@ impl Variable {
         Self::Array(NamedArray::unusable("", Error::format(format!("it is {kind}"), remedy)))
     }
 
-    /// What tells a list of alike things from a row of different ones, such as times and states.
-    fn kind(&self) -> Option<usize> {
-        if let Self::Array(array) = self { Some(array.long_axes().len()) } else { None }
+    /// The long axes of an array of numbers, which tell times from states.
+    fn axes(&self) -> Option<usize> {
+        match self {
+            Self::Array(array) if array.fault.is_none() => Some(array.long_axes().len()),
+            _ => None,
+        }
     }
 
     pub fn flatten(self, name: &str, record: Option<&str>, arrays: &mut Vec<NamedArray>) {
@@ -49,9 +54,16 @@ impl Variable {
                 }
             }
             Self::Cells { rows, cells } => {
-                // A single row of alike cells is a list of runs, as a single column is.
-                let is_list = rows <= 1 && cells.iter().all(|cell| cell.kind() == cells[0].kind());
-                let rows = if is_list { cells.len() } else { rows }.max(1);
+                // A single row or column is a list of runs if its cells are alike, and otherwise one run.
+                let are_alike = cells.iter().filter_map(Self::axes).collect::<HashSet<_>>().len() < 2;
+                let is_single = rows <= 1 || rows == cells.len();
+                let rows = if !is_single {
+                    rows
+                } else if are_alike {
+                    cells.len().max(1)
+                } else {
+                    1
+                };
                 let has_columns = cells.len() > rows;
                 for (index, cell) in cells.into_iter().enumerate() {
                     let name = if has_columns { format!("{name}{{{}}}", index / rows + 1) } else { name.to_owned() };

@@ -33,50 +33,84 @@ fn record(file: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Named
         Contents::Arrays(arrays) => arrays,
         Contents::Table(mut columns) => {
             table::read_dates(&mut columns, options, log);
-            let has_values =
-                |index: usize| !table::is_filler(&columns, index) && columns.columns[index].numbers().next().is_some();
-            columns.arrays().enumerate().filter(|(index, _)| has_values(*index)).map(|(_, array)| array).collect()
+            let mut arrays = Vec::new();
+            for (index, array) in columns.arrays().enumerate() {
+                if table::is_filler(&columns, index) || columns.columns[index].numbers().next().is_none() {
+                    log.note(format!(
+                        "left out {}, which holds text, the numbers of rows or nothing",
+                        columns.label(index)
+                    ));
+                } else {
+                    arrays.push(array);
+                }
+            }
+            arrays
         }
     };
     Ok(arrays.into_iter().map(|array| array.in_record(file_name(file))).collect())
 }
 
-/// Whether numbered files are snapshots, judged from the first and the last; `None` if nothing tells.
-fn are_one_run(
+/// Whether numbered files are snapshots, if the times in the first and the last of `count`, or those beside them, tell.
+fn verdict_of_times(
     ends: &[Vec<NamedArray>],
-    files: &[&PathBuf],
-    times: Option<&NamedArray>,
+    count: usize,
+    beside: Option<&NamedArray>,
     options: &ReadOptions,
 ) -> Option<bool> {
-    let (first, name) = (&ends[0], file_name(files[0]));
-    let is_named_time =
-        |array: &NamedArray| options.time.as_ref().is_some_and(|time| time.eq_ignore_ascii_case(&array.name));
-    if stack::has_times(first) || first.iter().any(|array| is_named_time(array) && array.size() > 1) {
-        return Some(false);
+    let (first, chosen) = (&ends[0], options.time.as_ref().or(options.habits.time.as_ref()));
+    let named = first.iter().find(|array| chosen.is_some_and(|time| time.eq_ignore_ascii_case(&array.name)));
+    if let Some(time) = named {
+        Some(time.size() == 1 && !stack::is_constant(ends, &time.name))
+    } else if stack::has_times(first) {
+        Some(false)
     } else if stack::has_single_time(first) && (are_snapshots(ends) || !options.has_step()) {
-        return Some(are_snapshots(ends));
-    } else if first.iter().any(is_named_time) {
-        return Some(true);
-    } else if let Some(times) = times {
-        return Some(times.size() == files.len() && !first.iter().any(|array| array.shape.contains(&times.size())));
+        Some(are_snapshots(ends))
+    } else {
+        beside.map(|times| times.size() == count && !first.iter().any(|array| array.shape.contains(&count)))
     }
+}
+
+/// The same for files without times, by their shapes and the name of the first.
+fn verdict_of_looks(ends: &[Vec<NamedArray>], name: &str, options: &ReadOptions) -> Option<bool> {
+    let first = &ends[0];
     let shapes = |record: &[NamedArray]| record.iter().map(|array| array.shape.clone()).collect::<Vec<_>>();
     let is_grid = |array: &NamedArray| {
-        words(&array.name).last().is_some_and(|word| word == "x") && stack::is_constant(ends, &array.name)
+        let is_column = first.iter().all(|array| array.long_axes().len() < 2);
+        is_column && words(&array.name).last().is_some_and(|word| word == "x") && stack::is_constant(ends, &array.name)
     };
     let is_one_vector =
         matches!(&first[..], [only] if only.long_axes().len() == 1) || first.iter().all(|array| array.size() == 1);
     let has_time_axis = options.layout.is_some() && !is_one_vector;
-    if shapes(first) != shapes(&ends[1]) || suggests_run(&name) || has_time_axis || !options.inputs.is_empty() {
-        Some(false)
-    } else if is_one_vector || words(&name).iter().any(|word| SNAPSHOT_WORDS.contains(&word.as_str())) {
-        // Without a step, the first column of a table with no header is its time.
-        Some(options.has_step() || is_one_vector || first[0].name != "1")
-    } else {
-        (options.has_step() && first.iter().all(|array| array.long_axes().len() < 2) && first.iter().any(is_grid))
-            .then_some(true)
-            .or(options.habits.snapshot_files)
+    if shapes(first) != shapes(&ends[1]) || suggests_run(name) || has_time_axis || !options.inputs.is_empty() {
+        return Some(false);
     }
+    let is_named = words(name).iter().any(|word| SNAPSHOT_WORDS.contains(&word.as_str()));
+    (is_one_vector || (options.has_step() && (is_named || first.iter().any(is_grid)))).then_some(true)
+}
+
+/// Whether the files of a folder, in the order of their numbers, are each one snapshot.
+fn are_one_run(files: &[&PathBuf], beside: Option<&NamedArray>, options: &ReadOptions, log: &mut Log) -> bool {
+    let ends = [files[0], files[files.len() - 1]].map(|file| record(file, options, &mut Log::default()));
+    // A file that cannot be read will say so when it is read by itself.
+    let Ok(ends) = ends.into_iter().collect::<Result<Vec<_>>>() else { return false };
+    let habit =
+        options.habits.snapshot_files.or(Some(true).filter(|_| options.habits.time.as_deref() == Some(FROM_NAMES)));
+    if let Some(verdict) = verdict_of_times(&ends, files.len(), beside, options).or(habit) {
+        return verdict;
+    }
+    // Two snapshots are too few to be a run.
+    let looks =
+        verdict_of_looks(&ends, &file_name(files[0]), options).filter(|_| files.len() > 2 && !ends[0].is_empty());
+    match looks {
+        Some(true) => {
+            log.note("the files have no times and look like snapshots; if each is a run, pass --each-file run")
+        }
+        None if options.has_step() => {
+            log.note("each numbered file is taken as a run; if it is one snapshot, pass --each-file snapshot")
+        }
+        _ => {}
+    }
+    looks == Some(true)
 }
 
 /// The times for a step between consecutive files, with a gap wherever a number is missing.
@@ -108,21 +142,9 @@ pub(super) fn read(folder: &Folder, options: &ReadOptions, log: &mut Log) -> Res
     }
     let time_file = npy_file::time_file(files[0], options).filter(|file| file.is_file());
     let times = time_file.as_deref().map(npy_file::times).transpose()?;
-    if chosen.is_none() {
-        let ends: Result<Vec<_>> =
-            [files[0], files[files.len() - 1]].iter().map(|file| record(file, options, &mut Log::default())).collect();
-        // A file that cannot be read will say so when it is read by itself.
-        let verdict = ends
-            .ok()
-            .filter(|ends| !ends[0].is_empty())
-            .map_or(Some(false), |ends| are_one_run(&ends, &files, times.as_ref(), options));
-        if verdict.is_none() && options.has_step() {
-            log.begin(&folder.path);
-            log.note("each numbered file is taken as a run; if it is one snapshot, pass --each-file snapshot");
-        }
-        if verdict != Some(true) {
-            return Ok(None);
-        }
+    log.begin(&folder.path);
+    if chosen.is_none() && !are_one_run(&files, times.as_ref(), options, log) {
+        return Ok(None);
     }
 
     let records = files.iter().map(|file| record(file, options, log)).collect::<Result<Vec<_>>>()?;

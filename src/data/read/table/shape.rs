@@ -32,6 +32,9 @@ fn transposed(table: &Columns, log: &mut Log) -> Columns {
         body.iter().for_each(|column| header.push_text(&column.name, DecimalMark::Point));
         turned.columns.insert(0, header);
     }
+    if has_index {
+        log.note("left out the file's first column, which holds the numbers of rows");
+    }
     log.note("read with a column for each time, so the rows and columns named here are the file's columns and rows");
     turned
 }
