@@ -55,9 +55,10 @@ impl Snapshots {
         Self { rows: 0..length, width, store: Arc::new(store) }
     }
 
-    /// Arrays with the same times as their first axis, side by side. Those on disk stay there.
+    /// Arrays with time as their first axis, side by side and as far as the shortest goes. Those on disk stay there.
     pub fn joined(parts: Vec<Numbers>) -> Result<Self> {
-        let size = (parts[0].shape()[0], parts.iter().map(Numbers::row_width).fold(0, usize::saturating_add));
+        let length = parts.iter().map(|part| part.shape()[0]).min().unwrap_or(0);
+        let size = (length, parts.iter().map(Numbers::row_width).fold(0, usize::saturating_add));
         if parts.iter().all(Numbers::is_in_memory) {
             return Ok(Self::new(size, Store::Memory(read_joined(&parts, 0..size.0, 0..size.1)?)));
         }

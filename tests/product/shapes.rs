@@ -150,6 +150,18 @@ fn a_forecast_needs_only_the_first_state_of_an_array() {
 }
 
 #[test]
+fn one_array_of_a_state_may_stop_at_its_first_value() {
+    let (folder, x) = (Folder::new(), ("x", npy_of(&field(&[]))));
+    let file = npz(&[time(), x.clone(), ("v", npy_of(&-field(&[])))], false);
+    let data = folder.read("run.npz", file, &with(|options| options.states = vec!["x".into(), "v".into()])).unwrap();
+    let mut options = inferred(&data, 1).read_options();
+    options.first_state_only = true;
+    let plan = folder.read("plan.npz", npz(&[time(), x, ("v", npy_of(&array![7.0]))], false), &options).unwrap();
+    let run = &plan.trajectories()[0];
+    assert_eq!((run.times(), run.initial_state().unwrap()), (&TIMES[..], array![1.0, 7.0]));
+}
+
+#[test]
 fn a_scalar_or_a_field_named_t_is_no_time() {
     for arrays in
         [vec![("X", npy_of(&flat(&[2]).t())), ("T", npy_of(&array![[4.0]]))], vec![("T", npy_of(&flat(&[2]).t()))]]

@@ -81,6 +81,9 @@ fn what_surrounds_the_numbers_does_not_matter() {
     assert_reads_clean(CLEAN.replace('\n', "\n\n,,\n") + "# the end\n");
     assert_reads_clean(",t,a,b\n0,0,1.5,-0.002\n1,0.5,2.25,1234.5\n2,1.25,-3,4\n");
     assert_reads_clean("t,a,remarks,b\n0,1.5,checked,-0.002\n0.5,2.25,,1234.5\n1.25,-3,run 2,4\n");
+    assert_reads_clean("note,t,a,b\n# 1,0,1.5,-0.002\nok,0.5,2.25,1234.5\n% open,1.25,-3,4\n");
+    assert_reads_clean("t a b note\n0 1.5 -0.002 valve 2 open\n0.5 2.25 1234.5 shut\n1.25 -3 4 shut\n");
+    assert_reads_clean(CLEAN.replace("1.25", "t,a,b\n1.25"));
     assert_reads_clean("a,t,T\n1.5,0,-0.002\n2.25,0.5,1234.5\n-3,1.25,4\n");
 }
 
@@ -169,6 +172,7 @@ fn faults_are_named_with_their_line_and_column() {
     assert_refused("t,a,b\n0,1,\n1,,2\n2,3,\n3,,4\n", &["line 2", "column \"b\"", "No row has every state"]);
     assert_refused("t,a,b\n0,1.5 V,2\n1,2.5 V,3\n2,3.5 V,4\n", &["line 2", "1.5 V"]);
     assert_refused("s,T,p\n0,300,1\n1,301.5,0\n2,302,2\n", &["\"T\"", "\"s\"", "--time"]);
+    assert_refused("step,T,p\n0,300,1\n1,301.5,0\n2,302,2\n", &["\"T\"", "\"step\"", "--time"]);
     assert_refused("k,t,a\n0.5,0,1\n0.5,1,2\n0.7,0,1\n0.7,1,3\n", &["line 4", "--runs"]);
     assert_refused("t,a\n", &["no rows"]);
     assert_refused("", &["empty"]);
@@ -221,6 +225,7 @@ fn every_column_that_is_left_out_is_named_with_its_reason() {
         ("iteration", ["10", "20", "30"], "the numbers of rows or steps"),
         ("note", ["22 ℃ at the inlet", "open", "open"], "\"note\", which holds text"),
         ("note", ["5\" pipe", "7", "valve # 2"], "numbers in only 1 of 3 rows"),
+        ("frame", ["0.1.png", "0.2.png", "0.3.png"], "which holds text"),
         ("spare", ["", "", "NA"], "\"spare\", which holds nothing"),
         ("fs", ["51200", "", ""], "one value, 51200, in the first row"),
         ("cpu_time", ["0.1", "0.7", "0.9"], "other times"),

@@ -3,7 +3,7 @@
 //! polars' CSV reader is not used here, because it knows no runs of spaces or Fortran exponents and
 //! cannot name the line of a bad cell.
 
-use super::columns::Columns;
+use super::columns::{Columns, means_missing};
 use super::dialect::{Cells, comment, count_numbers, is_value, split};
 use super::heading::Heading;
 use super::text::{self, Line};
@@ -45,24 +45,45 @@ pub(super) fn table(lines: &[Line<'_>], options: &ReadOptions) -> Result<Columns
     let Some(Heading { dialect, names, start, notice }) = Heading::find(lines, options) else {
         return Err(Error::format("it has no rows of numbers", "Give a table with a row for each time"));
     };
-    let is_content = |line: &&Line<'_>| comment(line.text).is_none();
-    let rows: Vec<Line<'_>> = lines[start..].iter().filter(is_content).copied().collect();
+    let is_full = |cells: Cells<'_>| count_numbers(&cells) >= dialect.numbers && cells.len() >= dialect.width;
+    // Where the first column holds text, that text may begin like a comment.
+    let starts_with_text =
+        cells(&lines[start], dialect.delimiter).first().is_some_and(|cell| !is_value(cell) && !means_missing(cell));
+    let is_row = |line: &Line<'_>| {
+        comment(line.text).is_none() || (starts_with_text && names.is_some() && is_full(cells(line, dialect.delimiter)))
+    };
+    let start =
+        start - lines[..start].iter().rev().take_while(|line| comment(line.text).is_some() && is_row(line)).count();
+    let rows: Vec<Line<'_>> = lines[start..].iter().filter(|line| is_row(line)).copied().collect();
     let mark = dialect.decimal_mark(&rows, options)?;
 
-    let has_header = names.is_some();
     // The first row may have values that no other has.
-    let width = rows.first().map_or(0, |line| cells(line, dialect.delimiter).len()).max(dialect.width);
-    let mut table = Columns { has_header, ..Columns::named(names.unwrap_or_else(|| vec![String::new(); width])) };
-    check_size(rows.len(), table.columns.len())?;
+    let first_width = rows.first().map_or(0, |line| cells(line, dialect.delimiter).len());
+    let width = names.as_ref().map_or(first_width.max(dialect.width), Vec::len);
+    check_size(rows.len(), width)?;
+    let mut table = Columns::named(names.clone().unwrap_or_else(|| vec![String::new(); width]));
+    table.has_header = names.is_some();
     let is_numeric = |line: &&Line<'_>| {
         let cells = split(line.text, dialect.delimiter);
-        !cells.is_empty() && count_numbers(&cells) == cells.len()
+        comment(line.text).is_none() && !cells.is_empty() && count_numbers(&cells) == cells.len()
     };
-    let above = lines[..start].iter().filter(is_content).filter(is_numeric);
+    let above = lines[..start].iter().filter(is_numeric);
     let passed_over = above.map(|line| format!("left out line {}, whose numbers stand above the table", line.number));
     table.notices = notice.map_or_else(|| passed_over.collect(), |notice| vec![notice]);
-    for line in rows {
-        table.push_row(line.number, &cells(&line, dialect.delimiter), mark)?;
+    for line in &rows {
+        let mut cells = cells(line, dialect.delimiter);
+        // A remark in the last column may have delimiters of its own.
+        if table.has_header
+            && cells.len() > width
+            && cells[width - 1].starts_with(char::is_alphabetic)
+            && !is_value(&cells[width - 1])
+        {
+            cells.truncate(width);
+        }
+        // Files that were joined repeat their header.
+        if !names.as_ref().is_some_and(|names| cells.iter().eq(names)) {
+            table.push_row(line.number, &cells, mark)?;
+        }
     }
     Ok(table)
 }

@@ -77,9 +77,9 @@ pub(super) fn choose(candidates: &[Candidate<'_>], has_step: bool) -> Result<Opt
         return Ok(likely.map(|likely| likely.index));
     };
     let is_rival = |other: &&Candidate<'_>| {
-        let is_as_regular = ticks_evenly(other.values) || !ticks_evenly(capital.values);
+        let is_clock = ticks_evenly(other.values) && !is_counter(other.name, other.values);
         let increases = other.values.len() > 2 && steps(other.values).all(|step| step > 0.0);
-        other.index != capital.index && increases && is_as_regular && !is_counter(other.name, other.values)
+        other.index != capital.index && increases && (is_clock || !ticks_evenly(capital.values))
     };
     match likely.or_else(|| candidates.iter().find(is_rival)) {
         Some(rival) => Err(ambiguous(capital, rival)),

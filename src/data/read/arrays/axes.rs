@@ -60,12 +60,13 @@ impl Hints {
         };
         fitting.retain(|&axis| self.times.is_none_or(|times| array.shape[axis] == times));
         let has_points = |axis: &usize| self.points == Some(array.size() / array.shape[*axis].max(1));
+        let is_one_snapshot = match self.times {
+            Some(times) => times == 1 && (long.len() < 2 || self.points == Some(array.size())),
+            None => long.is_empty() || self.points == Some(array.size()),
+        };
         if fitting.iter().any(has_points) {
             fitting.retain(has_points);
-        } else if self.times.is_none_or(|times| times == 1)
-            && (self.points == Some(array.size()) || long.len() <= usize::from(self.times.is_some()))
-            && fitting.iter().all(|&axis| array.shape[axis] > 1)
-        {
+        } else if is_one_snapshot {
             return Ok(None);
         }
         let choose = "Pass --layout time-rows (times × states) or --layout time-columns (states × times)";

@@ -70,19 +70,14 @@ impl Roles {
         let parts = self.parts(options, log)?;
         let fields: Vec<Field> = parts.iter().map(|part| part.field.clone()).collect();
         let numbers: Vec<Numbers> = parts.into_iter().flat_map(|part| part.numbers).collect();
-        let length = numbers.iter().map(|part| part.shape()[0]).min().unwrap_or(0);
         let blame = |error: Error| if let [only] = &self.states[..] { only.blame(error) } else { error };
         let mut snapshots = Snapshots::joined(numbers).map_err(blame)?;
 
         let step = step_in_place_of(self.time.as_ref(), options);
         // A first state alone has as many times as the file or its inputs give.
-        let planned = self
-            .time
-            .iter()
-            .chain(&self.inputs)
-            .filter(|_| length == 1)
-            .find_map(|array| array.shape.iter().copied().max());
-        let count = self.time.as_ref().map(NamedArray::size).or(planned).unwrap_or(length);
+        let planned = self.inputs.iter().flat_map(|input| &input.shape).copied().max();
+        let planned = planned.filter(|_| options.first_state_only && snapshots.len() == 1);
+        let count = self.time.as_ref().map(NamedArray::size).or(planned).unwrap_or(snapshots.len()).max(1);
         check_size(count, 1)?;
         let all_times = match (step, &self.time) {
             (None, Some(time)) => times_in(time)?,

@@ -26,7 +26,9 @@ fn is_text(column: &Column) -> bool {
     let is_numeral = |text: &&str| {
         let letters = text.matches(|letter: char| letter.is_alphabetic() && !"eE".contains(letter)).count();
         let digits = text.trim_start_matches(|sign: char| !sign.is_alphanumeric());
-        digits.starts_with(|digit: char| digit.is_ascii_digit()) && letters <= 3 && digits.contains(['.', ',', '%'])
+        let has_several_points = digits.split(['+', '-']).any(|part| part.matches('.').count() > 1);
+        let is_short = digits.starts_with(|digit: char| digit.is_ascii_digit()) && letters <= 3;
+        is_short && digits.contains(['.', ',', '%']) && !has_several_points
     };
     let numerals: Vec<&str> = column.text().map(|word| &*word.text).filter(is_numeral).collect();
     let words = column.text().count();
