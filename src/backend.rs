@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use burn_tensor::{DType, Device, Tensor, TensorData};
+use burn_tensor::{DType, Device, Int, Tensor, TensorData};
 use ndarray::ArrayRef2;
 
 use crate::error::{Error, Result};
@@ -153,10 +153,6 @@ impl Backend {
         Self { device: self.device.clone().autodiff(), kernel: Kernel::Tensor, ..self.clone() }
     }
 
-    pub(crate) fn device(&self) -> &Device {
-        &self.device
-    }
-
     fn dtype(&self) -> DType {
         match self.precision {
             Precision::F64 => DType::F64,
@@ -166,6 +162,11 @@ impl Backend {
 
     pub(crate) fn tensor<const D: usize>(&self, values: Vec<f64>, shape: [usize; D]) -> Tensor<D> {
         Tensor::from_data(TensorData::new(values, shape), (&self.device, self.dtype()))
+    }
+
+    pub(crate) fn indices(&self, indices: &[usize]) -> Tensor<1, Int> {
+        let values: Vec<i64> = indices.iter().map(|&index| index as i64).collect();
+        Tensor::from_data(TensorData::new(values, [indices.len()]), &self.device)
     }
 
     pub(crate) fn matrix(&self, matrix: &ArrayRef2<f64>) -> Tensor<2> {

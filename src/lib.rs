@@ -38,15 +38,21 @@ mod atomic;
 mod backend;
 mod basis;
 mod data;
+mod descent;
 mod error;
+mod infer;
 pub mod limits;
 mod linalg;
 mod model;
+mod monitor;
 mod objective;
 mod optimize;
+mod options;
+mod prepare;
 mod random;
 pub mod report;
 mod rollout;
+mod select;
 mod simd;
 mod simulate;
 mod tensors;
@@ -61,16 +67,17 @@ pub use crate::basis::Pod;
 pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, ReadOptions, Scaling, Trajectory};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::model::{
-    Block, Bounds, Certificate, Drift, Dynamics, Metadata, Model, Parameters, Sizes, Stabilization,
+    Block, Bounds, Certificate, Drift, Dynamics, Metadata, Model, Parameters, Rest, Sizes, Stabilization,
 };
 pub use crate::objective::{
     BlockCheck, CostSettings, Gradient, GradientCheck, GradientReport, GrowthPenalty, InputMatrix, Objective, Output,
     OutputMap, Penalty, PenaltyGradient, QuadraticPenalty,
 };
 pub use crate::optimize::StopReason;
-pub use crate::rollout::Adjoint;
-pub use crate::simulate::{Evaluation, Forecast, Integrator};
-pub use crate::train::{
-    Equations, Execution, Fit, FitOptions, FitReport, Method, Observer, Optimizer, Preparation, Progress, Rank, Recipe,
-    Stage, Start, Trial, Windows, check_gradient, fit,
+pub use crate::options::{
+    Equations, Execution, FitOptions, Method, Observer, Optimizer, Preparation, Progress, Rank, Recipe, Stage, Start,
+    Windows,
 };
+pub use crate::rollout::Adjoint;
+pub use crate::select::{Fit, FitReport, HeldOut, StateError, Trial, Verdict, check_gradient, fit};
+pub use crate::simulate::{Evaluation, Forecast, Integrator};

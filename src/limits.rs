@@ -16,5 +16,8 @@ pub const MAX_EXPANSION: usize = 100;
 /// The most RK4 steps between two snapshots during training.
 pub const MAX_SUBSTEPS: usize = 256;
 
+/// The largest model that a stage of Levenberg–Marquardt takes. Its matrix has a quarter of rank⁶ entries.
+pub const MAX_MARQUARDT_RANK: usize = 20;
+
 /// The most POD modes that data are projected on before training.
 pub const MAX_PREPROJECTION: usize = 1000;

@@ -1,7 +1,8 @@
 //! Dense factorisations on the host: faer's, on `ndarray` arrays.
 
-use faer::linalg::solvers::{DenseSolveCore, Solve};
-use faer::{Mat, MatRef, Side};
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use ndarray::{Array1, Array2, ArrayRef, ArrayRef1, ArrayRef2, Axis, Dimension};
 
 use crate::error::{Error, Result};
@@ -56,6 +57,76 @@ pub(crate) fn inverse(matrix: &ArrayRef2<f64>) -> Array2<f64> {
 pub(crate) fn solve(matrix: &ArrayRef2<f64>, right: &ArrayRef1<f64>) -> Array1<f64> {
     let right = to_faer(&right.view().insert_axis(Axis(1)));
     to_faer(matrix).partial_piv_lu().solve(right).col(0).iter().copied().collect()
+}
+
+/// The factor U of a positive definite matrix UᵀU.
+pub(crate) struct Cholesky(Llt<f64>);
+
+impl Cholesky {
+    pub fn new(symmetric: &ArrayRef2<f64>) -> Option<Self> {
+        let (rows, size) = (symmetric.as_standard_layout(), symmetric.nrows());
+        MatRef::from_column_major_slice(rows.as_slice()?, size, size).llt(Side::Lower).ok().map(Self)
+    }
+
+    /// U⁻ᵀ times a vector.
+    pub fn forward(&self, vector: &ArrayRef1<f64>) -> Array1<f64> {
+        let mut column = to_faer(&vector.view().insert_axis(Axis(1)));
+        self.0.L().solve_lower_triangular_in_place(column.as_mut());
+        column.col(0).iter().copied().collect()
+    }
+
+    /// U⁻¹ times a vector.
+    pub fn backward(&self, vector: &ArrayRef1<f64>) -> Array1<f64> {
+        let mut column = to_faer(&vector.view().insert_axis(Axis(1)));
+        self.0.L().transpose().solve_upper_triangular_in_place(column.as_mut());
+        column.col(0).iter().copied().collect()
+    }
+
+    /// The last rows and columns of U.
+    pub fn corner(&self, size: usize) -> Array2<f64> {
+        let first = self.0.L().nrows() - size;
+        from_faer(self.0.L().transpose().submatrix(first, first, size, size))
+    }
+}
+
+/// Solves a symmetric system, if its matrix is positive definite.
+pub(crate) fn solve_definite(matrix: &ArrayRef2<f64>, right: &ArrayRef1<f64>) -> Option<Array1<f64>> {
+    Cholesky::new(matrix).map(|factor| factor.backward(&factor.forward(right)))
+}
+
+/// The lower triangle of a sum of `RᵀR` over matrices R of one width.
+pub(crate) struct Gram {
+    values: Vec<f64>,
+    width: usize,
+}
+
+impl Gram {
+    pub fn zeros(width: usize) -> Self {
+        Self { values: vec![0.0; width * width], width }
+    }
+
+    /// Adds the last columns of a row-major matrix whose rows have this length.
+    pub fn add(&mut self, rows: &[f64], length: usize) {
+        let rows =
+            MatRef::from_row_major_slice(rows, rows.len() / length, length).subcols(length - self.width, self.width);
+        let sum = MatMut::from_column_major_slice_mut(&mut self.values, self.width, self.width);
+        let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+        triangular::matmul(sum, lower, Accum::Add, rows.transpose(), full, rows, full, 1.0, Par::Seq);
+    }
+
+    /// The whole, symmetric sum.
+    pub fn matrix(&self) -> Array2<f64> {
+        Array2::from_shape_fn([self.width; 2], |(row, column)| {
+            self.values[row.min(column) * self.width + row.max(column)]
+        })
+    }
+}
+
+/// Copies the lower triangle of a matrix to the upper.
+pub(crate) fn mirror_lower(matrix: &mut ArrayRef2<f64>) {
+    for row in 0..matrix.nrows() {
+        (0..row).for_each(|column| matrix[[column, row]] = matrix[[row, column]]);
+    }
 }
 
 /// The upper-triangular `U` with `UᵀU = matrix`, if the matrix is positive definite.

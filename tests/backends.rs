@@ -34,7 +34,7 @@ fn backends() -> Vec<(Backend, f64)> {
 fn cases() -> [Case; 3] {
     let small = Case { substeps: 1, ..Case::typical() };
     [
-        Case { trapping: true, outputs: Outputs::Matrix, penalised: true, ..small.clone() },
+        Case { trapping: true, outputs: Outputs::Matrix, penalised: true, adapted: true, ..small.clone() },
         Case { stable: false, inputs: Inputs::Tied, outputs: Outputs::Map, ..small.clone() },
         Case { derivative: true, trapping: true, ..small },
     ]

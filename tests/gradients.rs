@@ -27,14 +27,15 @@ fn seeded(cases: u32) -> ProptestConfig {
 fn cases(ranks: &'static [usize]) -> impl Strategy<Value = Case> {
     let inputs = select(&[Inputs::Absent, Inputs::Learned, Inputs::Tied]);
     let outputs = select(&[Outputs::State, Outputs::Variables, Outputs::Matrix, Outputs::Map]);
-    (any::<u64>(), select(ranks), 1..=17usize, any::<[bool; 3]>(), inputs, outputs, 1..=3usize).prop_map(
-        |(seed, rank, trajectories, [stable, trapping, penalised], inputs, outputs, substeps)| Case {
+    (any::<u64>(), select(ranks), 1..=17usize, any::<[bool; 4]>(), inputs, outputs, 1..=3usize).prop_map(
+        |(seed, rank, trajectories, [stable, trapping, penalised, adapted], inputs, outputs, substeps)| Case {
             seed,
             rank,
             trajectories,
             stable,
             trapping,
             penalised,
+            adapted,
             inputs,
             outputs,
             substeps,

@@ -1,5 +1,6 @@
-//! Regenerates the figures of the GasNiTROM paper, through the public API of `gasnitrom` alone.
+//! Regenerates the figures of the GasNiTROM paper and the benchmarks, through the public API of `gasnitrom` alone.
 
+pub mod benchmark;
 mod cache;
 pub mod cavity;
 mod claims;

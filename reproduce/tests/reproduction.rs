@@ -232,3 +232,20 @@ fn the_committed_figure_4_has_the_independent_pod_galerkin_error() {
     assert_close(errors(&table, Method::PodGalerkin, |_| true).into_iter().fold(0.0, f64::max), 6.7489, 0.02);
     assert_close(errors(&table, Method::PodGalerkin, |t| t < 20.0).mean().unwrap(), 1.4653, 0.01);
 }
+
+#[test]
+fn the_comparison_replaces_its_own_rows_of_a_page() {
+    let folder = tempfile::tempdir().unwrap();
+    let page = folder.path().join("page.md");
+    let table = reproduce::benchmark::markdown(&[]);
+    std::fs::write(&page, format!("before\n\n{table}\n| `offset` | stale |\n| `wake` | kept |\n\nafter\n")).unwrap();
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_compare"));
+    assert!(command.args(["offset", "thermal", "--page"]).arg(&page).output().unwrap().status.success());
+    let text = std::fs::read_to_string(&page).unwrap();
+    assert!(
+        !text.contains("stale") && text.contains("| `wake` | kept |\n| `thermal`") && text.ends_with("\n\nafter\n")
+    );
+    let row = text.lines().find(|line| line.starts_with("| `offset`")).unwrap();
+    let error: f64 = row.split(" | ").nth(3).unwrap().trim_matches('*').parse().unwrap();
+    assert!(error < 1e-6 && row.contains("good"), "{row}");
+}

@@ -147,6 +147,11 @@ impl Subspace {
         columns.ncols()
     }
 
+    /// The modes, with shape (states, modes), unless they are too large to store.
+    pub fn stored(&self) -> Option<&Array2<f64>> {
+        if let Modes::Stored(modes) = &self.modes { Some(modes) } else { None }
+    }
+
     /// The share of the energy that the first `count` modes hold.
     pub fn captured(&self, count: usize) -> f64 {
         self.energies.iter().take(count).sum::<f64>() / self.energies.iter().sum::<f64>()

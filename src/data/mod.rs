@@ -19,7 +19,7 @@ pub(crate) use self::presentation::{Field, Presentation};
 pub use self::read::ReadOptions;
 pub(crate) use self::read::{Habits, array_of, listing};
 pub use self::scaling::Scaling;
-pub(crate) use self::scaling::{Centre, Normalizer};
+pub(crate) use self::scaling::{Energies, FEW_VARIABLES, Normalizer, Profile};
 pub(crate) use self::snapshots::{Snapshots, Tile, blocks};
 pub(crate) use self::trajectory::check_times;
 pub use self::trajectory::{Layout, Trajectory};

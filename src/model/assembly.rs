@@ -68,6 +68,8 @@ pub(crate) struct Coordinates {
     /// Absent where the states are already latent.
     pub projection: Option<Projection>,
     pub shift: Option<Tensor<2>>,
+    /// What is added to each trajectory's first latent state.
+    pub departures: Option<Tensor<2>>,
 }
 
 /// A cost's gradient with respect to the tensors of the model.
@@ -76,6 +78,7 @@ pub(crate) struct ModelGradient {
     pub decoder: Option<Tensor<2>>,
     pub test_basis: Option<Tensor<2>>,
     pub shift: Option<Tensor<2>>,
+    pub departures: Option<Tensor<2>>,
 }
 
 /// What is kept from assembling a model, to carry a gradient back to its parameters.
@@ -117,12 +120,13 @@ impl Assembly {
             input,
             constant: blocks.take(Block::Constant),
         };
-        let coordinates = Coordinates { projection, shift: blocks.take(Block::Shift) };
+        let coordinates =
+            Coordinates { projection, shift: blocks.take(Block::Shift), departures: blocks.take(Block::Departures) };
         Ok((Self { coordinates, stable, tied_input: tied_input.cloned() }, operators))
     }
 
     pub fn pull_back(self, gradient: ModelGradient) -> BlockTensors {
-        let ModelGradient { operators, decoder, mut test_basis, shift } = gradient;
+        let ModelGradient { operators, decoder, mut test_basis, shift, departures } = gradient;
         let mut blocks = BlockTensors::default();
         match (self.tied_input, operators.input) {
             (Some(full), Some(by_input)) => {
@@ -152,6 +156,7 @@ impl Assembly {
         }
         blocks.put(Block::Constant, operators.constant);
         blocks.put(Block::Shift, shift);
+        blocks.put(Block::Departures, departures);
         blocks
     }
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, Array3};
 
 use super::dynamics::transform;
-use super::{Block, Dynamics, Model, Operators, Parameters};
+use super::{Block, Dynamics, Form, Model, Operators, Parameters};
 use crate::error::{Error, Result};
 use crate::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, solve_lyapunov, symmetric_part};
 use crate::tensors::{matrix_to_host, to_host};
@@ -19,16 +19,6 @@ pub enum Stabilization {
     Clip,
     /// P solves AᵀP + PA = −I, which keeps a non-normal A. An unstable A is shifted first.
     Lyapunov,
-}
-
-/// Which blocks a model is expressed in.
-#[derive(Clone, Copy)]
-pub(crate) struct Form {
-    pub stable: bool,
-    pub trapping: bool,
-    pub learned_input: bool,
-    pub bases: bool,
-    pub margin: f64,
 }
 
 fn singular(what: &str) -> Error {
@@ -64,7 +54,7 @@ impl Model {
     }
 
     /// With P = I, removes what rounding, perhaps in f32, left outside the stable form.
-    fn restore_structure(&mut self, margin: f64) -> Result<()> {
+    pub(crate) fn restore_structure(&mut self, margin: f64) -> Result<()> {
         let growth = SymmetricEigen::new(&symmetric_part(&self.dynamics.linear))?;
         self.dynamics.linear -= &growth.map(|rate| (rate + margin).max(0.0));
         self.dynamics.quadratic = self.dynamics.skew_quadratic();
@@ -75,6 +65,20 @@ impl Model {
     /// The same model with orthonormal rows in its encoder.
     pub(crate) fn with_orthonormal_encoder(&self) -> Self {
         self.in_coordinates(&inverse(&self.encoder.dot(&orthonormalize(&self.encoder.t()))))
+    }
+
+    /// The same stable model in the coordinates where P = I.
+    pub(crate) fn with_unit_metric(&self) -> Result<Self> {
+        Ok(self.in_coordinates(&self.metric_root()?))
+    }
+
+    fn metric_root(&self) -> Result<Array2<f64>> {
+        self.lyapunov.as_deref().and_then(cholesky).ok_or_else(|| singular("the start's Lyapunov matrix"))
+    }
+
+    /// The encoder that gives the latent state whose decoding is nearest to a state.
+    pub(crate) fn nearest_encoder(&self) -> Array2<f64> {
+        inverse(&self.decoder.t().dot(&self.decoder)).dot(&self.decoder.t())
     }
 
     /// A nearby model with a guarantee.
@@ -105,15 +109,13 @@ impl Model {
     pub(crate) fn to_parameters(&self, form: Form) -> Result<Parameters> {
         let model = self.with_orthonormal_encoder();
         let mut parameters = if form.stable { model.stable_blocks(form.margin)? } else { model.free_blocks() };
-        if form.bases {
-            parameters = parameters
-                .with(Block::TrialBasis, &orthonormalize(&model.decoder))
-                .with(Block::TestBasis, &model.encoder.t());
-        }
+        parameters = parameters
+            .with(Block::TrialBasis, &orthonormalize(&model.decoder))
+            .with(Block::TestBasis, &model.encoder.t());
         if form.learned_input {
             parameters = parameters.with(Block::Input, &model.dynamics.input);
         }
-        if form.trapping {
+        if form.has_offset() {
             parameters = parameters
                 .with(Block::Constant, &model.dynamics.constant)
                 .with(Block::Shift, &model.encoder.dot(&model.offset));
@@ -129,8 +131,7 @@ impl Model {
     }
 
     fn stable_blocks(&self, margin: f64) -> Result<Parameters> {
-        let root =
-            self.lyapunov.as_deref().and_then(cholesky).ok_or_else(|| singular("the start's Lyapunov matrix"))?;
+        let root = self.metric_root()?;
         // P has no scale of its own; this one keeps Q and its inverse alike in size.
         let root = &root * (norm(&inverse(&root)) / norm(&root)).sqrt();
         let back = inverse(&root);

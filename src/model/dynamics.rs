@@ -98,6 +98,10 @@ impl Dynamics {
         crate::linalg::spectral_abscissa(&self.linear)
     }
 
+    pub(crate) fn is_linear(&self) -> bool {
+        self.quadratic.iter().all(|&weight| weight == 0.0)
+    }
+
     /// The part of H that is symmetric in its last two indices: all that the dynamics see of it.
     pub(crate) fn symmetric_quadratic(&self) -> Array3<f64> {
         (swapped(&self.quadratic, 1, 2) + &self.quadratic) * 0.5

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Model;
+use super::{Model, TrainedRange};
 use crate::data::{Dataset, Field, Habits, Interpolation, ReadOptions};
 
 /// What a model file records besides its numbers.
@@ -23,6 +23,8 @@ pub struct Metadata {
     /// How the data were read.
     #[serde(skip_serializing_if = "Habits::is_empty")]
     pub(crate) reading: Habits,
+    #[serde(skip_serializing_if = "TrainedRange::is_empty")]
+    pub(crate) range: TrainedRange,
 }
 
 impl Metadata {

@@ -5,23 +5,27 @@ mod certificate;
 mod conversion;
 mod dynamics;
 mod file;
+mod form;
 mod metadata;
 mod operators;
 mod parameters;
 mod projection;
+mod range;
 mod stable;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
 
 pub(crate) use self::assembly::{Assembly, BlockTensors, Coordinates, ModelGradient};
 pub use self::certificate::{Bounds, Certificate};
-pub(crate) use self::conversion::Form;
 pub use self::conversion::Stabilization;
 pub use self::dynamics::Dynamics;
 pub(crate) use self::dynamics::{check_rank, contract_last};
+pub(crate) use self::form::Form;
+pub use self::form::Rest;
 pub use self::metadata::Metadata;
 pub(crate) use self::operators::{Features, Operators};
 pub use self::parameters::{Block, Parameters, Sizes};
+pub(crate) use self::range::TrainedRange;
 pub use self::stable::Drift;
 use crate::error::{Result, expect_finite, expect_shape};
 

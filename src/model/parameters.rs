@@ -35,6 +35,8 @@ pub enum Block {
     Constant,
     /// m (r), the centre of the trapping form.
     Shift,
+    /// δ (trajectories, r), by which each first latent state departs from its encoded snapshot.
+    Departures,
 }
 
 impl Block {
@@ -47,7 +49,7 @@ impl Block {
     /// The blocks that the trapping form adds.
     pub const TRAPPING: [Self; 2] = [Self::Constant, Self::Shift];
 
-    fn shape(self, sizes: Sizes) -> Vec<usize> {
+    fn shape(self, sizes: Sizes, trajectories: usize) -> Vec<usize> {
         let Sizes { states, rank, inputs } = sizes;
         match self {
             Self::TrialBasis | Self::TestBasis => vec![states, rank],
@@ -55,6 +57,7 @@ impl Block {
             Self::Exchange | Self::Quadratic => vec![rank; 3],
             Self::Input => vec![rank, inputs],
             Self::Constant | Self::Shift => vec![rank],
+            Self::Departures => vec![trajectories, rank],
         }
     }
 }
@@ -74,6 +77,7 @@ impl fmt::Display for Block {
             Self::Input => "B",
             Self::Constant => "c",
             Self::Shift => "m",
+            Self::Departures => "delta",
         })
     }
 }
@@ -123,7 +127,14 @@ impl Parameters {
         self
     }
 
+    pub(crate) fn without(mut self, block: Block) -> Self {
+        self = self.with(block, &Array1::zeros(0));
+        self.entries.retain(|entry| entry.block != block);
+        self
+    }
+
     /// Seeded values of moderate size for the given blocks, with a truly oblique projection.
+    /// Departures are for one trajectory.
     pub fn random(blocks: &[Block], sizes: Sizes, seed: u64) -> Result<Self> {
         super::dynamics::check_rank(sizes.rank)?;
         if sizes.rank > sizes.states {
@@ -145,9 +156,9 @@ impl Parameters {
                 parameters.with(block, &(random.array((rank, rank), 0.15 * unit) + Array2::<f64>::eye(rank)))
             }
             Block::Exchange | Block::Quadratic => {
-                parameters.with(block, &random.array(block.shape(sizes), 0.2 * unit * unit))
+                parameters.with(block, &random.array(block.shape(sizes, 1), 0.2 * unit * unit))
             }
-            _ => parameters.with(block, &random.array(block.shape(sizes), 0.5 * unit)),
+            _ => parameters.with(block, &random.array(block.shape(sizes, 1), 0.5 * unit)),
         }))
     }
 
@@ -189,7 +200,7 @@ impl Parameters {
     }
 
     /// Fails unless the blocks make up a model of these sizes.
-    pub(crate) fn check(&self, sizes: Sizes, learned_input: bool) -> Result<()> {
+    pub(crate) fn check(&self, sizes: Sizes, trajectories: usize, learned_input: bool) -> Result<()> {
         let any = |group: &[Block]| group.iter().any(|&block| self.has(block));
         let mut needed = if any(&Block::FREE) { Block::FREE.to_vec() } else { Block::STABLE.to_vec() };
         if any(&Block::BASES) || sizes.states != sizes.rank {
@@ -199,13 +210,14 @@ impl Parameters {
             needed.extend(Block::TRAPPING);
         }
         needed.extend(learned_input.then_some(Block::Input));
+        needed.extend(self.has(Block::Departures).then_some(Block::Departures));
         needed.sort();
         if !self.blocks().eq(needed.iter().copied()) {
             let found: Vec<Block> = self.blocks().collect();
             return Err(Error::settings(format!("the parameters hold {found:?}"), format!("Give exactly {needed:?}")));
         }
         for entry in &self.entries {
-            let expected = entry.block.shape(sizes);
+            let expected = entry.block.shape(sizes, trajectories);
             if entry.shape != expected {
                 expect_shape(&format!("the block {}", entry.block), &entry.shape, &expected)?;
             }

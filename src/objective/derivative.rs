@@ -52,8 +52,11 @@ pub(super) fn build(backend: &Backend, latent: &[Trajectory], settings: &CostSet
 
 impl DataTerm for DerivativeTerm {
     fn misfit(&mut self, coordinates: &Coordinates, operators: Operators, with_gradient: bool) -> Result<Misfit> {
-        if coordinates.projection.is_some() {
-            return Err(Error::settings("the derivative cost has no projection to adjust", "Leave out the bases"));
+        if coordinates.projection.is_some() || coordinates.departures.is_some() {
+            return Err(Error::settings(
+                "the derivative cost has no projection or first states to adjust",
+                "Leave out those blocks",
+            ));
         }
         // Shifting the operators, not the states, leaves the features the same for every evaluation.
         let shifted = coordinates.shift.as_ref().map_or_else(|| operators.clone(), |shift| operators.shifted(shift));
@@ -64,7 +67,7 @@ impl DataTerm for DerivativeTerm {
                 Some(shift) => operators.pull_back_shift(shift, by_shifted),
                 None => (by_shifted, None),
             };
-            ModelGradient { operators, decoder: None, test_basis: None, shift }
+            ModelGradient { operators, decoder: None, test_basis: None, shift, departures: None }
         });
         Ok(Misfit { cost: squared_norm(&residual), gradient })
     }

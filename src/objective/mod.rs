@@ -8,6 +8,7 @@ mod derivative;
 mod output;
 mod penalty;
 mod settings;
+mod squares;
 mod trajectory;
 mod weights;
 
@@ -21,6 +22,7 @@ pub use self::output::{Output, OutputMap};
 pub use self::penalty::{GrowthPenalty, Penalty, PenaltyGradient, QuadraticPenalty};
 pub(crate) use self::settings::check_substeps;
 pub use self::settings::{CostSettings, InputMatrix};
+pub(crate) use self::squares::{Rates, Squares, fitted_first_state};
 pub(crate) use self::weights::{mean_energy, root_weights, stack};
 use crate::backend::Backend;
 use crate::data::{Trajectory, check_alike};
@@ -144,7 +146,7 @@ impl Objective {
     }
 
     fn upload(&self, parameters: &Parameters) -> Result<BlockTensors> {
-        parameters.check(self.sizes, self.sizes.inputs > 0 && self.tied_input.is_none())?;
+        parameters.check(self.sizes, self.trajectories.len(), self.sizes.inputs > 0 && self.tied_input.is_none())?;
         Ok(BlockTensors::upload(&self.backend, parameters))
     }
 

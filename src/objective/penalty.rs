@@ -1,5 +1,7 @@
 //! Terms added to a cost that depend on the operators alone.
 
+use std::sync::Arc;
+
 use burn_tensor::Tensor;
 use ndarray::Array2;
 
@@ -48,6 +50,12 @@ impl PenaltyGradient {
 pub struct QuadraticPenalty {
     /// The factor μ.
     pub weight: f64,
+}
+
+impl QuadraticPenalty {
+    pub(crate) fn unless_zero(weight: f64) -> Option<Arc<dyn Penalty>> {
+        (weight > 0.0).then(|| Arc::new(Self { weight }) as Arc<dyn Penalty>)
+    }
 }
 
 impl Penalty for QuadraticPenalty {

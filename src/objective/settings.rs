@@ -6,10 +6,10 @@ use ndarray::Array2;
 
 use super::{Output, Penalty};
 use crate::data::Trajectory;
-use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_shape};
+use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_positive, expect_shape};
 use crate::limits::{MAX_SUBSTEPS, MAX_VALUES};
 use crate::model::{Sizes, check_rank};
-use crate::rollout::Adjoint;
+use crate::rollout::{Adjoint, pieces};
 
 /// Where the model's input matrix B comes from. Without inputs there is none.
 #[derive(Clone, Debug, Default)]
@@ -30,6 +30,8 @@ pub struct CostSettings {
     pub rank: usize,
     /// RK4 steps between snapshots.
     pub substeps: usize,
+    /// Snapshots further apart than this get the sub-steps for each equal piece of at most this length.
+    pub longest_interval: Option<f64>,
     /// What the trajectory cost compares.
     pub output: Output,
     /// Where B comes from.
@@ -46,7 +48,7 @@ impl CostSettings {
     /// Five sub-steps, the whole state as output, a learned B, no margin and no penalty.
     pub fn new(rank: usize) -> Self {
         let (output, input, adjoint) = Default::default();
-        Self { rank, substeps: 5, output, input, margin: 0.0, adjoint, penalties: Vec::new() }
+        Self { rank, substeps: 5, longest_interval: None, output, input, margin: 0.0, adjoint, penalties: Vec::new() }
     }
 
     pub(super) fn check(&self, trajectories: &[Trajectory], sizes: Sizes) -> Result<()> {
@@ -62,7 +64,10 @@ impl CostSettings {
             );
         }
         check_substeps(self.substeps)?;
-        let stages = 4 * self.substeps * trajectories.iter().map(Trajectory::len).sum::<usize>();
+        self.longest_interval.map_or(Ok(()), |longest| expect_positive("the longest interval", longest))?;
+        let intervals = trajectories.iter().flat_map(|run| run.times().windows(2));
+        let rows = intervals.map(|pair| pieces(pair[1] - pair[0], self.longest_interval));
+        let stages = rows.fold(trajectories.len(), usize::saturating_add).saturating_mul(4 * self.substeps);
         if stages.saturating_mul(self.rank.max(8)) > MAX_VALUES {
             let cause = format!("storing {stages} RK4 stages takes more than the limit of {MAX_VALUES} values");
             return Err(Error::settings(cause, "Use fewer sub-steps or a shorter horizon"));

@@ -52,7 +52,7 @@ pub(super) fn build(
     Ok(Box::new(TrajectoryTerm {
         rollout: rollout::plan(
             backend,
-            Schedule::new(trajectories, settings.substeps),
+            Schedule::new(trajectories, settings.substeps, settings.longest_interval),
             settings.rank,
             settings.adjoint,
         ),
@@ -113,11 +113,14 @@ impl TrajectoryTerm {
 
 impl DataTerm for TrajectoryTerm {
     fn misfit(&mut self, coordinates: &Coordinates, operators: Operators, with_gradient: bool) -> Result<Misfit> {
-        let Coordinates { projection, shift } = coordinates;
+        let Coordinates { projection, shift, departures } = coordinates;
         let mut initial =
             times(self.initial_states.clone(), projection.as_ref().map(|projection| projection.test.clone()));
         if let Some(shift) = shift {
             initial = initial - Rows::like(&self.initial_states).repeat(shift);
+        }
+        if let Some(departures) = departures {
+            initial = initial + departures.clone();
         }
         let mut latent = self.rollout.forward(operators, initial)?;
         if let Some(shift) = shift {
@@ -133,6 +136,7 @@ impl DataTerm for TrajectoryTerm {
             operators: sensitivity.operators,
             decoder: by_decoder,
             shift: through_outputs.map(|sum| sum - Rows::like(&self.initial_states).sum(&sensitivity.initial)),
+            departures: departures.as_ref().map(|_| sensitivity.initial.clone()),
             test_basis: Some(self.initial_states.clone().transpose().matmul(sensitivity.initial)),
         };
         Ok(Misfit { cost, gradient: Some(gradient) })

@@ -34,7 +34,8 @@ impl Factor {
     }
 }
 
-/// Euclidean entries in which the cost is known to curve sharply. L-BFGS measures them in a smaller unit.
+/// Euclidean entries in which the cost is known to curve more, or less, than in others. L-BFGS
+/// measures them in this unit.
 #[derive(Clone, Debug)]
 pub(crate) struct Stiff {
     pub range: Range<usize>,

@@ -1,19 +1,25 @@
-//! Minimisation on products of Grassmann, Stiefel and Euclidean spaces. Points are flat vectors;
-//! nothing here knows of models.
+//! Minimisation: by gradients, on products of Grassmann, Stiefel and Euclidean spaces whose points
+//! are flat vectors, and of sums of squares. Nothing here knows of models.
 
+mod cone;
 mod first_order;
 mod history;
 mod lbfgs;
 mod line_search;
 mod manifold;
+mod marquardt;
+mod normal;
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::cone::{lower_triangle, symmetric_from};
 pub(crate) use self::first_order::{adamw, gradient_descent};
 pub(crate) use self::lbfgs::lbfgs;
 pub(crate) use self::manifold::{Factor, Geometry, Manifold, Stiff};
+pub(crate) use self::marquardt::{LeastSquares, levenberg_marquardt};
+pub(crate) use self::normal::{Direction, Local, NormalEquations, Pull, Reduced, Step};
 use crate::error::Result;
 
 /// Why an optimisation ended.
@@ -25,7 +31,7 @@ pub enum StopReason {
     Solved,
     /// The cost stopped falling.
     Converged,
-    /// The start was already within a tenth of the least cost that its rank allows.
+    /// The start was kept as it is, since no training did better on held-out data.
     StartOptimal,
     /// The planned iterations were used.
     IterationLimit,
@@ -44,7 +50,7 @@ impl fmt::Display for StopReason {
         formatter.write_str(match self {
             Self::Solved => "solved directly",
             Self::Converged => "the cost stopped falling",
-            Self::StartOptimal => "the start is within 10% of the least cost that this rank allows",
+            Self::StartOptimal => "training did not improve on the start",
             Self::IterationLimit => "the planned iterations were used",
             Self::NoDescent => "no step lowers the cost any further",
             Self::Overflow => "the model overflows on its training data",

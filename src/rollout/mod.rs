@@ -3,13 +3,16 @@
 //! The adjoints of all snapshots add up to one backward sweep with a jump at each snapshot.
 //! Latent states and their cotangents have a row for each snapshot, trajectory after trajectory.
 
+pub(crate) mod controlled;
 mod fused;
 mod schedule;
+mod subdivided;
 mod tensor;
 
 use burn_tensor::Tensor;
-pub(crate) use schedule::Schedule;
 
+pub(crate) use self::schedule::{Schedule, pieces};
+use self::subdivided::{Selection, Subdivided};
 use crate::backend::{Backend, Kernel};
 use crate::error::Result;
 use crate::model::Operators;
@@ -49,9 +52,15 @@ pub(crate) trait Rollout: Send {
 }
 
 pub(crate) fn plan(backend: &Backend, schedule: Schedule, rank: usize, adjoint: Adjoint) -> Box<dyn Rollout> {
-    match backend.kernel() {
+    let is_subdivided = schedule.snapshots.len() < schedule.rows;
+    let snapshots = is_subdivided.then(|| Selection::new(backend, &schedule.snapshots, schedule.rows));
+    let inner = match backend.kernel() {
         Kernel::Tensor => Box::new(tensor::TensorRollout::new(backend, &schedule, adjoint)),
         Kernel::Fused(set) => fused::plan(backend, set, schedule, rank, adjoint),
+    };
+    match snapshots {
+        Some(snapshots) => Box::new(Subdivided { inner, snapshots }),
+        None => inner,
     }
 }
 

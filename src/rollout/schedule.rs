@@ -18,14 +18,29 @@ pub(crate) struct Schedule {
     pub(super) substeps: usize,
     pub(super) inputs: usize,
     pub(super) rows: usize,
+    /// The rows that are snapshots. The others end the pieces of a long interval.
+    pub(super) snapshots: Vec<usize>,
+}
+
+/// The number of pieces that an interval of this span is cut into.
+pub(crate) fn pieces(span: f64, longest: Option<f64>) -> usize {
+    longest.map_or(1, |longest| (span / longest).ceil().max(1.0) as usize)
 }
 
 impl Schedule {
-    pub fn new(trajectories: &[Trajectory], substeps: usize) -> Self {
+    /// An interval is cut into equal pieces no longer than `longest`, and each takes `substeps` steps.
+    pub fn new(trajectories: &[Trajectory], substeps: usize, longest: Option<f64>) -> Self {
         let width = trajectories.first().map_or(0, |trajectory| trajectory.input.width());
-        let mut schedule = Self { courses: Vec::new(), substeps, inputs: width, rows: 0 };
+        let mut schedule = Self { courses: Vec::new(), substeps, inputs: width, rows: 0, snapshots: Vec::new() };
         for trajectory in trajectories {
-            let times = trajectory.times();
+            let mut times = vec![trajectory.times()[0]];
+            schedule.snapshots.push(schedule.rows);
+            for pair in trajectory.times().windows(2) {
+                let (span, count) = (pair[1] - pair[0], pieces(pair[1] - pair[0], longest));
+                times.extend((1..count).map(|piece| pair[0] + span * piece as f64 / count as f64));
+                schedule.snapshots.push(schedule.rows + times.len());
+                times.push(pair[1]);
+            }
             let step_sizes: Vec<f64> = times.windows(2).map(|pair| (pair[1] - pair[0]) / substeps as f64).collect();
             let mut inputs = vec![0.0; step_sizes.len() * substeps * NODES.len() * width];
             for (index, values) in inputs.chunks_mut(width.max(1)).enumerate() {

@@ -1,7 +1,9 @@
 //! The rollout on Burn tensors. Nothing in its time loops touches the host.
 
-use burn_tensor::{Int, Tensor, TensorData};
+use burn_tensor::Tensor;
 
+use super::schedule::Course;
+use super::subdivided::Selection;
 use super::{Adjoint, MIDPOINT_WEIGHTS, NODES, Rollout, Schedule, Sensitivity, WEIGHTS, no_forward_sweep};
 use crate::backend::Backend;
 use crate::error::Result;
@@ -23,17 +25,15 @@ pub(super) struct TensorRollout {
     steps: Vec<Step>,
     substeps: usize,
     batch: usize,
-    /// For each output row, its place among the padded rows, which run snapshot after snapshot.
-    unpad: Tensor<1, Int>,
-    /// For each padded row, its output row, or one past the last if it is padding.
-    pad: Tensor<1, Int>,
+    /// The output rows among the padded ones, which run snapshot after snapshot.
+    unpadded: Selection,
     adjoint: Adjoint,
     tape: Option<Tape>,
 }
 
 impl TensorRollout {
     pub fn new(backend: &Backend, schedule: &Schedule, adjoint: Adjoint) -> Self {
-        let Schedule { courses, substeps, inputs: width, rows } = schedule;
+        let Schedule { courses, substeps, inputs: width, .. } = schedule;
         let batch = courses.len();
         let intervals = courses.iter().map(|course| course.step_sizes.len()).max().unwrap_or(0);
         let step = |step: usize| Step {
@@ -44,19 +44,13 @@ impl TensorRollout {
                 (*width > 0).then(|| backend.tensor(values.collect(), [batch, *width]))
             }),
         };
-        let (mut unpad, mut pad) = (vec![0; *rows], vec![*rows as i64; (intervals + 1) * batch]);
-        for (member, course) in courses.iter().enumerate() {
-            for snapshot in 0..=course.step_sizes.len() {
-                let (row, padded) = (course.first_row + snapshot, snapshot * batch + member);
-                (unpad[row], pad[padded]) = (padded as i64, row as i64);
-            }
-        }
-        let indices = |values: Vec<i64>| {
-            let shape = [values.len()];
-            Tensor::from_data(TensorData::new(values, shape), backend.device())
+        let rows_of = |(member, course): (usize, &Course)| {
+            (0..=course.step_sizes.len()).map(move |snapshot| snapshot * batch + member)
         };
+        let chosen: Vec<usize> = courses.iter().enumerate().flat_map(rows_of).collect();
+        let unpadded = Selection::new(backend, &chosen, (intervals + 1) * batch);
         let steps = (0..intervals * substeps).map(step).collect();
-        Self { steps, substeps: *substeps, batch, unpad: indices(unpad), pad: indices(pad), adjoint, tape: None }
+        Self { steps, substeps: *substeps, batch, unpadded, adjoint, tape: None }
     }
 }
 
@@ -90,13 +84,12 @@ impl Rollout for TensorRollout {
             snapshots.push(state.clone());
         }
         self.tape = Some(Tape { operators, stages: recorded });
-        Ok(Tensor::cat(snapshots, 0).select(0, self.unpad.clone()))
+        Ok(self.unpadded.take(Tensor::cat(snapshots, 0)))
     }
 
     fn backward(&mut self, cotangents: Tensor<2>) -> Result<Sensitivity> {
         let Tape { operators, stages } = self.tape.take().ok_or_else(no_forward_sweep)?;
-        let nothing = cotangents.clone().narrow(0, 0, 1).zeros_like();
-        let padded = Tensor::cat(vec![cotangents, nothing], 0).select(0, self.pad.clone());
+        let padded = self.unpadded.spread(cotangents);
         let jump = |snapshot: usize| padded.clone().narrow(0, snapshot * self.batch, self.batch);
         let jacobian = operators.jacobian();
         let mut gradient = Operators {

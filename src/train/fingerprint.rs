@@ -2,11 +2,12 @@
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::FitOptions;
-use super::prepare::Problem;
+use super::migration::original_rank;
 use crate::data::{Dataset, Trajectory};
 use crate::error::Result;
 use crate::objective::InputMatrix;
+use crate::options::FitOptions;
+use crate::prepare::Problem;
 
 /// A hash of whatever decides a result.
 #[derive(Default)]
@@ -46,7 +47,7 @@ impl Fingerprint {
 
 /// The user's own numbers and main choices. Stored checkpoints hold this, so it must never change.
 pub(super) fn request_fingerprint(data: &Dataset, options: &FitOptions) -> Result<String> {
-    let choices = (options.method.name(), options.rank, options.trapping);
+    let choices = (options.method.name(), original_rank(options.rank), options.trapping);
     Ok(Fingerprint::default().setting(choices).trajectories(data.trajectories())?.finish())
 }
 

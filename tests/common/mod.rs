@@ -57,6 +57,8 @@ pub struct Case {
     pub inputs: Inputs,
     pub outputs: Outputs,
     pub substeps: usize,
+    /// Whether each trajectory has its own first state, and long intervals have more steps.
+    pub adapted: bool,
     pub adjoint: Adjoint,
 }
 
@@ -78,6 +80,7 @@ impl Case {
             inputs: Inputs::Learned,
             outputs: Outputs::State,
             substeps: 2,
+            adapted: false,
             adjoint: Adjoint::Discrete,
         }
     }
@@ -109,6 +112,7 @@ impl Case {
 
         let mut settings = CostSettings::new(self.rank);
         (settings.substeps, settings.adjoint, settings.margin) = (self.substeps, self.adjoint, 0.01);
+        settings.longest_interval = self.adapted.then_some(0.17);
         settings.output = match self.outputs {
             Outputs::State => Output::State,
             Outputs::Variables => Output::Variables(vec![states - 1, 0]),
@@ -128,7 +132,10 @@ impl Case {
         blocks.extend((self.inputs == Inputs::Learned).then_some(Block::Input));
         let build = if self.derivative { Objective::derivative } else { Objective::trajectory };
         let objective = build(backend, &data, &settings).unwrap();
-        let point = Parameters::random(&blocks, objective.sizes(), self.seed).unwrap();
+        let mut point = Parameters::random(&blocks, objective.sizes(), self.seed).unwrap();
+        if self.adapted && !self.derivative {
+            point = point.with(Block::Departures, &(random_matrix(&mut random, self.trajectories, self.rank) * 0.2));
+        }
         (objective, point)
     }
 }

@@ -78,6 +78,35 @@ fn fit_predict_evaluate_and_inspect_work_together() {
 }
 
 #[test]
+fn a_forecast_that_leaves_the_trained_range_gets_a_note() {
+    let folder = fitted();
+    let notes = |first: f64, input: f64| {
+        folder.write("plan.csv", format!("u,007,time,<b>&v,=1+1\n0,0.5,0,0,{first}\n0,,1,,\n{input},,2,,\n"));
+        let output = command(&folder, "predict model.npz plan.csv -o forecast.csv").output().unwrap();
+        assert!(output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(!notes(1.0, 0.5).contains("leaves the range"));
+    assert!(notes(30.0, 0.5).contains("at t = 0 the forecast leaves the range that was trained on"));
+    assert!(notes(1.0, 2.0).contains("at t = 2 the forecast leaves"));
+}
+
+#[test]
+fn a_poor_fit_is_saved_with_its_verdict_and_status_0() {
+    let folder = Folder::new();
+    let rows: String =
+        times(15.0, 150).iter().map(|t| format!("{t},{}\n", (-0.05 * t).exp() * (2.0 * t).cos())).collect();
+    folder.write("one.csv", format!("t,sensor\n{rows}"));
+    let text = succeed(&mut command(&folder, "fit one.csv -o model.npz"));
+    for part in ["verdict         poor: ", "  OpInf", "  floor", "worst state   sensor", "of variation", "saved"] {
+        assert!(text.contains(part), "{text}");
+    }
+    let report = &json(&mut command(&folder, "fit one.csv -o model.npz"))["report"];
+    assert!(report["verdict"] == "poor" && report["held_out"]["error"].as_f64().unwrap() > 0.2);
+    assert!(report["advice"].as_str().unwrap().contains("--") && folder.path("model.npz").exists());
+}
+
+#[test]
 fn a_forecast_needs_only_the_first_state_in_any_column_order() {
     let folder = fitted();
     folder.write("plan.csv", "u,007,time,<b>&v,=1+1\n0,0.5,0,0,1\n0,,1,,\n0,,2,,\n0,,3,,\n");
@@ -119,7 +148,7 @@ fn inspect_refutes_a_false_claim_and_predict_reports_a_blow_up() {
     assert!(!output.status.success() && String::from_utf8_lossy(&output.stdout).contains("FAILS"));
     folder.write("run.csv", "t,x\n0,2\n1,2\n");
     fail(&folder, "predict model.npz run.csv -o out.csv", "blows up at t = 0.693");
-    assert!(!folder.path("out.csv").exists());
+    assert_eq!(std::fs::read_to_string(folder.path("out.csv")).unwrap().lines().count(), 2);
 }
 
 #[test]
@@ -157,9 +186,18 @@ fn the_version_1_checkpoint_resumes() {
     for name in ["checkpoint_v1.csv", "checkpoint_v1.checkpoint.npz"] {
         std::fs::copy(fixture(name), folder.path(name)).unwrap();
     }
-    let result =
-        json(&mut command(&folder, "fit checkpoint_v1.csv --inputs force --rank 2 -o checkpoint_v1.npz --resume"));
-    assert_eq!(result["model"]["certified"], true);
+    // With no time to train, the model is as good as the checkpoint's best or else a mere start.
+    let fit = "fit checkpoint_v1.csv --inputs force --rank 2 --time-budget 0";
+    let resumed = json(&mut command(&folder, &format!("{fit} -o checkpoint_v1.npz --resume")));
+    let fresh = json(&mut command(&folder, &format!("{fit} -o fresh.npz")));
+    assert!(resumed["model"]["certified"] == true && resumed["report"]["start"] == "checkpoint");
+    let error = |result: &Value| result["trajectories"][0]["error"].as_f64().unwrap();
+    assert!(error(&resumed) < 0.9 * error(&fresh), "{} against {}", error(&resumed), error(&fresh));
+
+    std::fs::copy(fixture("checkpoint_v1.checkpoint.npz"), folder.path("finished.checkpoint.npz")).unwrap();
+    let finished =
+        json(&mut command(&folder, "fit checkpoint_v1.csv --inputs force --rank 2 -o finished.npz --resume"));
+    assert!(finished["model"]["certified"] == true && error(&finished) <= error(&resumed));
 }
 
 /// The snippet is taken from the manual itself.

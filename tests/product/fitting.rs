@@ -11,10 +11,6 @@ use proptest::prelude::*;
 
 use crate::support::*;
 
-fn dataset(runs: Vec<Trajectory>) -> Dataset {
-    Dataset::new(runs).unwrap()
-}
-
 fn transformed(runs: &[Trajectory], time: impl Fn(f64) -> f64, states: impl Fn(Array2<f64>) -> Array2<f64>) -> Dataset {
     let transform = |run: &Trajectory| {
         Trajectory::new(run.times().iter().map(|&t| time(t)).collect(), states(run.states().unwrap().into_owned()))
@@ -203,13 +199,8 @@ fn inputs_are_learned_or_tied_in_any_units() {
 }
 
 #[test]
-fn the_trapping_form_learns_a_limit_cycle_that_the_plain_form_warns_about() {
-    // The mean-field model of a wake, moved off the origin.
-    let mut quadratic = Array3::zeros([3; 3]);
-    (quadratic[[0, 0, 2]], quadratic[[1, 1, 2]], quadratic[[2, 0, 0]], quadratic[[2, 1, 1]]) = (-1.0, -1.0, 1.0, 1.0);
-    let dynamics = Dynamics::new(array![[0.2, -1.0, 0.0], [1.0, 0.2, 0.0], [0.0, 0.0, -1.0]], quadratic).unwrap();
-    let system = whole(dynamics).with_offset(array![1.0, -2.0, 0.5]).unwrap();
-    let long = simulate(&system, array![1.05, -2.0, 0.5], times(120.0, 481), Input::none());
+fn the_trapping_form_learns_a_limit_cycle_and_says_so_if_it_was_not_asked_for() {
+    let long = simulate(&mean_field(), array![1.05, -2.0, 0.5], times(120.0, 481), Input::none());
     let data = dataset(vec![long.window(0.0, 40.0).unwrap()]);
     assert!(fit(&data, &brief(3)).unwrap().report.notices.iter().any(|notice| notice.contains("--trapping")));
 

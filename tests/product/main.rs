@@ -3,6 +3,7 @@
 #[cfg(feature = "cli")]
 mod command;
 mod damage;
+mod estimating;
 mod fitting;
 mod forecasting;
 mod formats;
@@ -17,3 +18,4 @@ mod reading;
 mod shapes;
 mod support;
 mod tables;
+mod verdicts;

@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use gasnitrom::{Dataset, ReadOptions};
+use gasnitrom::{Dataset, FitOptions, ReadOptions, Trajectory};
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
 
 use crate::command::{command, json, succeed};
 use crate::support::Folder;
@@ -37,7 +39,7 @@ fn every_data_set_loads_as_it_is() {
 #[ignore = "needs public data"]
 fn burgers_is_forecast_past_its_training_window() {
     let error = error("burgers", "--rank 4 --to 6.67", "burgers", "--score-from 6.67");
-    assert!(error <= 0.015, "{error}");
+    assert!(error <= 0.0092, "{error}");
 }
 
 #[test]
@@ -49,8 +51,25 @@ fn held_out_ginzburg_landau_impulses_are_forecast() {
 
 #[test]
 #[ignore = "needs public data"]
+fn the_ginzburg_landau_fit_survives_perturbations_of_its_data() {
+    let [fitted, unseen] =
+        ["cgl/train", "cgl/held_out"].map(|name| Dataset::read([data(name)], &ReadOptions::default()).unwrap());
+    for seed in 0..5 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let perturb = |run: &Trajectory| {
+            let states = run.states().unwrap().mapv(|value| value * (1.0 + 1e-9 * random.random_range(-1.0..1.0)));
+            run.with_states(run.times().to_vec(), states).unwrap()
+        };
+        let perturbed = Dataset::new(fitted.trajectories().iter().map(perturb).collect()).unwrap();
+        let model = gasnitrom::fit(&perturbed, &FitOptions::new(5)).unwrap().model;
+        assert!(unseen.trajectories().iter().all(|run| model.evaluate(run).unwrap().error < 0.5), "seed {seed}");
+    }
+}
+
+#[test]
+#[ignore = "needs public data"]
 fn the_cylinder_wake_stays_on_its_cycle() {
     let error =
         error("vonkarman", "--rank 9 --trapping --from 60 --to 199.95", "vonkarman", "--from 60 --score-from 200");
-    assert!(error <= 0.2, "{error}");
+    assert!(error <= 0.0095, "{error}");
 }

@@ -150,3 +150,29 @@ pub fn assert_notes(data: &Dataset, phrases: &[&str]) {
     let notices = data.notices().join("\n");
     assert!(phrases.iter().all(|phrase| notices.contains(phrase)), "{notices:?} lacks one of {phrases:?}");
 }
+
+pub fn dataset(runs: Vec<Trajectory>) -> Dataset {
+    Dataset::new(runs).unwrap()
+}
+
+/// A run with uniform noise of this deviation.
+pub fn noisy(run: &Trajectory, deviation: f64) -> Trajectory {
+    use rand::{RngExt, SeedableRng};
+    let mut random = rand::rngs::ChaCha8Rng::seed_from_u64(5);
+    let states = run.states().unwrap().mapv(|value| value + deviation * 3f64.sqrt() * random.random_range(-1.0..1.0));
+    run.with_states(run.times().to_vec(), states).unwrap()
+}
+
+pub fn lorenz() -> Model {
+    let mut quadratic = Array3::zeros([3; 3]);
+    (quadratic[[1, 0, 2]], quadratic[[2, 0, 1]]) = (-1.0, 1.0);
+    whole(Dynamics::new(array![[-10.0, 10.0, 0.0], [28.0, -1.0, 0.0], [0.0, 0.0, -8.0 / 3.0]], quadratic).unwrap())
+}
+
+/// The mean-field model of a wake, moved off the origin.
+pub fn mean_field() -> Model {
+    let mut quadratic = Array3::zeros([3; 3]);
+    (quadratic[[0, 0, 2]], quadratic[[1, 1, 2]], quadratic[[2, 0, 0]], quadratic[[2, 1, 1]]) = (-1.0, -1.0, 1.0, 1.0);
+    let dynamics = Dynamics::new(array![[0.2, -1.0, 0.0], [1.0, 0.2, 0.0], [0.0, 0.0, -1.0]], quadratic).unwrap();
+    whole(dynamics).with_offset(array![1.0, -2.0, 0.5]).unwrap()
+}

@@ -45,21 +45,36 @@ pub fn score(model: &Model, data: &Dataset, from: f64) -> Result<Vec<Evaluation>
     Ok(evaluations.into_iter().collect::<gasnitrom::Result<_>>()?)
 }
 
+/// Its name, or else its number from 1, and its error against its own variation.
+fn worst_state(data: &Dataset, evaluation: &Evaluation) -> Option<(String, f64)> {
+    let (index, error) = evaluation.worst_state()?;
+    Some((data.state_names().get(index).cloned().unwrap_or_else(|| (index + 1).to_string()), error))
+}
+
 /// A line for each trajectory.
 pub fn listing(data: &Dataset, evaluations: &[Evaluation]) -> Vec<String> {
     let has_outputs = evaluations.iter().any(|evaluation| evaluation.output_error.is_some());
-    let mut lines =
-        vec![format!("{}{:>10}{:>12}  trajectory", if has_outputs { "   outputs" } else { "" }, "error", "projection")];
+    let mut lines = vec![format!(
+        "{}{:>10}{:>14}{:>12}  trajectory",
+        if has_outputs { "   outputs" } else { "" },
+        "error",
+        "of variation",
+        "projection"
+    )];
     for (run, evaluation) in data.trajectories().iter().zip(evaluations) {
         let outputs = evaluation.output_error.map(|error| format!("{error:>10.3e}")).unwrap_or_default();
         let remark = match evaluation.latent {
             Forecast::BlowUp { time, .. } => format!(" (blows up at t = {time:.6})"),
             Forecast::Unresolved { since, .. } => format!(" (too fast to resolve from t = {since:.6})"),
-            _ => String::new(),
+            _ => worst_state(data, evaluation)
+                .filter(|_| data.width() > 1)
+                .map(|(name, error)| console::plain(&format!(" (worst state {name}: {error:.1e} of its variation)")))
+                .unwrap_or_default(),
         };
         lines.push(format!(
-            "{outputs}{:>10.3e}{:>12.3e}  {}{remark}",
+            "{outputs}{:>10.3e}{:>14.3e}{:>12.3e}  {}{remark}",
             evaluation.error,
+            evaluation.variation_error,
             evaluation.projection_error,
             console::plain(run.name())
         ));
@@ -90,6 +105,8 @@ pub fn summaries(data: &Dataset, evaluations: &[Evaluation]) -> Vec<Value> {
         json!({
             "name": run.name(),
             "error": evaluation.error,
+            "variation_error": evaluation.variation_error,
+            "worst_state": worst_state(data, evaluation).map(|(name, error)| json!({ "name": name, "error": error })),
             "projection_error": evaluation.projection_error,
             "output_error": evaluation.output_error,
             "blow_up": evaluation.latent.blow_up(),
@@ -125,9 +142,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             summary["t"] = json!(evaluation.times);
             summary["error_by_time"] = json!(evaluation.error_by_time);
         }
-        let mean = evaluations.iter().map(|evaluation| evaluation.error).sum::<f64>() / evaluations.len() as f64;
+        let mean =
+            |error: fn(&Evaluation) -> f64| evaluations.iter().map(error).sum::<f64>() / evaluations.len() as f64;
         console::print_json(
-            &json!({ "mean_error": mean, "state_names": data.state_names(), "trajectories": trajectories }),
+            &json!({ "mean_error": mean(|run| run.error), "mean_variation_error": mean(|run| run.variation_error), "state_names": data.state_names(), "trajectories": trajectories }),
         )?;
     } else {
         let mut lines = listing(&data, &evaluations);

@@ -5,20 +5,20 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
-use gasnitrom::{Fit, FitReport, Model, ReadOptions, StopReason, Trial};
+use gasnitrom::{Fit, ReadOptions, StopReason};
 use serde_json::json;
 
 use crate::arguments::Reading;
 use crate::console::{self, field};
 use crate::training::Training;
-use crate::{Result, evaluate, inspect, interruption};
+use crate::{Result, evaluate, inspect, interruption, summary};
 
 #[derive(Args)]
 pub struct Arguments {
-    /// Trajectories, or folders of them: CSV, TSV, text, Parquet, .npy, .npz or .mat
+    /// Trajectories, or folders of them: text, Parquet, .xlsx, NumPy, MATLAB, HDF5 or NetCDF-4
     #[arg(required = true)]
     data: Vec<PathBuf>,
-    /// The model file to write, an .npz archive
+    /// The model file to write: .npz, or .mat for MATLAB
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
     /// Share this many seconds among the stages of training
@@ -72,6 +72,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         );
     }
 
+    if let Some(advice) = &report.advice {
+        console::tell("warning", &format!("the fit is {}: {advice}", report.verdict));
+    }
     let evaluations = evaluate::score(&model, &data, f64::NEG_INFINITY)?;
     if arguments.json {
         let trajectories = evaluate::summaries(&data, &evaluations);
@@ -79,42 +82,15 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             &json!({ "model": inspect::summary(&model)?, "report": report, "trajectories": trajectories }),
         )?;
     } else {
-        let saved = vec![field("saved", arguments.output.display().to_string())];
-        let sections =
-            [choices(&model, &report), evaluate::listing(&data, &evaluations), inspect::certificate(&model)?, saved];
+        let saved = field("saved", arguments.output.display().to_string());
+        let sections = [
+            summary::choices(&model, &report),
+            evaluate::listing(&data, &evaluations),
+            inspect::certificate(&model)?,
+            summary::held_out(&report),
+            [summary::verdict(&report), vec![saved]].concat(),
+        ];
         console::print(&sections.join(&String::new()))?;
     }
     Ok(if interrupted { interruption::status() } else { ExitCode::SUCCESS })
-}
-
-fn choices(model: &Model, report: &FitReport) -> Vec<String> {
-    fn among<T>(trials: &[Trial<T>], measure: &str) -> String {
-        if trials.len() > 1 { format!(", the best of {} by {measure}", trials.len()) } else { String::new() }
-    }
-    let method = &model.metadata().method;
-    let judged_by = if method.ends_with("opinf") { "trajectory cost" } else { "held-out cost" };
-    let horizons: Vec<String> = report.horizons.iter().map(usize::to_string).collect();
-    vec![
-        field("method", method),
-        field(
-            "rank",
-            format!(
-                "{} of {} states; as many POD modes hold {:.4}% of the energy",
-                model.rank(),
-                model.width(),
-                100.0 * report.captured_energy
-            ),
-        ),
-        field("scaling", &report.scaling),
-        field("pre-projection", format!("{} modes", report.preprojection)),
-        field("start", format!("{}{}", report.start, among(&report.start_trials, "training cost"))),
-        field("penalty", format!("{:.1e}{}", report.penalty, among(&report.penalty_trials, judged_by))),
-        field(
-            "horizons",
-            if horizons.is_empty() { "none".to_owned() } else { format!("{} snapshots", horizons.join(", ")) },
-        ),
-        field("sub-steps", report.substeps.to_string()),
-        field("cost", format!("{:.3e}, and {:.3e} with halved steps", report.cost, report.cost_with_halved_steps)),
-        field("stopped", format!("{}, after {} gradients and {:.1} s", report.stop, report.gradients, report.seconds)),
-    ]
 }

@@ -9,6 +9,7 @@ mod fit;
 mod inspect;
 mod interruption;
 mod predict;
+mod summary;
 mod training;
 
 use std::process::ExitCode;

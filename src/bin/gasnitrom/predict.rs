@@ -72,7 +72,15 @@ impl Arguments {
         if let Err(error) = forecast.states() {
             failures.push(format!("{}: {error} The {} rows before it are written.", run.name(), times.len()));
         }
-        Ok(run.with_states(times, forecast.reached().clone())?)
+        let forecast = run.with_states(times, forecast.reached().clone())?;
+        if let Some(time) = model.leaves_trained_range(&forecast)? {
+            let message = format!(
+                "{}: at t = {time} the forecast leaves the range that was trained on, so it may be less accurate",
+                run.name()
+            );
+            console::tell("note", &message);
+        }
+        Ok(forecast)
     }
 
     /// Where in the output folder the forecasts of one file go.

@@ -12,8 +12,6 @@ use gasnitrom::{
 
 use crate::Result;
 
-const DEFAULT_ENERGY: f64 = 0.999;
-
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum KernelName {
     Fused,
@@ -35,18 +33,21 @@ enum AdjointName {
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct Training {
-    /// The number of latent states
+    /// The number of latent states [default: enough for 99.9% of the variation, noise aside]
     #[arg(short, long, conflicts_with = "energy")]
     rank: Option<usize>,
-    /// Take as many latent states as hold this share of the snapshots' energy [default: 0.999]
+    /// Take as many latent states as hold this share of the snapshots' energy, such as 0.999
     #[arg(long, value_name = "SHARE")]
     energy: Option<f64>,
     /// The method
     #[arg(long, default_value = "gasnitrom", ignore_case = true, value_parser = method_parser())]
     method: Method,
-    /// For data that do not decay: learn a centre, and a ball that every trajectory enters
+    /// Learn a ball that every trajectory enters [default: where the data do not decay]
     #[arg(long)]
     trapping: bool,
+    /// Insist on a model that comes to rest
+    #[arg(long, conflicts_with = "trapping")]
+    no_trapping: bool,
     /// Fit only these states, by name or by number among the states, from 1
     #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with = "output_matrix")]
     outputs: Vec<String>,
@@ -56,7 +57,7 @@ pub struct Training {
     /// The system's own input matrix (states × inputs), if it is known
     #[arg(long, value_name = "FILE")]
     input_matrix: Option<PathBuf>,
-    /// The steady state to subtract: a file, or numbers separated by commas
+    /// The steady state: a file, numbers separated by commas, or 0 [default: zero, or learned]
     #[arg(long, value_name = "VECTOR", allow_hyphen_values = true)]
     equilibrium: Option<String>,
     /// How to scale variables: auto, none, each (by its own peak), or a vector of divisors
@@ -109,11 +110,11 @@ fn method_parser() -> impl TypedValueParser<Value = Method> {
     PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name())).try_map(|name| name.parse::<Method>())
 }
 
-/// A value for each state, from a list of numbers or a file.
+/// A value for each state, from one number for all, a list or a file.
 fn vector(data: &Dataset, text: &str) -> Result<Array1<f64>> {
     let listed: std::result::Result<Array1<f64>, _> = text.split(',').map(|number| number.trim().parse()).collect();
     if let (Ok(values), false) = (listed, Path::new(text).exists()) {
-        return Ok(values);
+        return Ok(if values.len() == 1 { Array1::from_elem(data.width(), values[0]) } else { values });
     }
     match data.read_per_state(text)? {
         rows if rows.nrows() == 1 => Ok(rows.row(0).to_owned()),
@@ -148,9 +149,9 @@ impl Training {
 
     pub fn options(&self, data: &Dataset) -> Result<FitOptions> {
         let mut options = FitOptions::new(1);
-        options.rank = self.rank.map_or(Rank::Energy(self.energy.unwrap_or(DEFAULT_ENERGY)), Rank::Exactly);
+        options.rank = self.rank.map(Rank::Exactly).or(self.energy.map(Rank::Energy)).unwrap_or(Rank::Automatic);
         options.method = self.method;
-        options.trapping = self.trapping;
+        (options.trapping, options.must_rest) = (self.trapping, self.no_trapping);
         if let Some(path) = &self.output_matrix {
             options.output = Output::Matrix(data.read_per_state(path)?);
         } else if !self.outputs.is_empty() {

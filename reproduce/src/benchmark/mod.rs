@@ -1,0 +1,128 @@
+//! Default fits to systems other than the paper's, beside Operator Inference.
+
+mod fields;
+mod oscillators;
+mod public;
+mod simulation;
+mod table;
+
+use std::path::Path;
+
+use gasnitrom::{Dataset, FitOptions, Method, Trajectory, Verdict, fit};
+use ndarray::{Array2, Axis, concatenate, s};
+
+pub use self::public::public_cases;
+pub use self::table::{markdown, replace_table};
+use crate::Result;
+
+/// A system with data to fit, and other data to score on.
+pub struct Case {
+    /// Its name on the command line and in the table.
+    pub name: String,
+    kind: &'static str,
+    /// Whether the system itself has the stable form, or the trapping form.
+    is_stable: bool,
+    rank: usize,
+    trapping: bool,
+    fitted: Vec<Trajectory>,
+    unseen: Vec<Trajectory>,
+    /// The unseen runs are forecast from their first state, and scored from this time on.
+    scored_from: f64,
+}
+
+/// Every generated system.
+pub fn generated_cases() -> Result<Vec<Case>> {
+    Ok(fields::cases()?.into_iter().chain(oscillators::cases()?).collect())
+}
+
+/// How one method did on one case.
+pub struct Outcome {
+    /// The mean over the unseen runs, against their variation.
+    error: f64,
+    seconds: f64,
+    verdict: Verdict,
+}
+
+/// One line of the table.
+pub struct Row {
+    case: Case,
+    default: Outcome,
+    opinf: Outcome,
+    floor: f64,
+}
+
+impl Case {
+    fn new(name: &str, kind: &'static str, rank: usize, fitted: Vec<Trajectory>, unseen: Vec<Trajectory>) -> Self {
+        let name = name.to_owned();
+        Self { name, kind, is_stable: true, rank, trapping: false, fitted, unseen, scored_from: f64::NEG_INFINITY }
+    }
+
+    /// A run that is fitted up to a time, and scored after it.
+    fn continued(name: &str, kind: &'static str, rank: usize, run: Trajectory, time: f64) -> Result<Self> {
+        let fitted = vec![run.window(f64::NEG_INFINITY, time)?];
+        Ok(Self { scored_from: time, ..Self::new(name, kind, rank, fitted, vec![run]) })
+    }
+
+    fn with_trapping(self) -> Self {
+        Self { trapping: true, ..self }
+    }
+
+    fn outside_the_form(self) -> Self {
+        Self { is_stable: false, ..self }
+    }
+
+    /// Fits the default method and Operator Inference.
+    pub fn run(self) -> Result<Row> {
+        let (default, opinf) = (self.outcome(Method::default())?, self.outcome(Method::OpInf)?);
+        Ok(Row { default, opinf, floor: self.floor()?, case: self })
+    }
+
+    fn outcome(&self, method: Method) -> Result<Outcome> {
+        let mut options = FitOptions::new(self.rank);
+        (options.method, options.trapping) = (method, self.trapping);
+        let fit = fit(&Dataset::new(self.fitted.clone())?, &options)?;
+        // A model too fast to integrate has failed like one that blows up.
+        let error = |run: &Trajectory| {
+            fit.model.evaluate_from(run, self.scored_from).map_or(f64::INFINITY, |found| found.variation_error)
+        };
+        let error = self.unseen.iter().map(error).sum::<f64>() / self.unseen.len() as f64;
+        Ok(Outcome { error, seconds: fit.report.seconds, verdict: fit.report.verdict })
+    }
+
+    /// What projection onto the POD modes of the fitted data, about their mean, leaves of the unseen.
+    fn floor(&self) -> Result<f64> {
+        let parts = self.fitted.iter().map(Trajectory::states).collect::<gasnitrom::Result<Vec<_>>>()?;
+        let all = concatenate(Axis(0), &parts.iter().map(|part| part.view()).collect::<Vec<_>>())?;
+        let mean_of = |states: &Array2<f64>| states.sum_axis(Axis(0)) / states.nrows() as f64;
+        let (mean, times) = (mean_of(&all), (0..all.nrows()).map(|row| row as f64).collect());
+        let modes = gasnitrom::Pod::new(&Dataset::new(vec![Trajectory::new(times, all - &mean)?])?, self.rank)?.modes;
+        let mut sum = 0.0;
+        for run in &self.unseen {
+            let scored =
+                run.states()?.slice(s![run.times().partition_point(|&time| time < self.scored_from).., ..]).to_owned();
+            let centred = &scored - &mean;
+            let left = centred.dot(&modes).dot(&modes.t()) - centred;
+            sum += (left.pow2().sum() / (&scored - mean_of(&scored)).pow2().sum()).sqrt();
+        }
+        Ok(sum / self.unseen.len() as f64)
+    }
+
+    /// Writes the data as tables for other programs, and returns the flags that fit and score them.
+    pub fn export(&self, folder: &Path) -> Result<String> {
+        for (part, runs) in [("fit", &self.fitted), ("unseen", &self.unseen)] {
+            let folder = folder.join(&self.name).join(part);
+            crate::lab::create_folder(&folder)?;
+            runs.iter().enumerate().try_for_each(|(index, run)| run.save(folder.join(format!("{index:02}.csv"))))?;
+        }
+        let inputs: Vec<String> = (1..=self.fitted[0].input().width()).map(|input| format!("u{input}")).collect();
+        let mut flags = format!("{}: fit --rank {}", self.name, self.rank);
+        flags.extend((!inputs.is_empty()).then(|| format!(" --inputs {}", inputs.join(","))));
+        flags.extend(self.trapping.then_some(" --trapping"));
+        flags.extend(
+            ["; evaluate".to_owned()]
+                .into_iter()
+                .chain(self.scored_from.is_finite().then(|| format!(" --score-from {}", self.scored_from))),
+        );
+        Ok(flags)
+    }
+}

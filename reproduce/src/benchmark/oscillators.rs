@@ -1,0 +1,124 @@
+//! Systems of a few ordinary differential equations.
+
+use gasnitrom::Trajectory;
+use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, array};
+
+use super::Case;
+use super::simulation::{Dice, System, evenly, pieces};
+use crate::Result;
+
+type State<'a> = ArrayView1<'a, f64>;
+
+pub(super) fn cases() -> Result<Vec<Case>> {
+    let mut cases = vec![triads()?, mean_field()?];
+    cases.extend(lorenz()?);
+    cases.extend([lorenz_96()?, stiff()?, thermal()?, offset()?, predators()?, van_der_pol()?]);
+    Ok(cases)
+}
+
+/// Six damped modes that exchange energy at random.
+fn triads() -> Result<Case> {
+    let (mut dice, times) = (Dice::new(7), evenly(8.0, 50));
+    let (turning, exchange) = (
+        Array2::from_shape_simple_fn((6, 6), || 0.5 * dice.normal()),
+        Array3::from_shape_simple_fn([6; 3], || 0.15 * dice.normal()),
+    );
+    let rates = |state: State<'_>, _| {
+        let generator = exchange.map_axis(Axis(2), |lane| lane.dot(&state)) + &turning;
+        generator.dot(&state) - generator.t().dot(&state) - Array1::linspace(0.1, 0.6, 6) * state
+    };
+    let system = System { rates, step: 0.01 };
+    let mut runs = |count: usize| (0..count).map(|_| system.free(dice.normals(6), &times)).collect::<Result<Vec<_>>>();
+    Ok(Case::new("triads", "many starts", 6, runs(12)?, runs(6)?))
+}
+
+/// The mean-field model of a wake, seen by twenty sensors with 1% noise.
+fn mean_field() -> Result<Case> {
+    let rates = |x: State<'_>, _| {
+        array![(0.1 - x[2]) * x[0] - x[1], (0.1 - x[2]) * x[1] + x[0], x[0] * x[0] + x[1] * x[1] - x[2]]
+    };
+    let (run, mut dice) =
+        (System { rates, step: 0.02 }.free(array![0.02, 0.0, 0.0], &evenly(150.0, 750))?, Dice::new(8));
+    let sensors = Array2::from_shape_simple_fn((3, 20), || dice.normal());
+    let run = Trajectory::new(run.times().to_vec(), run.states()?.dot(&sensors) + dice.normals(20))?;
+    let case = Case::continued("mean-field", "limit cycle, 1% noise", 3, run, 80.0)?.with_trapping();
+    Ok(Case { fitted: vec![dice.noisy(&case.fitted[0], 0.01)?], ..case })
+}
+
+fn lorenz() -> Result<Vec<Case>> {
+    let rates =
+        |x: State<'_>, _| array![10.0 * (x[1] - x[0]), x[0] * (28.0 - x[2]) - x[1], x[0] * x[1] - 8.0 / 3.0 * x[2]];
+    let (run, mut dice) =
+        (System { rates, step: 1e-3 }.free(array![1.0, 5.0, 20.0], &evenly(60.0, 3000))?, Dice::new(9));
+    let case = |(name, kind, noise): (&str, &'static str, f64)| {
+        let fitted = vec![dice.noisy(&run.window(0.0, 40.0)?, noise)?];
+        Ok(Case::new(name, kind, 3, fitted, pieces(&run, 40.0, 1.5, 12)?).with_trapping())
+    };
+    let levels = [
+        ("lorenz", "chaos", 0.0),
+        ("lorenz-1", "chaos, 1% noise", 0.01),
+        ("lorenz-5", "chaos, 5% noise", 0.05),
+        ("lorenz-15", "chaos, 15% noise", 0.15),
+    ];
+    levels.into_iter().map(case).collect()
+}
+
+fn lorenz_96() -> Result<Case> {
+    let rates =
+        |x: State<'_>, _| Array1::from_shape_fn(8, |k| (x[(k + 1) % 8] - x[(k + 6) % 8]) * x[(k + 7) % 8] - x[k] + 8.0);
+    let mut dice = Dice::new(10);
+    let run = System { rates, step: 2e-3 }.free(dice.normals(8) * 3.0, &evenly(55.0, 1100))?;
+    let fitted = vec![dice.noisy(&run.window(5.0, 45.0)?, 0.02)?];
+    Ok(Case::new("lorenz-96", "chaos, 2% noise", 8, fitted, pieces(&run, 45.0, 1.0, 10)?).with_trapping())
+}
+
+/// Rates of 2,000, 30 and 0.5 with a quadratic exchange, on logarithmic times.
+fn stiff() -> Result<Case> {
+    let rates = |x: State<'_>, _| {
+        array![-2000.0 * x[0], 1500.0 * x[0] - 30.0 * x[1] - 8.0 * x[1] * x[2], 8.0 * x[1] * x[1] - 0.5 * x[2]]
+    };
+    let (system, mut dice) = (System { rates, step: 1e-4 }, Dice::new(11));
+    let times = [vec![0.0], Array1::logspace(10.0, -5.0, 0.9, 80).to_vec()].concat();
+    let mut runs = |count: usize| (0..count).map(|_| system.free(dice.normals(3), &times)).collect::<Result<Vec<_>>>();
+    Ok(Case::new("stiff", "stiff, logarithmic times", 3, runs(5)?, runs(2)?))
+}
+
+/// Three walls in series, in kelvin, with a heater on the first.
+fn thermal() -> Result<Case> {
+    let rates = |x: State<'_>, power: f64| {
+        array![
+            0.01 * power - 0.03 * (x[0] - x[1]),
+            0.02 * (x[0] - x[1]) - 0.01 * (x[1] - x[2]),
+            0.01 * (x[1] - x[2]) - 0.02 * (x[2] - 293.0)
+        ]
+    };
+    let (system, mut dice, times) = (System { rates, step: 0.5 }, Dice::new(12), evenly(3000.0, 300));
+    let mut run =
+        || system.driven(array![359.0, 342.0, 309.0] + dice.normals(3), &times, dice.signal(&times, 50.0, 4.0, 0.04)?);
+    Ok(Case::new("thermal", "offset, forced", 3, vec![run()?], vec![run()?, run()?]))
+}
+
+/// A quadratic oscillator that comes to rest far from zero.
+fn offset() -> Result<Case> {
+    let (rest, mut dice, times) = (array![1013.0, -40.0, 6.0], Dice::new(13), evenly(10.0, 80));
+    let rates = |state: State<'_>, _| {
+        let x = &state - &rest;
+        array![x[1] - 0.2 * x[0] - 0.8 * x[0] * x[2], -x[0] - 0.2 * x[1], 0.8 * x[0] * x[0] - 0.7 * x[2]]
+    };
+    let system = System { rates, step: 0.01 };
+    let mut runs =
+        |count: usize| (0..count).map(|_| system.free(dice.normals(3) + &rest, &times)).collect::<Result<Vec<_>>>();
+    Ok(Case::new("offset", "unknown equilibrium", 3, runs(3)?, runs(3)?))
+}
+
+fn predators() -> Result<Case> {
+    let rates = |x: State<'_>, _| array![x[0] * (1.1 - 0.4 * x[1]), x[1] * (0.1 * x[0] - 0.4)];
+    let run = System { rates, step: 5e-3 }.free(array![10.0, 4.0], &evenly(50.0, 500))?;
+    Ok(Case::continued("lotka-volterra", "closed orbits", 2, run, 35.0)?.with_trapping().outside_the_form())
+}
+
+fn van_der_pol() -> Result<Case> {
+    let rates = |x: State<'_>, _| array![x[1], (1.0 - x[0] * x[0]) * x[1] - x[0]];
+    let run = System { rates, step: 5e-3 }.free(array![0.4, 0.0], &evenly(45.0, 450))?;
+    Ok(Case::continued("van-der-pol", "cubic limit cycle", 2, run, 30.0)?.with_trapping().outside_the_form())
+}

@@ -1,0 +1,124 @@
+//! How each variable moves, from one pass over the data.
+
+use ndarray::{Array1, ArrayRef1};
+
+use crate::data::Trajectory;
+use crate::error::Result;
+
+/// Mean energies over parts of a record.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Energies {
+    pub first_half: f64,
+    pub third_quarter: f64,
+    pub last_quarter: f64,
+}
+
+impl Energies {
+    /// The weights that average the energy of one snapshot, among so many, into its part.
+    pub fn weights(index: usize, count: usize) -> Self {
+        let weight = |from: usize, to: usize| {
+            let part = count * from / 4..count * to / 4;
+            if part.contains(&index) { (part.len() as f64).recip() } else { 0.0 }
+        };
+        Self { first_half: weight(0, 2), third_quarter: weight(2, 3), last_quarter: weight(3, 4) }
+    }
+
+    pub fn plus(self, other: Self, factor: f64) -> Self {
+        Self {
+            first_half: self.first_half + factor * other.first_half,
+            third_quarter: self.third_quarter + factor * other.third_quarter,
+            last_quarter: self.last_quarter + factor * other.last_quarter,
+        }
+    }
+
+    /// Whether the record ends with clearly less energy than it had, and has not levelled off above zero.
+    pub fn decay(self) -> bool {
+        let (earlier, last) = ((2.0 * self.first_half + self.third_quarter) / 3.0, self.last_quarter);
+        last < 0.8 * earlier && (last < 0.9 * self.third_quarter || last < 0.02 * earlier)
+    }
+}
+
+/// One variable, over all runs.
+pub(crate) struct Variable {
+    /// Moments are taken about its first value, so that a large offset costs them no digits.
+    reference: f64,
+    mean: f64,
+    mean_square: f64,
+    mean_square_jump: f64,
+    lowest: f64,
+    highest: f64,
+    /// About zero, summed over the runs.
+    energies: Energies,
+}
+
+impl Variable {
+    pub fn mean(&self) -> f64 {
+        self.reference + self.mean
+    }
+
+    pub fn variance(&self) -> f64 {
+        (self.mean_square - self.mean * self.mean).max(0.0)
+    }
+
+    pub fn peak(&self, centre: f64) -> f64 {
+        (self.highest - centre).max(centre - self.lowest)
+    }
+
+    /// Its typical change from one snapshot to the next, over its typical distance from `centre`.
+    pub fn jumpiness(&self, centre: f64) -> f64 {
+        (self.mean_square_jump / (self.variance() + (self.mean() - centre).powi(2))).sqrt()
+    }
+}
+
+pub(crate) struct Profile {
+    pub variables: Vec<Variable>,
+}
+
+impl Profile {
+    pub fn new(data: &[Trajectory]) -> Result<Self> {
+        let variable = |first: f64| Variable {
+            reference: first,
+            mean: 0.0,
+            mean_square: 0.0,
+            mean_square_jump: 0.0,
+            lowest: first,
+            highest: first,
+            energies: Energies::default(),
+        };
+        let mut variables: Vec<Variable> = data[0].initial_state()?.into_iter().map(variable).collect();
+        let share = (data.iter().map(Trajectory::len).sum::<usize>() as f64).recip();
+        for run in data {
+            for tile in run.snapshots.tiles() {
+                let block = run.snapshots.read(&tile)?;
+                for (index, row) in block.outer_iter().enumerate() {
+                    let weights = Energies::weights(tile.times.start + index, run.len());
+                    let values = row.into_iter().zip(block.row(index.saturating_sub(1)));
+                    for (variable, (&value, before)) in variables[tile.states.clone()].iter_mut().zip(values) {
+                        let change = value - variable.reference;
+                        variable.mean += share * change;
+                        variable.mean_square += share * change * change;
+                        variable.mean_square_jump += share * (value - before).powi(2);
+                        (variable.lowest, variable.highest) = (variable.lowest.min(value), variable.highest.max(value));
+                        variable.energies = variable.energies.plus(weights, value * value);
+                    }
+                }
+            }
+        }
+        Ok(Self { variables })
+    }
+
+    pub fn mean(&self) -> Array1<f64> {
+        self.variables.iter().map(Variable::mean).collect()
+    }
+
+    /// The sum of some quantity of each variable that is quadratic in it, once it is multiplied by its factor.
+    pub fn total(&self, factors: &ArrayRef1<f64>, quantity: impl Fn(&Variable) -> f64) -> f64 {
+        self.variables.iter().zip(factors).map(|(variable, factor)| factor * factor * quantity(variable)).sum()
+    }
+
+    /// The energies about zero, with each variable multiplied by its factor.
+    pub fn energies(&self, factors: &ArrayRef1<f64>) -> Energies {
+        let variables = self.variables.iter().zip(factors);
+        variables.fold(Energies::default(), |sum, (variable, factor)| sum.plus(variable.energies, factor * factor))
+    }
+}

@@ -1,0 +1,189 @@
+//! The trajectory cost as a sum of squares, for Levenberg–Marquardt.
+//!
+//! The unknowns are the weights of the dynamics and, for the first state of each forecast, either
+//! the encoder or that state itself. The decoder is no unknown: for given latent paths the best one
+//! is a regression (variable projection).
+
+mod chart;
+mod first_state;
+mod jacobian;
+mod point;
+mod rates;
+mod readout;
+mod stable;
+
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use ndarray::{Array1, Array2, Axis};
+use rayon::prelude::*;
+
+use self::chart::{Chart, EncoderFreedom, Freedom};
+pub(crate) use self::first_state::fitted_first_state;
+use self::point::Point;
+pub(crate) use self::rates::Rates;
+use self::readout::{Readout, Targets};
+use super::{CostSettings, InputMatrix};
+use crate::data::Trajectory;
+use crate::error::Result;
+use crate::model::{Form, Model};
+use crate::monitor::lock;
+use crate::optimize::{LeastSquares, NormalEquations, Pull, Step};
+use crate::rollout::controlled::{Field, Monomials, Path, Stepping};
+
+/// Forecasts are dealt into this many shards, whatever the thread count, so that sums keep one order.
+const SHARDS: usize = 2;
+
+pub(crate) struct Squares<'a> {
+    windows: &'a [Trajectory],
+    targets: Targets,
+    form: Form,
+    monomials: Monomials,
+    /// The full system's input matrix, where B is that matrix encoded.
+    tied_input: Option<&'a Array2<f64>>,
+    pub stepping: Stepping,
+    /// The weight of ‖H‖².
+    pub penalty: f64,
+    time_on_data: Mutex<Duration>,
+}
+
+/// A point, with its forecasts and their cost.
+pub(crate) struct Estimate {
+    point: Point,
+    paths: Vec<Path>,
+    readout: Readout,
+    /// The cost with the penalty.
+    cost: f64,
+}
+
+impl Estimate {
+    /// The cost without the penalty.
+    pub fn misfit(&self) -> f64 {
+        self.readout.misfit
+    }
+
+    /// The mean number of steps between snapshots, rounded up.
+    pub fn substeps(&self) -> usize {
+        let intervals: usize = self.paths.iter().map(|path| path.states.nrows() - 1).sum();
+        self.paths.iter().map(Path::steps).sum::<usize>().div_ceil(intervals.max(1))
+    }
+}
+
+impl<'a> Squares<'a> {
+    /// The output must be linear. The settings' own steps and penalties do not apply.
+    pub fn new(windows: &'a [Trajectory], settings: &'a CostSettings, form: Form, stepping: Stepping) -> Result<Self> {
+        Ok(Self {
+            targets: Targets::new(windows, &settings.output)?,
+            monomials: Monomials { rank: settings.rank, inputs: windows[0].input.width(), quadratic: form.quadratic },
+            tied_input: if let InputMatrix::Tied(matrix) = &settings.input { Some(matrix) } else { None },
+            windows,
+            form,
+            stepping,
+            penalty: 0.0,
+            time_on_data: Mutex::default(),
+        })
+    }
+
+    /// The estimate at a model of the right form; `None` if it blows up. Each forecast begins at its
+    /// encoded snapshot or, if first states are its own, at the one that suits it best.
+    pub fn start(&self, model: &Model, own_first_states: bool) -> Result<Option<Estimate>> {
+        let model = self.targets.unit_sized(model, self.form)?;
+        let mut point = Point::new(&model, self.monomials);
+        if own_first_states {
+            let field = Field::new(self.monomials, &point.weights);
+            let fitted = |window: &Trajectory| fitted_first_state(&model, &field, window, self.stepping);
+            point.first_states = Some(self.windows.par_iter().map(fitted).collect::<Result<_>>()?);
+        }
+        Ok(self.evaluate(point))
+    }
+
+    /// The estimate again, under the present steps and penalty.
+    pub fn renew(&self, estimate: &Estimate) -> Option<Estimate> {
+        self.evaluate(estimate.point.clone())
+    }
+
+    pub fn model(&self, estimate: &Estimate) -> Result<Model> {
+        let Estimate { point, readout, .. } = estimate;
+        let mut model =
+            Model::new(point.encoder.clone(), readout.decoder.clone(), self.monomials.dynamics(&point.weights)?)?
+                .with_offset(readout.offset.clone())?;
+        // A tied input matrix would change with the encoder.
+        if point.first_states.is_some() && self.tied_input.is_none() {
+            model.encoder = self.targets.fitted_encoder(&model, &readout.latent)?;
+        }
+        if self.form.stable {
+            model.restore_structure(self.form.margin)?;
+        }
+        Ok(model)
+    }
+
+    fn evaluate(&self, mut point: Point) -> Option<Estimate> {
+        point.tie_input(self.tied_input);
+        let field = Field::new(self.monomials, &point.weights);
+        let path = |(index, window): (usize, &Trajectory)| {
+            let first: Array1<f64> = match &point.first_states {
+                Some(states) => states[index].clone(),
+                None => point.encoder.dot(&self.targets.first_state(index)) - &point.bias,
+            };
+            Path::new(&field, window, &first, self.stepping)
+        };
+        let paths: Vec<Path> =
+            self.windows.par_iter().enumerate().with_min_len(self.shard_length()).map(path).collect::<Option<_>>()?;
+        let states: Vec<_> = paths.iter().map(|path| path.states.view()).collect();
+        let readout =
+            self.targets.read(&point, ndarray::concatenate(Axis(0), &states).ok()?, self.form.has_offset())?;
+        let cost = readout.misfit + self.penalty * point.quadratic_metric().of(&point.weights);
+        cost.is_finite().then_some(Estimate { point, paths, readout, cost })
+    }
+
+    /// Time spent in sums over the data, as opposed to charts and linear systems.
+    pub fn time_on_data(&self) -> Duration {
+        *lock(&self.time_on_data)
+    }
+
+    fn on_data<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (start, result) = (Instant::now(), work());
+        *lock(&self.time_on_data) += start.elapsed();
+        result
+    }
+
+    fn shard_length(&self) -> usize {
+        self.windows.len().div_ceil(SHARDS)
+    }
+}
+
+impl LeastSquares for Squares<'_> {
+    type Point = Estimate;
+    type Chart = Chart;
+
+    fn cost(estimate: &Estimate) -> f64 {
+        estimate.cost
+    }
+
+    fn linearize(&self, estimate: &Estimate) -> (NormalEquations, Chart) {
+        let (Estimate { point, readout, .. }, mut encoder) = (estimate, None);
+        let mut equations = self.on_data(|| jacobian::normal_equations(self, estimate));
+        point.quadratic_metric().add_to(&mut equations, &point.weights, self.penalty);
+        if point.first_states.is_none() && point.encoder.is_square() {
+            equations.locals.clear();
+        } else if point.first_states.is_none() {
+            let outside = Array2::eye(point.encoder.ncols()) - readout.decoder.dot(&point.encoder);
+            equations = chart::tied(equations, &(self.targets.first_states() - &readout.offset).dot(&outside.t()));
+            encoder =
+                Some(EncoderFreedom { outside, offset: readout.offset.clone(), tied_input: self.tied_input.cloned() });
+        }
+        Chart::new(point, self.form, Freedom { frame: true, encoder }, equations)
+    }
+
+    fn bend(estimate: &Estimate, chart: &Chart, step: &Step) -> Option<Pull> {
+        chart.bend(&estimate.point, step)
+    }
+
+    fn advance(&self, estimate: &Estimate, chart: &Chart, step: &Step) -> Option<Estimate> {
+        let point = chart.retract(&estimate.point, step).ok()?;
+        self.on_data(|| self.evaluate(point))
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,270 @@
+//! The Jacobian of the sum of squares, against autodiff and finite differences.
+
+use ndarray::{Array1, Array2, Axis, aview1, s};
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+use crate::linalg::{norm, solve};
+use crate::model::{Block, Parameters, Rest, Sizes};
+use crate::objective::{GradientCheck, Objective, Output, QuadraticPenalty};
+use crate::optimize::{Reduced, StopReason, StoppingRule, levenberg_marquardt};
+use crate::random::Random;
+use crate::{Backend, Input};
+
+const SUBSTEPS: usize = 2;
+const SNAPSHOTS: usize = 8;
+
+#[derive(Clone, Debug)]
+struct Case {
+    seed: u64,
+    rank: usize,
+    spare_states: usize,
+    stable: bool,
+    rest: Rest,
+    tied_input: bool,
+    has_outputs: bool,
+    own_first_states: bool,
+}
+
+fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig { cases, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, ..Default::default() }
+}
+
+fn cases() -> impl Strategy<Value = Case> {
+    let rests = select(&[Rest::KnownEquilibrium, Rest::LearnedEquilibrium, Rest::Trapping]);
+    (any::<u64>(), 1..=5usize, select(&[0usize, 3]), rests, any::<[bool; 4]>()).prop_map(
+        |(seed, rank, spare_states, rest, [stable, tied_input, has_outputs, own_first_states])| Case {
+            seed,
+            rank,
+            spare_states,
+            stable,
+            rest,
+            tied_input,
+            has_outputs,
+            own_first_states,
+        },
+    )
+}
+
+struct Setup {
+    settings: CostSettings,
+    form: Form,
+    model: Model,
+    windows: Vec<Trajectory>,
+}
+
+impl Case {
+    /// A random model, and random snapshots at uneven times.
+    fn setup(&self) -> Setup {
+        let (mut random, states) = (Random::new(self.seed), self.rank + self.spare_states);
+        let mut window = |length: usize| {
+            let times: Vec<f64> = (0..length).map(|step| 0.2 * step as f64 + 0.01 * (step * step) as f64).collect();
+            let input = Input::sampled(times.clone(), random.array((length, 2), 1.0), Default::default()).unwrap();
+            Trajectory::new(times, random.array((length, states), 0.5))
+                .unwrap()
+                .with_input(input)
+                .with_energy(0.7)
+                .unwrap()
+        };
+        let windows = vec![window(SNAPSHOTS), window(2), window(5)];
+        let mut settings = CostSettings { substeps: SUBSTEPS, margin: 0.01, ..CostSettings::new(self.rank) };
+        if self.tied_input {
+            settings.input = InputMatrix::Tied(random.array((states, 2), 1.0));
+        }
+        if self.has_outputs {
+            settings.output = Output::Matrix(random.array((states, states), 0.2) + Array2::<f64>::eye(states));
+        }
+        let form = Form {
+            stable: self.stable,
+            rest: self.rest,
+            quadratic: true,
+            learned_input: !self.tied_input,
+            margin: 0.01,
+        };
+        let sizes = Sizes { states, rank: self.rank, inputs: 2 };
+        let point = Parameters::random(&[&Block::BASES[..], &form.blocks()].concat(), sizes, self.seed).unwrap();
+        let model = Objective::trajectory(&Backend::cpu(), &windows, &settings).unwrap().model(&point).unwrap();
+        Setup { model: crate::infer::conformed(model, form, &settings.input), settings, form, windows }
+    }
+}
+
+impl Setup {
+    /// Replaces the snapshots by the model's own, so that the residuals vanish.
+    fn make_exact(&mut self, stepping: Stepping) {
+        let field = Field::of(&self.model.dynamics);
+        for window in &mut self.windows {
+            let path =
+                Path::new(&field, window, &self.model.encode(&window.initial_state().unwrap()).unwrap(), stepping);
+            window.snapshots = crate::data::Snapshots::in_memory(self.model.decode(&path.unwrap().states).unwrap());
+        }
+    }
+}
+
+/// The equations about an estimate, as one dense system in the shared and then the local unknowns.
+struct Linearized<'a> {
+    squares: &'a Squares<'a>,
+    estimate: &'a Estimate,
+    chart: Chart,
+    matrix: Array2<f64>,
+    gradient: Array1<f64>,
+    shared: usize,
+    decoder: std::ops::Range<usize>,
+}
+
+impl<'a> Linearized<'a> {
+    fn new(squares: &'a Squares<'a>, estimate: &'a Estimate) -> Self {
+        let (equations, chart) = squares.linearize(estimate);
+        let (shared, rank) = (equations.gradient.len(), squares.monomials.rank);
+        let count = shared + rank * equations.locals.len();
+        let (mut matrix, mut gradient) = (Array2::zeros((count, count)), Array1::zeros(count));
+        matrix.slice_mut(s![..shared, ..shared]).assign(&equations.matrix);
+        gradient.slice_mut(s![..shared]).assign(&equations.gradient);
+        for (index, local) in equations.locals.iter().enumerate() {
+            let own = shared + index * rank..shared + (index + 1) * rank;
+            matrix.slice_mut(s![own.clone(), own.clone()]).assign(&local.matrix);
+            matrix.slice_mut(s![own.clone(), ..shared]).assign(&local.coupling);
+            matrix.slice_mut(s![..shared, own.clone()]).assign(&local.coupling.t());
+            gradient.slice_mut(s![own]).assign(&local.gradient);
+        }
+        Self { squares, estimate, decoder: chart.decoder(), chart, matrix, gradient, shared }
+    }
+
+    fn direction(&self, seed: u64) -> Array1<f64> {
+        let mut direction = Random::new(!seed).array(self.gradient.len(), (self.gradient.len() as f64).sqrt().recip());
+        direction.slice_mut(s![self.decoder.clone()]).fill(0.0);
+        direction
+    }
+
+    fn moved(&self, change: Array1<f64>) -> Estimate {
+        let (shared, locals) = change.view().split_at(Axis(0), self.shared);
+        let locals =
+            locals.exact_chunks(self.squares.monomials.rank).into_iter().map(|local| local.to_owned()).collect();
+        self.squares
+            .advance(self.estimate, &self.chart, &Step { shared: shared.to_owned(), locals, promise: 0.0 })
+            .unwrap()
+    }
+
+    /// A fourth-order central difference of some quantity along a direction.
+    fn slope(&self, direction: &Array1<f64>, quantity: impl Fn(Estimate) -> Array1<f64>) -> Array1<f64> {
+        const STEP: f64 = 1e-4;
+        let at = |distance: f64| quantity(self.moved(direction * distance));
+        ((at(STEP) - at(-STEP)) * 8.0 - (at(2.0 * STEP) - at(-2.0 * STEP))) / (12.0 * STEP)
+    }
+
+    /// ‖J v‖², once the decoder has followed.
+    fn squared_response(&self, direction: &Array1<f64>) -> f64 {
+        let (image, decoder) = (self.matrix.dot(direction), self.decoder.clone());
+        let (pull, block) = (image.slice(s![decoder.clone()]), self.matrix.slice(s![decoder.clone(), decoder]));
+        image.dot(direction) - if pull.is_empty() { 0.0 } else { pull.dot(&solve(&block, &pull)) }
+    }
+}
+
+/// Checks JᵀJ where the residuals vanish, since it is half the cost's second derivative there.
+fn check_curvature(
+    case: &Case,
+    setup: &Setup,
+    stepping: Stepping,
+    step: f64,
+    tolerance: f64,
+) -> std::result::Result<(), TestCaseError> {
+    let squares = Squares::new(&setup.windows, &setup.settings, setup.form, stepping).unwrap();
+    let estimate = squares.start(&setup.model, case.own_first_states).unwrap().unwrap();
+    let linearized = Linearized::new(&squares, &estimate);
+    let direction = linearized.direction(case.seed);
+    let cost = |distance: f64| linearized.moved(&direction * distance).cost;
+    let (found, expected) = (linearized.squared_response(&direction), (cost(step) + cost(-step)) / (2.0 * step * step));
+    prop_assert!((found / expected - 1.0).abs() < tolerance, "{found} against {expected}");
+    Ok(())
+}
+
+proptest! {
+    #![proptest_config(seeded(96))]
+
+    #[test]
+    fn the_jacobian_gives_the_slope_of_finite_differences(case in cases()) {
+        let Setup { settings, form, model, windows } = case.setup();
+        let mut squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
+        squares.penalty = 0.3;
+        let estimate = squares.start(&model, case.own_first_states).unwrap().unwrap();
+        let linearized = Linearized::new(&squares, &estimate);
+        let direction = linearized.direction(case.seed);
+        let expected = linearized.slope(&direction, |moved| ndarray::array![moved.cost])[0];
+        prop_assert!((2.0 * linearized.gradient.dot(&direction) - expected).abs() < 1e-7 * norm(&linearized.gradient));
+    }
+
+    #[test]
+    fn the_jacobian_gives_the_slope_of_autodiff(case in cases()) {
+        // Parameters have no room for an offset outside the decoder's span.
+        let spare_states = if case.rest == Rest::KnownEquilibrium { case.spare_states } else { 0 };
+        let Setup { settings, form, model, windows } = Case { spare_states, ..case.clone() }.setup();
+        let squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
+        let estimate = squares.start(&model, case.own_first_states).unwrap().unwrap();
+        let parameters = |estimate: &Estimate| {
+            let Estimate { point, readout, .. } = estimate;
+            let dynamics = squares.monomials.dynamics(&point.weights).unwrap();
+            let model = Model::new(point.encoder.clone(), readout.decoder.clone(), dynamics).unwrap().with_offset(readout.offset.clone()).unwrap();
+            let parameters = model.to_parameters(Form { stable: false, rest: Rest::Trapping, ..form }).unwrap();
+            let firsts = model.decode(&readout.latent.select(Axis(0), &squares.targets.first_rows)).unwrap();
+            let departures = (firsts - squares.targets.first_states()).dot(&parameters.matrix(Block::TestBasis).unwrap());
+            parameters.with(Block::Departures, &departures)
+        };
+        let mut objective = Objective::trajectory(&Backend::cpu(), &windows, &settings).unwrap();
+        prop_assert!((objective.cost(&parameters(&estimate)).unwrap() / estimate.cost - 1.0).abs() < 1e-9);
+        let linearized = Linearized::new(&squares, &estimate);
+        let direction = linearized.direction(case.seed);
+        let autodiff = GradientCheck::autodiff(&objective, &parameters(&estimate)).unwrap();
+        let expected = aview1(&autodiff.values).dot(&linearized.slope(&direction, |moved| parameters(&moved).values.into()));
+        prop_assert!((2.0 * linearized.gradient.dot(&direction) - expected).abs() < 1e-7 * norm(&linearized.gradient));
+
+        // Both optimisers mean the same by a penalty.
+        let size = estimate.point.quadratic_metric().of(&estimate.point.weights);
+        let penalised = CostSettings { penalties: QuadraticPenalty::unless_zero(1.0).into_iter().collect(), ..settings.clone() };
+        let cost = Objective::trajectory(&Backend::cpu(), &windows, &penalised).unwrap().cost(&parameters(&estimate)).unwrap();
+        prop_assert!((cost / (estimate.cost + size) - 1.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn the_normal_matrix_is_the_curvature_of_an_exact_fit(case in cases()) {
+        let mut setup = case.setup();
+        setup.make_exact(Stepping::Fixed(SUBSTEPS));
+        check_curvature(&case, &setup, Stepping::Fixed(SUBSTEPS), 1e-5, 1e-6)?;
+    }
+
+    #[test]
+    fn steps_stay_in_the_stable_form_and_eliminating_first_states_changes_none(case in cases()) {
+        let Setup { settings, form, model, windows } = case.setup();
+        let squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
+        let mut estimate = squares.start(&model, case.own_first_states).unwrap().unwrap();
+        let Linearized { mut matrix, gradient, shared, .. } = Linearized::new(&squares, &estimate);
+        let step = Reduced::new(NormalEquations { cone: None, ..squares.linearize(&estimate).0 }).unwrap().damped(0.5).unwrap().step(None).unwrap();
+        matrix.slice_mut(s![shared.., shared..]).mapv_inplace(|entry| 1.5 * entry);
+        matrix.diag_mut().slice_mut(s![..shared]).mapv_inplace(|entry| entry + 0.5);
+        let found: Array1<f64> = step.shared.iter().chain(step.locals.iter().flatten()).copied().collect();
+        prop_assert!(norm(&(solve(&matrix, &gradient) + &found)) < 1e-9 * norm(&found));
+
+        let first = estimate.cost;
+        let stop = levenberg_marquardt(&squares, &mut estimate, 0.0, StoppingRule { iterations: 4, watch: &mut |_| None });
+        prop_assert!(estimate.cost < first && stop != StopReason::Overflow);
+        let dynamics = squares.monomials.dynamics(&estimate.point.weights).unwrap();
+        let raw = Model { dynamics, lyapunov: Some(Array2::eye(case.rank)), ..model };
+        prop_assert!(!case.stable || raw.certificate().unwrap().unwrap().holds());
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(12))]
+
+    #[test]
+    fn the_normal_matrix_is_right_through_implicit_steps(case in cases()) {
+        let mut setup = Case { rank: case.rank.max(2), ..case.clone() }.setup();
+        setup.model.dynamics.linear[[0, 0]] -= 1e4;
+        // The steps differ from point to point, which the tolerance has to cover.
+        let stepping = Stepping::Within(1e-9);
+        setup.make_exact(stepping);
+        let path = Path::new(&Field::of(&setup.model.dynamics), &setup.windows[0], &Array1::ones(setup.model.rank()), stepping).unwrap();
+        prop_assert!(path.steps() < 4000, "explicit steps would be over 6,000, and there are {}", path.steps());
+        check_curvature(&case, &setup, stepping, 1e-4, 1e-3)?;
+    }
+}

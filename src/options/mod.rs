@@ -1,0 +1,192 @@
+//! What the caller of [`fit`](crate::fit) can choose.
+
+mod recipe;
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use ndarray::{Array1, Array2};
+
+pub(crate) use self::recipe::{ADAMW_STEPS, BASIS_STEPS};
+pub use self::recipe::{Optimizer, Recipe, Stage, Start, Windows};
+use crate::backend::Backend;
+use crate::data::Scaling;
+use crate::error::Error;
+use crate::objective::{InputMatrix, Output};
+
+/// A way of finding a reduced model.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Method {
+    /// Projects known equations onto POD modes; needs [`FitOptions::equations`].
+    PodGalerkin,
+    /// Operator Inference: least squares on time derivatives, in POD coordinates.
+    OpInf,
+    /// Operator Inference with dynamics that are stable by construction.
+    GasOpInf,
+    /// Fits an oblique projection and free dynamics to whole trajectories.
+    NiTrom,
+    /// Fits an oblique projection and stable dynamics to whole trajectories.
+    #[default]
+    GasNiTrom,
+}
+
+impl Method {
+    /// Every method.
+    pub const ALL: &[Self] = &[Self::PodGalerkin, Self::OpInf, Self::GasOpInf, Self::NiTrom, Self::GasNiTrom];
+
+    /// The spelling in commands, tables and files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PodGalerkin => "pod-galerkin",
+            Self::OpInf => "opinf",
+            Self::GasOpInf => "gasopinf",
+            Self::NiTrom => "nitrom",
+            Self::GasNiTrom => "gasnitrom",
+        }
+    }
+
+    /// Whether it trains on trajectories, rather than solve for a model on the POD modes.
+    pub(crate) fn trains(self) -> bool {
+        matches!(self, Self::NiTrom | Self::GasNiTrom)
+    }
+
+    /// Whether its models come with a certificate.
+    pub fn is_stable(self) -> bool {
+        matches!(self, Self::GasOpInf | Self::GasNiTrom)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Self::ALL.iter().copied().find(|method| method.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
+            let names: Vec<&str> = Self::ALL.iter().map(|method| method.name()).collect();
+            Error::settings(format!("there is no method {name:?}"), format!("Choose from {}", names.join(", ")))
+        })
+    }
+}
+
+/// The size of the model.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Rank {
+    /// This many latent states.
+    Exactly(usize),
+    /// As many as it takes POD to hold this share of the snapshots' energy, such as 0.999. The
+    /// energy is taken about the equilibrium if that is known, and otherwise about the mean.
+    Energy(f64),
+    /// Like a share of 0.999, but noise does not count, and each of up to 16 variables keeps 99% of its own.
+    Automatic,
+}
+
+/// What is done to the data before training. All of it is folded into the model.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Preparation {
+    /// The steady state that trajectories decay to. If `None`, it is zero or is learned, as the data suggest.
+    pub equilibrium: Option<Array1<f64>>,
+    /// How variables are scaled relative to each other.
+    pub scaling: Scaling,
+    /// A positive weight for each variable's squared error, such as its cell's volume. Like
+    /// scaling, it does not weigh the outputs of a matrix or a map.
+    pub volumes: Option<Array1<f64>>,
+    /// The number of POD modes that the data are reduced to first; automatic if `None`.
+    pub preprojection: Option<usize>,
+    /// Trains in the data's own units of time, amplitude and input, so that penalties and learning
+    /// rates are in those units too. By default all three are normalised.
+    pub keep_units: bool,
+}
+
+/// The unforced right-hand side of a quadratic full-order system, from states with shape
+/// (rows, states) to their rates.
+pub type Equations = Arc<dyn Fn(&Array2<f64>) -> Array2<f64> + Send + Sync>;
+
+/// How far a fit has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// What it is doing.
+    pub phase: &'a str,
+    /// The share of that phase's planned work that is done.
+    pub fraction: f64,
+    /// The latest cost, once there is one.
+    pub cost: Option<f64>,
+}
+
+/// Hears of progress, from any thread. `Break` ends the fit with its best model so far.
+pub type Observer = Arc<dyn Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync>;
+
+/// Where and for how long a fit runs. Of these, only the backend changes a fit that runs to its end.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Execution {
+    /// The device and kernel; [`Backend::open`] if `None`.
+    pub backend: Option<Backend>,
+    /// The time to share out among the stages of training, counted from the end of the pre-projection.
+    pub time_budget: Option<Duration>,
+    /// A file to keep finished stages in.
+    pub checkpoint: Option<PathBuf>,
+    /// Continues from the checkpoint, which must come from the same data, method, rank and form.
+    /// Optimisations whose other settings have changed start again.
+    pub resume: bool,
+    /// Hears of progress, and can stop the fit.
+    pub observer: Option<Observer>,
+}
+
+/// The settings of a fit. Only the rank has no default.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// The size of the model.
+    pub rank: Rank,
+    /// The method.
+    pub method: Method,
+    /// Learns a centre and a constant term, for data that do not decay. A stable model then enters a
+    /// bounded ball rather than come to rest. If false, this form is still used where the data need it.
+    pub trapping: bool,
+    /// Never uses the trapping form unasked.
+    pub must_rest: bool,
+    /// The quantities whose forecast error is minimised.
+    pub output: Output,
+    /// Where the input matrix comes from.
+    pub input: InputMatrix,
+    /// The full-order equations, which only POD-Galerkin uses.
+    pub equations: Option<Equations>,
+    /// What is done to the data first.
+    pub preparation: Preparation,
+    /// How the model is trained.
+    pub recipe: Recipe,
+    /// Device, time budget, checkpoints and progress.
+    pub execution: Execution,
+}
+
+impl FitOptions {
+    /// GasNiTROM with this many latent states, and everything else chosen automatically.
+    pub fn new(rank: usize) -> Self {
+        let (method, output, input, preparation, recipe, execution) = Default::default();
+        Self {
+            rank: Rank::Exactly(rank),
+            method,
+            trapping: false,
+            must_rest: false,
+            output,
+            input,
+            equations: None,
+            preparation,
+            recipe,
+            execution,
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! From the user's data to the problem that is trained: centre, scale, pre-project and normalise.
+
+mod frame;
+mod noise;
+mod problem;
+mod rank;
+mod settling;
+mod timing;
+
+use ndarray::{Array1, Array2, Axis, s};
+
+pub(crate) use self::frame::Frame;
+use self::noise::{noise_variances, pace_through_noise};
+pub(crate) use self::problem::{Problem, longest};
+pub(crate) use self::rank::AUTOMATIC_SHARE;
+use self::settling::{Centring, is_driven, settles};
+use self::timing::{Timing, longest_interval};
+use crate::backend::Backend;
+use crate::basis::Subspace;
+use crate::data::{Clock, Dataset, Input, Trajectory};
+use crate::error::{Error, Result};
+use crate::limits::MAX_MARQUARDT_RANK;
+use crate::linalg::largest_magnitude;
+use crate::objective::{CostSettings, InputMatrix, Output, mean_energy};
+use crate::options::{FitOptions, Rank};
+
+/// Noise spoils first states once its energy is this share of what the rank leaves out,
+const NOISE_OF_DISCARDED: f64 = 0.1;
+/// and this share of the whole.
+const NOISE_OF_WHOLE: f64 = 1e-8;
+/// A record that does not settle is persistent once it lasts this many short forecasts.
+const PERSISTENT_FORECASTS: usize = 2;
+
+pub(crate) struct Prepared {
+    pub frame: Frame,
+    pub problem: Problem,
+    /// Whether the data are unforced and yet do not settle.
+    pub restless: bool,
+}
+
+pub(crate) fn prepare(data: &Dataset, options: &FitOptions) -> Result<Prepared> {
+    let (runs, preparation) = (data.trajectories(), &options.preparation);
+    check_request(data, options)?;
+    let backend = options.execution.backend.clone().map_or_else(Backend::open, Ok)?;
+    let centring = Centring::new(runs, options)?;
+    let mut subspace = Subspace::new(runs, centring.normalizer.clone())?;
+    let mut rank = rank::rank_by_energy(&subspace, options.rank, &runs[0])?;
+    let wanted = preparation.preprojection;
+    if options.rank == Rank::Automatic {
+        rank = rank.min(wanted.unwrap_or(rank).max(1));
+    }
+    subspace.truncate(rank::dimension(&subspace, rank, wanted)?)?;
+
+    let mut coordinates = subspace.coordinates()?;
+    let energies =
+        runs.iter().zip(&coordinates).map(|(run, states)| mean_energy(run, states)).collect::<Result<Vec<f64>>>()?;
+    let timing = Timing::new(runs, &coordinates, preparation.keep_units);
+    let noise = noise_variances(runs, &coordinates, timing.ticks);
+    let spectrum = mean_squares(&coordinates);
+    if options.rank == Rank::Automatic {
+        rank = rank::rank_of_signal(&subspace, &spectrum, &noise)?;
+        subspace.truncate(rank::dimension(&subspace, rank, wanted)?.min(subspace.dimension()))?;
+        coordinates.iter_mut().for_each(|states| states.slice_collapse(s![.., ..subspace.dimension()]));
+    }
+    let [noise, discarded] = [noise.slice(s![..subspace.dimension()]), spectrum.slice(s![rank..subspace.dimension()])]
+        .map(|part| part.sum());
+    let noise =
+        Some(noise).filter(|&noise| noise > (NOISE_OF_DISCARDED * discarded).max(NOISE_OF_WHOLE * spectrum.sum()));
+    let pace = noise.map_or(timing.pace, |noise| pace_through_noise(&coordinates, noise).min(timing.pace));
+    // Explicit horizons count the user's snapshots, so those are never thinned.
+    let stride = if options.recipe.stages.is_empty() { timing::thinning(runs, pace) } else { 1 };
+
+    let mut frame = Frame {
+        subspace,
+        stride,
+        amplitude: 1.0,
+        time_unit: timing.clock.tick / timing.clock.new_tick,
+        input_units: Array1::ones(data.inputs()),
+    };
+    if !preparation.keep_units {
+        frame.amplitude = (energies.iter().sum::<f64>() / runs.len() as f64).sqrt();
+        frame.input_units = input_peaks(runs);
+    }
+    let (all_settle, is_driven) = (coordinates.iter().all(settles), is_driven(runs));
+    let converted =
+        coordinates.into_iter().enumerate().map(|(index, states)| convert(runs, index, states, &frame, timing.clock));
+    let mut trajectories = converted.collect::<Result<Vec<_>>>()?;
+    let mut settings = cost_settings(runs, options, &frame, rank)?;
+    settings.longest_interval = options.recipe.substeps.is_none().then(|| longest_interval(&trajectories));
+    set_energies(&mut trajectories, runs, &frame, &settings, &backend)?;
+
+    let mut problem = Problem {
+        backend,
+        trajectories,
+        settings,
+        substeps: options.recipe.substeps,
+        rests: centring.rests(options, all_settle || is_driven),
+        persistent: false,
+        pace: pace * stride as f64,
+        noise: noise.map(|noise| noise / frame.amplitude.powi(2)),
+    };
+    problem.persistent = !all_settle && longest(&problem.trajectories) > PERSISTENT_FORECASTS * problem.short_horizon();
+    Ok(Prepared { frame, problem, restless: !all_settle && !is_driven })
+}
+
+/// Refuses what is wrong on its face, before any pass over the data.
+fn check_request(data: &Dataset, options: &FitOptions) -> Result<()> {
+    options.recipe.check()?;
+    options.output.matrix(data.width())?;
+    if let Some(short) = data.trajectories().iter().find(|run| run.len() < 3) {
+        return Err(short.blame(Error::data(
+            format!("it has too few snapshots, {}", short.len()),
+            "Give at least 3, or widen --from and --to",
+        )));
+    }
+    rank::check(options.rank)
+}
+
+/// The mean square of each coordinate.
+fn mean_squares(coordinates: &[Array2<f64>]) -> Array1<f64> {
+    let count = coordinates.iter().map(Array2::nrows).sum::<usize>() as f64;
+    let rows = coordinates.iter().flat_map(|states| states.outer_iter());
+    rows.fold(Array1::zeros(coordinates[0].ncols()), |sum, state| sum + state.pow2()) / count
+}
+
+fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank: usize) -> Result<CostSettings> {
+    let duration = runs.iter().map(Trajectory::duration).fold(0.0, f64::max);
+    let is_plain = rank <= MAX_MARQUARDT_RANK
+        && options.recipe.extra_penalties.is_empty()
+        && !matches!(options.output, Output::Map(_));
+    if !is_plain && options.recipe.stages.iter().any(|stage| stage.optimizer.is_marquardt()) {
+        let cause =
+            format!("Levenberg–Marquardt takes no output map, no extra penalty and no rank above {MAX_MARQUARDT_RANK}");
+        return Err(Error::settings(cause, "Use Optimizer::Lbfgs in the recipe's stages"));
+    }
+    let mut settings = CostSettings::new(rank);
+    settings.output = frame.output(&options.output)?;
+    settings.input = input_matrix(runs, frame, &options.input)?;
+    settings.margin =
+        frame.subspace.normalizer.rounding()(options.recipe.margin.unwrap_or(1e-3 / duration) * frame.time_unit);
+    settings.adjoint = options.recipe.adjoint;
+    settings.penalties.clone_from(&options.recipe.extra_penalties);
+    Ok(settings)
+}
+
+fn input_peaks(runs: &[Trajectory]) -> Array1<f64> {
+    let mut peaks = Array1::zeros(runs[0].input.width());
+    for run in runs {
+        peaks.zip_mut_with(
+            &run.input.at(run.times()).map_axis(Axis(0), |values| largest_magnitude(&values)),
+            |peak: &mut f64, &own| *peak = peak.max(own),
+        );
+    }
+    peaks.mapv(|peak| if peak.is_normal() { peak } else { 1.0 })
+}
+
+/// A forcing vector becomes a tied input that is one for its own trajectory and zero for the others.
+fn input_matrix(runs: &[Trajectory], frame: &Frame, wanted: &InputMatrix) -> Result<InputMatrix> {
+    let width = runs[0].width();
+    let rows = match wanted {
+        _ if runs.iter().any(|run| run.forcing.is_some()) => {
+            if runs[0].input.width() > 0 {
+                return Err(Error::data(
+                    "the data have both inputs and forcing vectors",
+                    "Give the forcing as one more input",
+                ));
+            }
+            Array2::from_shape_fn((runs.len(), width), |(run, state)| {
+                runs[run].forcing.as_ref().map_or(0.0, |forcing| forcing[state])
+            })
+        }
+        InputMatrix::Learned => return Ok(InputMatrix::Learned),
+        InputMatrix::Tied(matrix) => {
+            crate::error::expect_shape("the tied input matrix", matrix.shape(), &[width, frame.input_units.len()])?;
+            (matrix * &frame.input_units).reversed_axes()
+        }
+    };
+    Ok(InputMatrix::Tied(frame.reduce(rows * frame.time_unit)?.reversed_axes()))
+}
+
+/// One trajectory in training coordinates, from its POD coordinates.
+fn convert(runs: &[Trajectory], index: usize, states: Array2<f64>, frame: &Frame, clock: Clock) -> Result<Trajectory> {
+    let (run, normalizer, stride) = (&runs[index], &frame.subspace.normalizer, frame.stride);
+    let clock = Clock { origin: run.times()[0], ..clock };
+    let thinned = |rows: Array2<f64>| &rows.slice(ndarray::s![..;stride, ..]) / frame.amplitude;
+    let times = run.times().iter().step_by(stride).map(|&time| clock.read(time)).collect();
+    let mut converted =
+        Trajectory::new(times, thinned(states)).map_err(|error| run.blame(error))?.with_name(run.name());
+    converted.input = match runs.iter().any(|run| run.forcing.is_some()) {
+        true => Input::constant(&(0..runs.len()).map(|other| f64::from(other == index)).collect::<Vec<f64>>()),
+        false => run.input.converted(clock, &frame.input_units, normalizer.rounding()),
+    };
+    if let Some(derivatives) = &run.derivatives {
+        let forcing = run.forcing.clone().unwrap_or_else(|| Array1::zeros(run.width()));
+        let mut rates = frame.subspace.project(std::slice::from_ref(derivatives), |block, variables| {
+            normalizer.differences(
+                (&block.view() + &forcing.slice(ndarray::s![variables.clone()])) * frame.time_unit,
+                variables,
+            )
+        })?;
+        converted = converted.with_derivatives(thinned(rates.remove(0)))?;
+    }
+    Ok(converted)
+}
+
+/// Gives each trajectory its energy scale: the user's, in training units, or else its mean squared output.
+fn set_energies(
+    trajectories: &mut [Trajectory],
+    runs: &[Trajectory],
+    frame: &Frame,
+    settings: &CostSettings,
+    backend: &Backend,
+) -> Result<()> {
+    let measure = |run: &Trajectory| mean_energy(run, &settings.output.observe(backend, &run.states()?)?);
+    let measured = trajectories.iter().map(measure).collect::<Result<Vec<f64>>>()?;
+    // Scaling leaves given energies meaningful only relative to each other.
+    let ratios: Vec<f64> =
+        runs.iter().zip(&measured).filter_map(|(run, measured)| Some(measured / run.energy?)).collect();
+    let normalizer = &frame.subspace.normalizer;
+    let unit = if normalizer.unitless { ratios.iter().sum::<f64>() / ratios.len() as f64 } else { 1.0 };
+    for ((trajectory, run), measured) in trajectories.iter_mut().zip(runs).zip(measured) {
+        trajectory.energy = Some(run.energy.map_or(measured, |given| normalizer.rounding()(given * unit)));
+    }
+    Ok(())
+}

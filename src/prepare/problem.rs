@@ -1,0 +1,149 @@
+//! The data and the cost in training coordinates.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, ArrayRef2};
+
+use crate::backend::Backend;
+use crate::data::{Snapshots, Trajectory};
+use crate::error::Result;
+use crate::limits::MAX_SUBSTEPS;
+use crate::linalg::sum_of_squares;
+use crate::model::{Form, Model, Parameters, Rest};
+use crate::objective::{CostSettings, InputMatrix, Objective, Output, Penalty, fitted_first_state};
+use crate::rollout::controlled::{Field, Path, Stepping};
+
+/// RK4 starts with steps of at most this share of a turnover.
+const FIRST_STEP: f64 = 0.3;
+/// A short forecast lasts this many turnovers, which is about one period of an oscillation.
+const SHORT_FORECAST: f64 = 6.0;
+
+pub(crate) struct Problem {
+    pub backend: Backend,
+    /// Each has its energy set, so that a window of it keeps its weight.
+    pub trajectories: Vec<Trajectory>,
+    pub settings: CostSettings,
+    /// The RK4 steps between snapshots, if the caller chose them.
+    pub substeps: Option<usize>,
+    /// The forms that suit the data, the strongest guarantee first.
+    pub rests: Vec<Rest>,
+    /// Whether the records go on moving, rather than settle from their first state.
+    pub persistent: bool,
+    /// The typical time between snapshots, in turnovers: the time in which the state changes by its own size.
+    pub pace: f64,
+    /// The mean squared norm of the noise in a snapshot, if that is enough to spoil it as a first state.
+    pub noise: Option<f64>,
+}
+
+pub(crate) fn longest(trajectories: &[Trajectory]) -> usize {
+    trajectories.iter().map(Trajectory::len).max().unwrap_or(0)
+}
+
+impl Problem {
+    pub fn rank(&self) -> usize {
+        self.settings.rank
+    }
+
+    /// The number of training coordinates.
+    pub fn width(&self) -> usize {
+        self.trajectories[0].width()
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.trajectories[0].input.width()
+    }
+
+    pub fn is_driven(&self) -> bool {
+        self.inputs() > 0
+    }
+
+    /// The snapshots in a short forecast.
+    pub fn short_horizon(&self) -> usize {
+        ((SHORT_FORECAST / self.pace) as usize).max(4)
+    }
+
+    pub fn form(&self, stable: bool, rest: Rest) -> Form {
+        let learned_input = self.inputs() > 0 && matches!(self.settings.input, InputMatrix::Learned);
+        Form { stable, rest, quadratic: true, learned_input, margin: self.settings.margin }
+    }
+
+    /// The trajectory cost with the caller's penalties and these.
+    pub fn objective(
+        &self,
+        windows: &[Trajectory],
+        substeps: usize,
+        penalties: &[Arc<dyn Penalty>],
+    ) -> Result<Objective> {
+        let mut settings = CostSettings { substeps, ..self.settings.clone() };
+        settings.penalties.extend_from_slice(penalties);
+        Objective::trajectory(&self.backend, windows, &settings)
+    }
+
+    /// The trajectory cost with no penalty.
+    pub fn misfit(&self, windows: &[Trajectory], substeps: usize) -> Result<Objective> {
+        let settings =
+            CostSettings { substeps: substeps.min(MAX_SUBSTEPS), penalties: Vec::new(), ..self.settings.clone() };
+        Objective::trajectory(&self.backend, windows, &settings)
+    }
+
+    /// That cost for a model, which may be infinite.
+    pub fn cost_of(&self, model: &Model, windows: &[Trajectory], substeps: usize) -> Result<f64> {
+        // The parameters' own offset lies within the decoder's span, so the data are moved instead.
+        let about_offset = |window: &Trajectory| {
+            Ok(Trajectory { snapshots: Snapshots::in_memory(&window.states()? - &model.offset), ..window.clone() })
+        };
+        let (mut model, mut windows) = (model.clone(), windows.to_vec());
+        if !matches!(self.settings.output, Output::Map(_)) {
+            windows = windows.iter().map(about_offset).collect::<Result<_>>()?;
+            model.offset.fill(0.0);
+        }
+        let Ok(parameters) = model.to_parameters(self.form(false, Rest::Trapping)) else { return Ok(f64::INFINITY) };
+        self.misfit(&windows, substeps)?.cost(&parameters)
+    }
+
+    /// The same cost on the host, with steps that are sized for each interval.
+    pub fn controlled_cost(&self, model: &Model, windows: &[Trajectory], stepping: Stepping) -> Result<f64> {
+        let (field, mut sum) = (Field::of(&model.dynamics), 0.0);
+        for window in windows {
+            let first = self.first_state(model, &field, window, stepping)?;
+            let Some(path) = Path::new(&field, window, &first, stepping) else { return Ok(f64::INFINITY) };
+            let observe = |states: &ArrayRef2<f64>| self.settings.output.observe(&self.backend, states);
+            let errors = observe(&model.decode(&path.states)?)? - observe(&window.states()?)?;
+            sum += sum_of_squares(&errors) / (window.len() as f64 * window.energy.unwrap_or(1.0));
+        }
+        Ok(sum / windows.len() as f64)
+    }
+
+    /// Where a model's forecast of a run begins. A noisy snapshot would spoil any forecast, and so
+    /// hide the differences between models. `field` is the model's own.
+    pub fn first_state(
+        &self,
+        model: &Model,
+        field: &Field,
+        run: &Trajectory,
+        stepping: Stepping,
+    ) -> Result<Array1<f64>> {
+        match self.noise {
+            Some(_) => fitted_first_state(model, field, run, stepping),
+            None => model.encode(&run.initial_state()?),
+        }
+    }
+
+    pub fn model(&self, parameters: &Parameters) -> Result<Model> {
+        self.misfit(&[self.trajectories[0].slice(0..2)], 1)?.model(parameters)
+    }
+
+    pub fn first_substeps(&self) -> usize {
+        self.substeps.unwrap_or((self.pace / FIRST_STEP).ceil().clamp(1.0, 16.0) as usize)
+    }
+
+    /// Sub-steps for a model that was not trained through RK4, and so may need finer ones.
+    pub fn cautious_substeps(&self) -> usize {
+        self.substeps.unwrap_or((2 * self.first_substeps()).max(4))
+    }
+
+    /// Steps that resolve a relative `error` in forecasts of this many snapshots.
+    pub fn stepping(&self, error: f64, horizon: usize) -> Stepping {
+        Stepping::resolving(error, horizon as f64 * self.pace)
+    }
+}

@@ -1,0 +1,84 @@
+//! Where the data come to rest, if they do: the centre of the coordinates, and the forms worth trying.
+
+use ndarray::{Array1, Array2, Axis, s};
+
+use crate::data::{Energies, Normalizer, Profile, Trajectory};
+use crate::error::{Result, expect_finite, expect_shape};
+use crate::linalg::sum_of_squares;
+use crate::model::Rest;
+use crate::options::{FitOptions, Method};
+
+/// Driven data vary about zero if their mean holds less than this share of the energy of their variation.
+const SMALL_MEAN: f64 = 0.1;
+
+pub(super) fn is_driven(runs: &[Trajectory]) -> bool {
+    runs.iter().any(|run| run.input.width() > 0 || run.forcing.is_some())
+}
+
+/// Coordinates about the state where the system is taken to rest or, if none is known, about the mean.
+pub(super) struct Centring {
+    pub normalizer: Normalizer,
+    is_at_rest: bool,
+}
+
+impl Centring {
+    pub fn new(runs: &[Trajectory], options: &FitOptions) -> Result<Self> {
+        let (preparation, width) = (&options.preparation, runs[0].width());
+        if let Some(equilibrium) = &preparation.equilibrium {
+            expect_shape("the equilibrium", equilibrium.shape(), &[width])?;
+            expect_finite("the equilibrium", equilibrium)?;
+        }
+        let profile = Profile::new(runs)?;
+        let about = |offset: Array1<f64>, is_at_rest: bool| {
+            let (scaling, volumes) = (&preparation.scaling, preparation.volumes.as_ref());
+            Ok(Self {
+                normalizer: Normalizer::new(&profile, offset, scaling, volumes, !preparation.keep_units)?,
+                is_at_rest,
+            })
+        };
+        if let Some(equilibrium) = &preparation.equilibrium {
+            return about(equilibrium.clone(), true);
+        }
+        let centred: Result<Self> = about(profile.mean(), false);
+        let factors = &centred.as_ref().map_err(Clone::clone)?.normalizer.factor;
+        let begins_at_zero =
+            |run: &Trajectory| run.initial_state().is_ok_and(|state| state.iter().all(|&value| value == 0.0));
+        let varies_about_zero = || {
+            profile.total(factors, |variable| variable.mean().powi(2))
+                < SMALL_MEAN * profile.total(factors, |variable| variable.variance())
+        };
+        // Equations have their own equilibrium.
+        let rests_at_zero = options.method == Method::PodGalerkin
+            || profile.energies(factors).decay()
+            || (is_driven(runs) && (varies_about_zero() || runs.iter().all(begins_at_zero)));
+        if rests_at_zero && !options.trapping { about(Array1::zeros(width), true) } else { centred }
+    }
+
+    /// The forms to try, for data that do or do not settle.
+    pub fn rests(&self, options: &FitOptions, may_rest: bool) -> Vec<Rest> {
+        if options.trapping {
+            return vec![Rest::Trapping];
+        }
+        if options.preparation.equilibrium.is_some() || options.method == Method::PodGalerkin {
+            return vec![Rest::KnownEquilibrium];
+        }
+        let forms = [
+            (Rest::KnownEquilibrium, self.is_at_rest),
+            (Rest::LearnedEquilibrium, self.is_at_rest || may_rest || options.must_rest),
+            (Rest::Trapping, !options.must_rest),
+        ];
+        forms.into_iter().filter_map(|(rest, suits)| suits.then_some(rest)).collect()
+    }
+}
+
+/// Whether a record dies away, to zero or to where it ends.
+pub(super) fn settles(states: &Array2<f64>) -> bool {
+    let decays_to = |end: Array1<f64>| {
+        let add = |sum: Energies, (index, state): (usize, ndarray::ArrayView1<'_, f64>)| {
+            sum.plus(Energies::weights(index, states.nrows()), sum_of_squares(&(&state - &end)))
+        };
+        states.outer_iter().enumerate().fold(Energies::default(), add).decay()
+    };
+    decays_to(Array1::zeros(states.ncols()))
+        || states.slice(s![states.nrows() * 3 / 4.., ..]).mean_axis(Axis(0)).is_some_and(decays_to)
+}

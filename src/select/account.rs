@@ -1,0 +1,233 @@
+//! Putting together the report of a fit.
+
+use std::collections::BTreeMap;
+
+use ndarray::s;
+
+use super::assessment::assess;
+use super::candidate::Candidate;
+use super::exam::{Exam, Reach};
+use super::split::Split;
+use super::verdict::Evidence;
+use super::{FitReport, HeldOut, Outcome, Trial, prescribed};
+use crate::data::Dataset;
+use crate::error::Result;
+use crate::linalg::norm;
+use crate::model::{Metadata, Model, Rest, TrainedRange};
+use crate::monitor::Monitor;
+use crate::optimize::StopReason;
+use crate::options::{FitOptions, Method, Optimizer, Stage};
+use crate::prepare::{Frame, Prepared, Problem, longest};
+use crate::train::{Position, Schedule, steps_agree, windows};
+
+/// A certified ball this many times larger than the data is worth a remark.
+const LOOSE_BALL: f64 = 100.0;
+
+pub(super) fn report(
+    data: &Dataset,
+    options: &FitOptions,
+    prepared: &Prepared,
+    monitor: &Monitor,
+    split: &Split,
+    exam: &Exam<'_>,
+    outcome: Outcome,
+) -> Result<FitReport> {
+    let (Prepared { problem, frame, .. }, Outcome { mut chosen, position, tried }) = (prepared, outcome);
+    // A prescribed recipe's candidates were scored by their training cost, which is no error of this exam.
+    let is_prescribed = prescribed::last_stage(options).is_some();
+    if is_prescribed {
+        chosen.score = exam.score(chosen.model())?;
+    }
+    let (held_out, reach) = assess(exam, frame, &chosen, if is_prescribed { &[] } else { &tried }, data.state_names())?;
+    let held_out = HeldOut { data: split.description.clone(), ..held_out };
+    let evidence = Evidence {
+        held_out: &held_out,
+        method: options.method,
+        weakest: problem.rests[problem.rests.len() - 1],
+        cut_short: monitor.cut_short(),
+        can_raise_rank: frame.subspace.energies.len() > problem.rank(),
+        has_inputs: data.inputs() > 0,
+    };
+
+    let mut horizons = position.horizons.clone();
+    if horizons.is_empty() {
+        let longest = if reach == Reach::Short { problem.short_horizon() } else { longest(&problem.trajectories) };
+        horizons.push(options.recipe.stages.last().map_or(longest, |stage| stage.horizon.min(longest)));
+    }
+    let stage = options.recipe.stages.last().copied().unwrap_or(Stage::new(2, Optimizer::Lbfgs { iterations: 0 }));
+    let is_marquardt =
+        options.recipe.stages.last().map_or(Schedule::new(problem).is_marquardt, |last| last.optimizer.is_marquardt());
+    let windows = windows(problem, &problem.trajectories, &Stage { horizon: horizons[horizons.len() - 1], ..stage });
+    let [cost, cost_with_halved_steps] = costs(problem, &position, &windows, is_marquardt)?;
+    let mut notices = notices(options, prepared, chosen.form.rest);
+    if chosen.is_trained()
+        && cost.is_finite()
+        && !steps_agree(cost, cost_with_halved_steps)
+        && (!is_marquardt || problem.substeps.is_some())
+    {
+        notices.push(format!(
+            "halving the time step moves the cost from {cost:.2e} to {cost_with_halved_steps:.2e}, so the model may lean on its \
+             integrator's error; try more --substeps"
+        ));
+    }
+    let ball_to_data = ball_to_data(problem, &position.model)?;
+    let loose = ball_to_data.filter(|&ratio| ratio > LOOSE_BALL).map(|ratio| {
+        format!("the certified ball is far larger than the data, {ratio:.0e} times: it rules out a blow-up, but not a forecast that strays far")
+    });
+    let chaotic = held_out.horizon.map(|horizon| {
+        format!("the model is chaotic, so it was judged by forecasts of {horizon} snapshots; much longer ones lose track of the data")
+    });
+    let tally = *monitor.tally();
+    let untrained =
+        if options.method.trains() && !chosen.is_trained() { StopReason::StartOptimal } else { position.stop };
+    Ok(FitReport {
+        verdict: evidence.verdict(),
+        advice: evidence.advice(),
+        held_out,
+        form: chosen.form.rest,
+        ball_to_data,
+        caveats: loose.into_iter().chain(chaotic).collect(),
+        backend: problem.backend.to_string(),
+        captured_energy: frame.subspace.captured(problem.rank()),
+        preprojection: frame.subspace.dimension(),
+        scaling: frame.subspace.normalizer.description.to_owned(),
+        time_unit: frame.time_unit,
+        optimizer: match chosen.is_trained() {
+            true if is_marquardt => "Levenberg-Marquardt",
+            true => "L-BFGS",
+            false => "none",
+        }
+        .to_owned(),
+        own_first_states: chosen.is_trained() && problem.noise.is_some() && !is_prescribed,
+        start_trials: start_trials(&tried, options.method, reach),
+        penalty_trials: penalty_trials(&tried, &chosen, reach),
+        start: if options.method == Method::OpInf { "none".to_owned() } else { chosen.start },
+        penalty: position.penalty,
+        horizons: horizons.iter().map(|horizon| (horizon - 1) * frame.stride + 1).collect(),
+        substeps: position.substeps,
+        cost,
+        cost_with_halved_steps,
+        stop: monitor.cut_short().unwrap_or(untrained),
+        gradients: tally.gradients,
+        overhead: if tally.total.is_zero() { 0.0 } else { 1.0 - tally.on_data.div_duration_f64(tally.total) },
+        seconds: monitor.started.elapsed().as_secs_f64(),
+        notices,
+    })
+}
+
+/// The trajectory cost with the position's steps, and with halved ones.
+fn costs(
+    problem: &Problem,
+    position: &Position,
+    windows: &[crate::Trajectory],
+    is_marquardt: bool,
+) -> Result<[f64; 2]> {
+    if (is_marquardt || position.horizons.is_empty()) && problem.substeps.is_none() {
+        let stepping = problem.stepping(position.cost.unwrap_or(1e-8).sqrt(), longest(windows));
+        let cost = |stepping| problem.controlled_cost(&position.model, windows, stepping);
+        return Ok([cost(stepping)?, cost(stepping.halved())?]);
+    }
+    Ok([
+        problem.cost_of(&position.model, windows, position.substeps)?,
+        problem.cost_of(&position.model, windows, 2 * position.substeps)?,
+    ])
+}
+
+fn notices(options: &FitOptions, prepared: &Prepared, rest: Rest) -> Vec<String> {
+    let (method, stride) = (options.method, prepared.frame.stride);
+    let form = match rest {
+        _ if !method.is_stable() || options.trapping => None,
+        Rest::Trapping if prepared.restless => Some(
+            "the data do not decay, so the model has the trapping form, as with --trapping; --no-trapping forbids it",
+        ),
+        Rest::LearnedEquilibrium | Rest::KnownEquilibrium if prepared.restless => {
+            Some("the data do not decay, but this model must come to rest. For a limit cycle or chaos use --trapping")
+        }
+        Rest::LearnedEquilibrium if !prepared.problem.is_driven() => Some(
+            "the data do not decay to zero, so the equilibrium is learned; give it with --equilibrium if it is known",
+        ),
+        _ => None,
+    };
+    let mut notices: Vec<String> = form.into_iter().map(str::to_owned).collect();
+    if matches!(method, Method::OpInf | Method::PodGalerkin) && !options.recipe.starts.is_empty() {
+        notices.push(format!("{method} is solved directly on the POD modes, so the given start is not used"));
+    }
+    if stride > 1 {
+        notices.push(format!("the data are finely sampled, so one snapshot in {stride} is trained on"));
+    }
+    notices
+}
+
+/// Each start as it was, and the best model that was trained from it.
+fn start_trials(tried: &[Candidate], method: Method, reach: Reach) -> Vec<Trial<String>> {
+    let mut trials: Vec<Trial<String>> = Vec::new();
+    for candidate in
+        tried.iter().filter(|candidate| candidate.form.stable == method.is_stable() && method != Method::OpInf)
+    {
+        let value =
+            if candidate.is_trained() { format!("{}, trained", candidate.start) } else { candidate.start.clone() };
+        let cost = candidate.score.at(reach).powi(2);
+        match trials.iter_mut().find(|trial| trial.value == value) {
+            Some(trial) => trial.cost = trial.cost.min(cost),
+            None => trials.push(Trial { value, cost }),
+        }
+    }
+    trials
+}
+
+/// The models that differ from the chosen one by their penalty alone.
+fn penalty_trials(tried: &[Candidate], chosen: &Candidate, reach: Reach) -> Vec<Trial<f64>> {
+    let is_sibling = |candidate: &&Candidate| {
+        (&candidate.start, candidate.form, candidate.position.horizons.last())
+            == (&chosen.start, chosen.form, chosen.position.horizons.last())
+            && std::mem::discriminant(&candidate.source) == std::mem::discriminant(&chosen.source)
+    };
+    let trial =
+        |candidate: &Candidate| Trial { value: candidate.position.penalty, cost: candidate.score.at(reach).powi(2) };
+    let mut trials: Vec<Trial<f64>> = tried.iter().filter(is_sibling).map(trial).collect();
+    trials.sort_by(|left, right| right.value.total_cmp(&left.value));
+    trials.dedup_by_key(|trial| trial.value);
+    trials
+}
+
+/// The radius of the certified ball, under the largest input of the data, over the data's own largest distance from its centre.
+fn ball_to_data(problem: &Problem, model: &Model) -> Result<Option<f64>> {
+    let Some(bounds) = model.certificate()?.and_then(|certificate| certificate.bounds) else { return Ok(None) };
+    let (mut input, mut size) = (0.0, 0.0);
+    for run in &problem.trajectories {
+        input = run.input.at(run.times()).outer_iter().map(|values| norm(&values)).fold(input, f64::max);
+        size = run.states()?.outer_iter().map(|state| norm(&(&state - &model.offset))).fold(size, f64::max);
+    }
+    Ok(Some((bounds.radius + bounds.input_gain * input) * bounds.state_gain / size).filter(|&ratio| ratio > 0.0))
+}
+
+/// Exporting a model keeps its latent coordinates, so those of training serve.
+pub(super) fn trained_range(problem: &Problem, frame: &Frame, model: &Model) -> Result<TrainedRange> {
+    let mut range = TrainedRange::default();
+    for run in &problem.trajectories {
+        let inputs = &run.input.at(run.times()).slice(s![.., ..frame.input_units.len()]) * &frame.input_units;
+        range.include(&(&run.states()? - &model.offset).dot(&model.encoder.t()), &inputs);
+    }
+    Ok(range)
+}
+
+pub(super) fn metadata(data: &Dataset, options: &FitOptions, report: &FitReport) -> Metadata {
+    let settings = [
+        ("trapping", (report.form == Rest::Trapping).to_string()),
+        ("form", report.form.to_string()),
+        ("scaling", report.scaling.clone()),
+        ("preprojection", report.preprojection.to_string()),
+        ("start", report.start.clone()),
+        ("penalty", format!("{:e}", report.penalty)),
+        ("horizons", format!("{:?}", report.horizons)),
+        ("substeps", report.substeps.to_string()),
+        ("stop", report.stop.to_string()),
+        ("verdict", report.verdict.to_string()),
+        ("version", env!("CARGO_PKG_VERSION").to_owned()),
+    ];
+    Metadata {
+        method: options.method.to_string(),
+        settings: BTreeMap::from(settings.map(|(name, value)| (name.to_owned(), value))),
+        ..Metadata::of(data)
+    }
+}

@@ -1,0 +1,34 @@
+//! Candidates from more or less restraint, each trained from the one before.
+
+use super::candidate::{Candidate, Contest, Source, leader};
+use super::climb::{Route, climb};
+use super::side_by_side;
+use crate::error::Result;
+use crate::monitor::Allotment;
+use crate::options::Stage;
+
+pub(super) const PENALTY_FACTOR: f64 = 10.0;
+const MOST_STEPS: i32 = 5;
+
+/// From a trained model, raises the restraint and lowers it, each for as long as that helps.
+pub(super) fn walk(contest: Contest<'_>, from: &Candidate, stage: Stage) -> Result<Vec<Candidate>> {
+    let (Source::Trajectories(restraint), mut from) = (from.source, from.clone()) else { return Ok(Vec::new()) };
+    if !from.form.quadratic {
+        (from.form.quadratic, from.position.parameters) = (true, None);
+    }
+    // Shaking was a remedy, and has done its work.
+    let factors = &[PENALTY_FACTOR.recip(), PENALTY_FACTOR][..if restraint.shake > 0.0 { 1 } else { 2 }];
+    let paths = side_by_side(contest.trainer.monitor, "choosing the penalty", factors, 0.5, |factor, allotment| {
+        let mut path = vec![from.clone()];
+        for step in 1..=MOST_STEPS {
+            let route = Route { stages: &[stage], restraint: restraint.times(factor.powi(step)), is_literal: false };
+            let own = Allotment { work: allotment.work / f64::from(MOST_STEPS), ..allotment };
+            path.extend(climb(contest, &path[path.len() - 1], route, own)?);
+            if !std::ptr::eq(leader(&path), &path[path.len() - 1]) {
+                break;
+            }
+        }
+        Ok(path.split_off(1))
+    })?;
+    Ok(paths.concat())
+}

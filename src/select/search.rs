@@ -1,0 +1,312 @@
+//! The automatic fit: make candidates on part of the data, choose one on the rest, and refit it to all.
+//!
+//! Cheap candidates come first. Dearer ones are made only while the best so far leaves room for them.
+
+use super::candidate::{Candidate, Contest, EXACT, IMPROVEMENT, Source, best, leader, reach};
+use super::climb::{LOST, Route, climb, remove_growth};
+use super::exam::{Exam, Reach};
+use super::restraints::{self, PENALTY_FACTOR};
+use super::split::Split;
+use super::starts::{DECADES, Family, families, in_form, optional, refitted, regressed, regressions};
+use super::verdict::{BEATEN, POOR};
+use super::{Outcome, side_by_side};
+use crate::error::Result;
+use crate::infer::{Basis, Solver};
+use crate::model::{Form, Rest, Stabilization};
+use crate::monitor::Allotment;
+use crate::options::{FitOptions, Method, Stage, Start};
+use crate::prepare::Frame;
+use crate::train::{Position, Restraint, Schedule, Trainer, Weight};
+
+/// The weight of ‖H‖² while starts are compared, as a multiple of the cost.
+const FIRST_PENALTY: f64 = 1e-2;
+/// How far first states are shaken in a second attempt, where long forecasts fail.
+const SHAKE: f64 = 0.02;
+/// An unconstrained model is not worth its time once the error is below this.
+const ACCURATE: f64 = 0.01;
+/// A linear model is trained unless it begins this many times worse than the best.
+const HOPELESS: f64 = 10.0;
+/// The iterations of Levenberg–Marquardt in a stage while comparing, and in the last.
+const EFFORT: usize = 15;
+const FINAL_EFFORT: usize = 20;
+/// Other starts are worth trying while the error is this many times the least that is possible.
+const ROOM: f64 = 1.5;
+
+pub(super) fn search(
+    trainer: Trainer<'_>,
+    frame: &Frame,
+    options: &FitOptions,
+    split: &Split,
+    exam: &Exam<'_>,
+) -> Result<Outcome> {
+    let judge = |position: &Position| exam.score(&position.model);
+    let contest = Contest { trainer, options, data: &split.fitted, judge: &judge, choose: leader };
+    let (schedule, limit) = (Schedule::new(trainer.problem), super::assessment::limit(exam)?);
+    let mut search = Search { contest, frame, schedule, tried: Vec::new(), limit };
+    for (index, &rest) in trainer.problem.rests.iter().enumerate() {
+        let form = trainer.problem.form(options.method.is_stable(), rest);
+        if index == 0 || (!search.is_over() && search.is_promising(form)?) {
+            search.try_form(form)?;
+        }
+    }
+    if options.method.trains() && options.recipe.penalty.is_none() {
+        search.try_shaking()?;
+        search.try_restraints()?;
+    }
+    if options.method == Method::GasNiTrom && schedule.is_marquardt {
+        search.try_without_guarantee()?;
+    }
+    let chosen = search.leader().clone();
+    let position = search.finish(&chosen)?;
+    Ok(Outcome { chosen, position, tried: search.tried })
+}
+
+struct Search<'a> {
+    contest: Contest<'a>,
+    frame: &'a Frame,
+    schedule: Schedule<'a>,
+    /// In the order of their making, which is that of simplicity. The first form's starts are among them.
+    tried: Vec<Candidate>,
+    /// About the least error that the rank and the noise allow.
+    limit: f64,
+}
+
+impl Search<'_> {
+    fn is_eligible(&self, candidate: &Candidate) -> bool {
+        candidate.form.stable == self.contest.options.method.is_stable()
+    }
+
+    /// The best model so far that the method may return.
+    fn leader(&self) -> &Candidate {
+        best(self.tried.iter().filter(|candidate| self.is_eligible(candidate))).unwrap_or(&self.tried[0])
+    }
+
+    fn error(&self, candidate: &Candidate) -> f64 {
+        candidate.score.worst_at(reach(&self.tried))
+    }
+
+    fn is_over(&self) -> bool {
+        let monitor = self.contest.trainer.monitor;
+        self.error(self.leader()) <= EXACT || monitor.reason_to_stop(monitor.deadline).is_some()
+    }
+
+    /// Whether a model could be this many times better than the best so far.
+    fn has_room(&self, factor: f64) -> bool {
+        !self.is_over() && self.error(self.leader()) > factor * self.limit
+    }
+
+    /// Whether a weaker form is worth trying: the best model so far is poor, or an unconstrained one
+    /// with an offset would be chosen over it.
+    fn is_promising(&mut self, form: Form) -> Result<bool> {
+        let is_rival = |candidate: &&Candidate| !candidate.form.stable && candidate.form.has_offset();
+        if !self.tried.iter().any(|candidate| is_rival(&candidate)) {
+            self.tried.extend(optional(regressions(self.contest, Basis::Pod, form).map(|(_, candidates)| candidates))?);
+        }
+        let (leader, handicap) = (self.leader(), self.contest.handicap(form));
+        let is_better = |rival: &Candidate| handicap * self.error(rival) < leader.handicap * self.error(leader);
+        let is_poor = self.error(leader) > POOR && self.has_room(BEATEN);
+        let is_beaten = best(self.tried.iter().filter(is_rival)).is_some_and(is_better);
+        // Without a guarantee the two weaker forms are one, and OpInf's candidates are now all made.
+        let is_new = form.stable || (self.contest.options.method.trains() && form.rest != Rest::Trapping);
+        Ok(is_new && (is_poor || is_beaten || leader.form.rest == form.rest))
+    }
+
+    fn try_form(&mut self, form: Form) -> Result<()> {
+        let (contest, problem) = (self.contest, self.contest.trainer.problem);
+        let (method, given) = (contest.options.method, &contest.options.recipe.starts);
+        let earlier = match self.tried.is_empty() {
+            true => super::inherited(contest, form)?,
+            false => in_form(contest, &self.leader().start, self.leader().model(), form)?,
+        };
+        let linear = match method.trains() {
+            true => {
+                let source = Source::Regression {
+                    basis: Basis::Pod,
+                    stabilization: form.stable.then_some(Stabilization::Lyapunov),
+                };
+                optional(regressed(contest, "POD, linear", source, Form { quadratic: false, ..form }, 0.0))?
+            }
+            false => None,
+        };
+        self.tried.extend(linear.iter().chain(&earlier).cloned());
+        let mut starts =
+            self.starts(if given.is_empty() || method == Method::OpInf { &[Start::Pod] } else { given }, form)?;
+        if form.stable
+            && (self.schedule.is_marquardt || method == Method::GasOpInf)
+            && !(method.trains() && self.is_over())
+        {
+            let solver = if self.schedule.is_marquardt { Solver::Marquardt } else { Solver::Lbfgs };
+            let penalty = contest.options.recipe.penalty.filter(|_| !method.trains());
+            contest.trainer.monitor.begin("fitting derivatives", penalty.map_or(DECADES as f64, |_| 1.0));
+            let start = leader(&starts).clone();
+            let path = optional(refitted(contest, &start, solver, penalty))?;
+            if let Some(better) = best(starts.iter().chain(&path)).filter(|_| given.is_empty()) {
+                starts = vec![better.clone()];
+            }
+            self.tried.extend(path);
+        }
+        if !method.trains() {
+            return Ok(());
+        }
+        starts.extend(earlier);
+        let linear = linear.filter(|linear| self.error(linear) < HOPELESS * self.error(self.leader()));
+        self.climb("training a linear model", linear.as_slice(), 0.1)?;
+        self.climb("comparing starts", &starts, 0.5)?;
+        // Balanced bases come from a linear forecast, which says nothing where long ones fail.
+        let can_balance = given.is_empty()
+            && problem.width() > problem.rank()
+            && (problem.is_driven() || reach(&self.tried) == Reach::Long);
+        if can_balance && form.rest == problem.rests[0] && self.has_room(ROOM) {
+            let starts = optional(self.starts(&[Start::Balanced], form))?;
+            self.climb("comparing starts", best(&starts).cloned().as_slice(), 0.4)?;
+        }
+        Ok(())
+    }
+
+    /// Enters the candidates of these starts, and returns the best of each that the method can train.
+    fn starts(&mut self, starts: &[Start], form: Form) -> Result<Vec<Candidate>> {
+        self.contest.trainer.monitor.begin("finding starts", 0.0);
+        let trains = self.contest.options.method.trains();
+        let solver =
+            if self.schedule.is_marquardt { Some(Solver::HeldFrame) } else { Some(Solver::Lbfgs) }.filter(|_| trains);
+        let families = families(self.contest, self.frame, starts, form, solver)?;
+        let leaders = families.iter().map(|family| leader(&family.starts).clone()).collect();
+        self.tried.extend(
+            families.into_iter().flat_map(|Family { regressions, starts }| regressions.into_iter().chain(starts)),
+        );
+        Ok(leaders)
+    }
+
+    /// Trains an unconstrained model, to show what the guarantee costs, unless one has shown that already.
+    fn try_without_guarantee(&mut self) -> Result<()> {
+        let (contest, start) = (self.contest, leader(&self.tried));
+        if !self.has_room(BEATEN)
+            || self.error(self.leader()) < ACCURATE
+            || BEATEN * self.error(start) < self.error(self.leader())
+        {
+            return Ok(());
+        }
+        let stages = if start.is_trained() { vec![self.next_stage(contest, start, EFFORT)] } else { self.ladder() };
+        let starts =
+            in_form(contest, &start.start, start.model(), Form { stable: false, quadratic: true, ..start.form })?;
+        self.climb_by("training an unconstrained model", &starts, &stages, self.first_restraint(), 0.3)
+    }
+
+    fn first_restraint(&self) -> Restraint {
+        Restraint::by(self.contest.options.recipe.penalty.map_or(Weight::OfCost(FIRST_PENALTY), Weight::Fixed))
+    }
+
+    /// The caller's stages, or else growing horizons.
+    fn ladder(&self) -> Vec<Stage> {
+        let (data, given) = (self.contest.data, &self.contest.options.recipe.stages);
+        let stage = |horizon: usize| self.schedule.stage(data, horizon, EFFORT);
+        if given.is_empty() { self.schedule.ladder(data).into_iter().map(stage).collect() } else { given.clone() }
+    }
+
+    fn climb(&mut self, phase: &'static str, starts: &[Candidate], share: f64) -> Result<()> {
+        self.climb_by(phase, starts, &self.ladder(), self.first_restraint(), share)
+    }
+
+    /// Takes each start through the stages, within a share of the time that is left.
+    fn climb_by(
+        &mut self,
+        phase: &'static str,
+        starts: &[Candidate],
+        stages: &[Stage],
+        restraint: Restraint,
+        share: f64,
+    ) -> Result<()> {
+        if starts.is_empty() || self.is_over() {
+            return Ok(());
+        }
+        let (contest, route) = (self.contest, Route { stages, restraint, is_literal: false });
+        let reached = side_by_side(contest.trainer.monitor, phase, starts, share, |start, allotment| {
+            climb(contest, start, route, allotment)
+        })?;
+        // Of models that do equally well, the one that followed the longest forecasts is the best founded.
+        self.tried.extend(reached.into_iter().flat_map(|stages| stages.into_iter().rev()));
+        Ok(())
+    }
+
+    /// One more stage for a trained model: the caller's last, or one at the model's own horizon.
+    fn next_stage(&self, contest: Contest<'_>, model: &Candidate, effort: usize) -> Stage {
+        let reached = model.position.horizons.last().copied().unwrap_or(usize::MAX);
+        // A horizon that only the held-out data limited grows with the data.
+        let is_whole = reached >= self.schedule.longest_horizon(self.contest.data);
+        let horizon = if is_whole { self.schedule.longest_horizon(contest.data) } else { reached };
+        contest
+            .options
+            .recipe
+            .stages
+            .last()
+            .copied()
+            .unwrap_or_else(|| self.schedule.stage(contest.data, horizon, effort))
+    }
+
+    /// Trains again from shaken states, if a model follows short forecasts but none follows long ones.
+    fn try_shaking(&mut self) -> Result<()> {
+        let Candidate { score, form, .. } = *self.leader();
+        if score.short.is_none_or(|short| short > POOR) || score.worst_at(Reach::Long) <= POOR {
+            return Ok(());
+        }
+        let (form, count, ladder) = (Form { quadratic: true, ..form }, self.tried.len(), self.ladder());
+        let start =
+            best(self.tried.iter().filter(|candidate| candidate.form == form && !candidate.is_trained())).cloned();
+        let (restraint, (short, long)) =
+            (Restraint { shake: SHAKE, ..self.first_restraint() }, ladder.split_at(ladder.len().min(2)));
+        self.climb_by("training from shaken states", start.as_slice(), short, restraint, 0.2)?;
+        // It helps at once, unless the cause is chaos.
+        let helps = self.tried[count..].iter().any(|candidate| candidate.score.long < LOST);
+        let reached = self.tried.get(count).filter(|_| helps).cloned();
+        self.climb_by("training from shaken states", reached.as_slice(), long, restraint, 0.5)
+    }
+
+    /// Tries other restraints on the best trained model.
+    fn try_restraints(&mut self) -> Result<()> {
+        let trained = self.tried.iter().filter(|candidate| self.is_eligible(candidate) && candidate.is_trained());
+        let Some(from) = best(trained).filter(|_| !self.is_over()) else { return Ok(()) };
+        let reached = restraints::walk(self.contest, from, self.next_stage(self.contest, from, EFFORT))?;
+        self.tried.extend(reached);
+        Ok(())
+    }
+
+    /// The chosen model, made again from all the data.
+    fn finish(&self, chosen: &Candidate) -> Result<Position> {
+        let Trainer { problem, monitor, .. } = self.contest.trainer;
+        let contest = Contest { data: &problem.trajectories, ..self.contest };
+        let stage = self.next_stage(contest, chosen, FINAL_EFFORT);
+        monitor.begin("training on all the data", 1.0);
+        let again = if monitor.interrupted() { Vec::new() } else { remade(contest, chosen, stage)? };
+        let again = best(&again).cloned();
+        // It has now seen the held-out data, so it has gone astray if it does worse on them.
+        let reach = reach(&self.tried);
+        let is_sound = |again: &Candidate| {
+            again.score.at(reach) <= IMPROVEMENT * chosen.score.at(reach).max(EXACT)
+                && self.error(again) <= ROOM * self.error(chosen).max(EXACT)
+        };
+        let kept = again.filter(is_sound).unwrap_or_else(|| chosen.clone());
+        if !contest.options.method.trains() {
+            return Ok(kept.position);
+        }
+        Ok(remove_growth(contest, kept, stage)?.position)
+    }
+}
+
+/// A candidate made in the same way from the contest's data. More data can move the penalty at which
+/// a direct fit turns unstable, so heavier ones stand by.
+fn remade(contest: Contest<'_>, chosen: &Candidate, stage: Stage) -> Result<Vec<Candidate>> {
+    if let Source::Trajectories(restraint) = chosen.source {
+        let allotment = Allotment { deadline: contest.trainer.monitor.deadline, work: 1.0 };
+        return climb(contest, chosen, Route { stages: &[stage], restraint, is_literal: false }, allotment);
+    }
+    let factors = [PENALTY_FACTOR, PENALTY_FACTOR.sqrt(), 1.0].into_iter();
+    let mut again = Vec::new();
+    for factor in factors.filter(|&factor| factor == 1.0 || contest.options.recipe.penalty.is_none()) {
+        let penalty = factor * chosen.position.penalty;
+        match chosen.source {
+            Source::Derivatives(solver) => again.extend(optional(refitted(contest, chosen, solver, Some(penalty)))?),
+            source => again.extend(optional(regressed(contest, &chosen.start, source, chosen.form, penalty))?),
+        }
+    }
+    Ok(again)
+}

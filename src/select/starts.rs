@@ -1,0 +1,234 @@
+//! Candidates that take no training on trajectories: direct fits, and the caller's own models.
+
+use rayon::prelude::*;
+
+use super::candidate::{Candidate, Contest, Source};
+use crate::error::{Error, ErrorKind, Result};
+use crate::infer::{Basis, GasOpInf, Latent, Regression, Solver, conformed, penalty_scale, stabilized};
+use crate::model::{Form, Model, Rest, Stabilization};
+use crate::monitor::{Allotment, Deadline};
+use crate::options::{Method, Start};
+use crate::prepare::Frame;
+use crate::train::Position;
+
+/// GasOpInf's penalties are powers of ten below the size of the quadratic terms: this many, or a few
+/// more where the solver is exact enough to tell them apart.
+pub(super) const DECADES: usize = 12;
+const EXACT_DECADES: usize = 17;
+/// Its search ends once this many smaller penalties in a row have done worse than the best.
+const PATIENCE: usize = 3;
+/// A single refit has at most this share of the penalty that would remove the quadratic term.
+const REFIT_PENALTY: f64 = 1e-4;
+
+/// The candidates that come from one basis or one given model.
+#[derive(Default)]
+pub(super) struct Family {
+    /// OpInf with each ridge that was tried.
+    pub regressions: Vec<Candidate>,
+    /// The models of the method's own form.
+    pub starts: Vec<Candidate>,
+}
+
+/// A family for each start. One that breaks down is an error only if all do. Stable starts are
+/// refitted to the derivatives by `solver`, if there is one.
+pub(super) fn families(
+    contest: Contest<'_>,
+    frame: &Frame,
+    starts: &[Start],
+    form: Form,
+    solver: Option<Solver>,
+) -> Result<Vec<Family>> {
+    let (mut bases, mut families) = (Vec::new(), Vec::new());
+    for (index, start) in starts.iter().enumerate() {
+        match start {
+            Start::Pod => bases.push(Basis::Pod),
+            Start::Balanced => bases.extend(Basis::BALANCED),
+            Start::Model(model) => {
+                let name = Some(model.metadata.method.clone()).filter(|name| !name.is_empty());
+                let name = name.unwrap_or_else(|| format!("model {}", index + 1));
+                let starts = in_form(contest, &name, &frame.import(model, contest.trainer.problem.rank())?, form);
+                families.push(starts.map(|starts| Family { starts, ..Family::default() }));
+            }
+        }
+    }
+    families.par_extend(bases.into_par_iter().map(|basis| inferred(contest, basis, form, solver)));
+    successes(families)
+}
+
+/// The results that are no numerical breakdown, if there are any.
+fn successes<T>(results: Vec<Result<T>>) -> Result<Vec<T>> {
+    let has_one = results.iter().any(Result::is_ok);
+    results.into_iter().filter(|result| !(has_one && result.as_ref().is_err_and(is_breakdown))).collect()
+}
+
+fn is_breakdown(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Numerical | ErrorKind::Data)
+}
+
+/// Nothing in place of a numerical breakdown, for candidates that a fit can do without.
+pub(super) fn optional<T: Default>(result: Result<T>) -> Result<T> {
+    result.or_else(|error| if is_breakdown(&error) { Ok(T::default()) } else { Err(error) })
+}
+
+/// The data on some bases. A recipe's last horizon limits what a direct fit sees of a transient.
+fn latent(contest: Contest<'_>, bases: crate::basis::EncoderDecoder) -> Result<Latent> {
+    let (problem, last) = (contest.trainer.problem, contest.options.recipe.stages.last());
+    Latent::new(
+        problem,
+        contest.data,
+        bases,
+        last.filter(|_| !problem.persistent).map_or(usize::MAX, |stage| stage.horizon),
+    )
+}
+
+fn untrained(contest: Contest<'_>, model: Model, penalty: f64) -> Position {
+    Position::untrained(model, penalty, contest.trainer.problem.cautious_substeps())
+}
+
+fn stabilizations(contest: Contest<'_>) -> Vec<Stabilization> {
+    let given = contest.options.recipe.stabilization;
+    given.map_or_else(|| vec![Stabilization::Lyapunov, Stabilization::Clip], |only| vec![only])
+}
+
+fn describe(name: &str, how: Stabilization) -> String {
+    match how {
+        Stabilization::Clip => format!("{name}, clipped"),
+        Stabilization::Lyapunov => format!("{name}, Lyapunov metric"),
+    }
+}
+
+/// Any model as a start of this form, which may take making it stable.
+pub(super) fn in_form(contest: Contest<'_>, name: &str, model: &Model, form: Form) -> Result<Vec<Candidate>> {
+    let enter = |name: String, model: Model| {
+        let model = conformed(model, form, &contest.trainer.problem.settings.input);
+        contest.enter(name, Source::Given, form, untrained(contest, model, 0.0))
+    };
+    if !form.stable || model.lyapunov.is_some() {
+        return Ok(vec![enter(name.to_owned(), model.clone())?]);
+    }
+    let latent = latent(contest, Latent::bases_of(model))?;
+    let stabilize = |how| enter(describe(name, how), stabilized(model, &latent, form, how)?);
+    successes(stabilizations(contest).into_iter().map(stabilize).collect())
+}
+
+/// OpInf on a basis with each ridge, or with the caller's if OpInf is the method.
+pub(super) fn regressions(contest: Contest<'_>, basis: Basis, form: Form) -> Result<(Latent, Vec<Candidate>)> {
+    let Contest { trainer, options, data, .. } = contest;
+    let latent = latent(contest, basis.of(trainer.problem, data)?)?;
+    let regression = Regression::new(&latent, form.has_offset())?;
+    let given = options.recipe.penalty.filter(|_| options.method == Method::OpInf);
+    let mut candidates = Vec::new();
+    for ridge in given.map_or_else(|| regression.ridges().collect(), |ridge| vec![ridge]) {
+        let (source, position) =
+            (Source::Regression { basis, stabilization: None }, untrained(contest, regression.solve(ridge)?, ridge));
+        candidates.push(contest.enter(basis.to_string(), source, Form { stable: false, ..form }, position)?);
+        trainer.monitor.advance(0.0, None);
+        if trainer.monitor.reason_to_stop(trainer.monitor.deadline).is_some() {
+            break;
+        }
+    }
+    Ok((latent, candidates))
+}
+
+/// OpInf on a basis and, for a stable form, its stable relatives.
+fn inferred(contest: Contest<'_>, basis: Basis, form: Form, solver: Option<Solver>) -> Result<Family> {
+    let (latent, regressions) = regressions(contest, basis, form)?;
+    let chosen = (contest.choose)(&regressions).clone();
+    if !form.stable {
+        return Ok(Family { regressions, starts: vec![chosen] });
+    }
+    let ridge = chosen.position.penalty;
+    let stabilize = |how: Stabilization| {
+        let (source, model) =
+            (Source::Regression { basis, stabilization: Some(how) }, stabilized(chosen.model(), &latent, form, how)?);
+        let start = contest.enter(describe(&chosen.start, how), source, form, untrained(contest, model, ridge))?;
+        let refit = |solver: Solver, penalty: Option<f64>| {
+            let path = follow_penalty(
+                contest,
+                &latent,
+                &start,
+                solver,
+                penalty,
+                contest.trainer.monitor.deadline.share(0.08),
+            )?;
+            Ok(Candidate { start: format!("{}, refitted", start.start), ..(contest.choose)(&path).clone() })
+        };
+        match solver {
+            // A Lyapunov metric leaves the linear part as it is, and L-BFGS is dear.
+            Some(Solver::Lbfgs) if how == Stabilization::Lyapunov && form.rest != Rest::Trapping => {
+                Ok(vec![start.clone()])
+            }
+            // On the POD modes this is all of GasOpInf, the paper's own start.
+            Some(Solver::Lbfgs) if basis == Basis::Pod && how == Stabilization::Clip => {
+                Ok(vec![refit(Solver::Lbfgs, None)?])
+            }
+            Some(Solver::Lbfgs) => {
+                Ok(vec![refit(Solver::Lbfgs, Some(ridge.min(REFIT_PENALTY * penalty_scale(&latent)?)))?])
+            }
+            Some(solver) => Ok([start.clone()].into_iter().chain(optional(refit(solver, None).map(Some))?).collect()),
+            None => Ok(vec![start.clone()]),
+        }
+    };
+    let starts: Vec<Vec<Candidate>> = successes(stabilizations(contest).into_par_iter().map(stabilize).collect())?;
+    Ok(Family { starts: starts.concat(), regressions })
+}
+
+/// OpInf with one ridge, made stable in the given way.
+pub(super) fn regressed(
+    contest: Contest<'_>,
+    name: &str,
+    source: Source,
+    form: Form,
+    ridge: f64,
+) -> Result<Option<Candidate>> {
+    let Source::Regression { basis, stabilization } = source else { return Ok(None) };
+    let latent = latent(contest, basis.of(contest.trainer.problem, contest.data)?)?;
+    let model =
+        Regression::new(&latent, form.has_offset())?.solve(if form.quadratic { ridge } else { f64::INFINITY })?;
+    let model = stabilization.map_or_else(|| Ok(model.clone()), |how| stabilized(&model, &latent, form, how))?;
+    contest.enter(name, source, form, untrained(contest, model, ridge)).map(Some)
+}
+
+/// GasOpInf from a stable start, on that start's bases.
+pub(super) fn refitted(
+    contest: Contest<'_>,
+    start: &Candidate,
+    solver: Solver,
+    penalty: Option<f64>,
+) -> Result<Vec<Candidate>> {
+    let latent = latent(contest, Latent::bases_of(start.model()))?;
+    follow_penalty(contest, &latent, start, solver, penalty, contest.trainer.monitor.deadline)
+}
+
+/// GasOpInf with ever smaller penalties, each from the one before, or with just the given one.
+fn follow_penalty(
+    contest: Contest<'_>,
+    latent: &Latent,
+    start: &Candidate,
+    solver: Solver,
+    given: Option<f64>,
+    deadline: Deadline,
+) -> Result<Vec<Candidate>> {
+    let (trainer, form, scale) = (contest.trainer, start.form, penalty_scale(latent)?);
+    let decades = 0..if solver == Solver::Lbfgs { DECADES } else { EXACT_DECADES } as i32;
+    let penalties =
+        given.map_or_else(|| decades.map(|decade| scale * 0.1f64.powi(decade)).collect(), |given| vec![given]);
+    let lengths: Vec<usize> = latent.trajectories.iter().map(|run| run.len()).collect();
+    let mut path: Vec<Candidate> = Vec::new();
+    for (index, &penalty) in penalties.iter().enumerate() {
+        let allotment = Allotment { deadline: deadline.share(1.0 / (penalties.len() - index) as f64), work: 1.0 };
+        let (gasopinf, from) =
+            (GasOpInf { problem: trainer.problem, latent, form, penalty, solver }, path.last().unwrap_or(start));
+        let position = trainer.remembered((&lengths, form, penalty, solver), &from.position, allotment, |from| {
+            let (model, stop) = gasopinf.fit(&from.model, trainer.monitor, allotment)?;
+            Ok(Position { stop, ..untrained(contest, model, penalty) })
+        })?;
+        path.push(contest.enter(&start.start, Source::Derivatives(solver), form, position)?);
+        let is_past_best =
+            index >= DECADES / 2 && penalties[index - PATIENCE] <= (contest.choose)(&path).position.penalty;
+        if is_past_best || trainer.monitor.reason_to_stop(deadline).is_some() {
+            break;
+        }
+    }
+    Ok(path)
+}
