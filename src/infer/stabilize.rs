@@ -32,14 +32,18 @@ pub(crate) fn conformed(mut model: Model, form: Form, input: &InputMatrix) -> Mo
     model
 }
 
-/// A model of a stable form. `latent` holds the data on the model's own bases.
-pub(crate) fn stabilized(model: &Model, latent: &Latent, form: Form, how: Stabilization) -> Result<Model> {
+/// A model of a stable form. Given the data on the model's own bases, the trapping form first refits
+/// the other terms to what is left of H.
+pub(crate) fn stabilized(model: &Model, latent: Option<&Latent>, form: Form, how: Stabilization) -> Result<Model> {
     let mut centred = match form.rest {
         Rest::KnownEquilibrium => model.clone(),
         Rest::LearnedEquilibrium => model.about(&equilibrium(&model.dynamics)),
         Rest::Trapping => {
-            let conserving =
-                Regression::new(latent, true)?.given(model.with_orthonormal_encoder().dynamics.skew_quadratic())?;
+            let mut conserving = model.with_orthonormal_encoder();
+            conserving.dynamics.quadratic = conserving.dynamics.skew_quadratic();
+            if let Some(latent) = latent {
+                conserving = Regression::new(latent, true)?.given(conserving.dynamics.quadratic)?;
+            }
             conserving.about(&trapping_centre(&conserving.dynamics)?)
         }
     };

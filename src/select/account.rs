@@ -177,11 +177,11 @@ fn start_trials(tried: &[Candidate], method: Method, reach: Reach) -> Vec<Trial<
 
 /// The models that differ from the chosen one by their penalty alone.
 fn penalty_trials(tried: &[Candidate], chosen: &Candidate, reach: Reach) -> Vec<Trial<f64>> {
-    let is_sibling = |candidate: &&Candidate| {
-        (&candidate.start, candidate.form, candidate.position.horizons.last())
-            == (&chosen.start, chosen.form, chosen.position.horizons.last())
-            && std::mem::discriminant(&candidate.source) == std::mem::discriminant(&chosen.source)
+    let kind = |candidate: &Candidate| {
+        let Candidate { start, source, form, position, .. } = candidate;
+        (start.clone(), std::mem::discriminant(source), form.stable, form.rest, position.horizons.last().copied())
     };
+    let is_sibling = |candidate: &&Candidate| kind(candidate) == kind(chosen);
     let trial =
         |candidate: &Candidate| Trial { value: candidate.position.penalty, cost: candidate.score.at(reach).powi(2) };
     let mut trials: Vec<Trial<f64>> = tried.iter().filter(is_sibling).map(trial).collect();

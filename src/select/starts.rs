@@ -106,8 +106,7 @@ pub(super) fn in_form(contest: Contest<'_>, name: &str, model: &Model, form: For
     if !form.stable || model.lyapunov.is_some() {
         return Ok(vec![enter(name.to_owned(), model.clone())?]);
     }
-    let latent = latent(contest, Latent::bases_of(model))?;
-    let stabilize = |how| enter(describe(name, how), stabilized(model, &latent, form, how)?);
+    let stabilize = |how| enter(describe(name, how), stabilized(model, None, form, how)?);
     successes(stabilizations(contest).into_iter().map(stabilize).collect())
 }
 
@@ -139,34 +138,25 @@ fn inferred(contest: Contest<'_>, basis: Basis, form: Form, solver: Option<Solve
     }
     let ridge = chosen.position.penalty;
     let stabilize = |how: Stabilization| {
-        let (source, model) =
-            (Source::Regression { basis, stabilization: Some(how) }, stabilized(chosen.model(), &latent, form, how)?);
+        let (source, model) = (
+            Source::Regression { basis, stabilization: Some(how) },
+            stabilized(chosen.model(), Some(&latent), form, how)?,
+        );
         let start = contest.enter(describe(&chosen.start, how), source, form, untrained(contest, model, ridge))?;
-        let refit = |solver: Solver, penalty: Option<f64>| {
-            let path = follow_penalty(
-                contest,
-                &latent,
-                &start,
-                solver,
-                penalty,
-                contest.trainer.monitor.deadline.share(0.08),
-            )?;
-            Ok(Candidate { start: format!("{}, refitted", start.start), ..(contest.choose)(&path).clone() })
+        let refits = |solver: Solver, penalty: Option<f64>| {
+            let start = Candidate { start: format!("{}, refitted", start.start), ..start.clone() };
+            follow_penalty(contest, &latent, &start, solver, penalty, contest.trainer.monitor.deadline.share(0.08))
         };
         match solver {
             // A Lyapunov metric leaves the linear part as it is, and L-BFGS is dear.
-            Some(Solver::Lbfgs) if how == Stabilization::Lyapunov && form.rest != Rest::Trapping => {
-                Ok(vec![start.clone()])
-            }
+            Some(Solver::Lbfgs) if how == Stabilization::Lyapunov && form.rest != Rest::Trapping => Ok(vec![start]),
             // On the POD modes this is all of GasOpInf, the paper's own start.
             Some(Solver::Lbfgs) if basis == Basis::Pod && how == Stabilization::Clip => {
-                Ok(vec![refit(Solver::Lbfgs, None)?])
+                Ok(vec![(contest.choose)(&refits(Solver::Lbfgs, None)?).clone()])
             }
-            Some(Solver::Lbfgs) => {
-                Ok(vec![refit(Solver::Lbfgs, Some(ridge.min(REFIT_PENALTY * penalty_scale(&latent)?)))?])
-            }
-            Some(solver) => Ok([start.clone()].into_iter().chain(optional(refit(solver, None).map(Some))?).collect()),
-            None => Ok(vec![start.clone()]),
+            Some(Solver::Lbfgs) => refits(Solver::Lbfgs, Some(ridge.min(REFIT_PENALTY * penalty_scale(&latent)?))),
+            Some(solver) => Ok([vec![start.clone()], optional(refits(solver, None))?].concat()),
+            None => Ok(vec![start]),
         }
     };
     let starts: Vec<Vec<Candidate>> = successes(stabilizations(contest).into_par_iter().map(stabilize).collect())?;
@@ -185,7 +175,7 @@ pub(super) fn regressed(
     let latent = latent(contest, basis.of(contest.trainer.problem, contest.data)?)?;
     let model =
         Regression::new(&latent, form.has_offset())?.solve(if form.quadratic { ridge } else { f64::INFINITY })?;
-    let model = stabilization.map_or_else(|| Ok(model.clone()), |how| stabilized(&model, &latent, form, how))?;
+    let model = stabilization.map_or_else(|| Ok(model.clone()), |how| stabilized(&model, Some(&latent), form, how))?;
     contest.enter(name, source, form, untrained(contest, model, ridge)).map(Some)
 }
 

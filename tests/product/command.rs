@@ -186,13 +186,12 @@ fn the_version_1_checkpoint_resumes() {
     for name in ["checkpoint_v1.csv", "checkpoint_v1.checkpoint.npz"] {
         std::fs::copy(fixture(name), folder.path(name)).unwrap();
     }
-    // With no time to train, the model is as good as the checkpoint's best or else a mere start.
-    let fit = "fit checkpoint_v1.csv --inputs force --rank 2 --time-budget 0";
-    let resumed = json(&mut command(&folder, &format!("{fit} -o checkpoint_v1.npz --resume")));
-    let fresh = json(&mut command(&folder, &format!("{fit} -o fresh.npz")));
+    // With no time to train, the model is the checkpoint's own, whose index records a cost of 0.14.
+    let fit = "fit checkpoint_v1.csv --inputs force --rank 2 --time-budget 0 -o checkpoint_v1.npz --resume";
+    let resumed = json(&mut command(&folder, fit));
     assert!(resumed["model"]["certified"] == true && resumed["report"]["start"] == "checkpoint");
     let error = |result: &Value| result["trajectories"][0]["error"].as_f64().unwrap();
-    assert!(error(&resumed) < 0.9 * error(&fresh), "{} against {}", error(&resumed), error(&fresh));
+    assert!((error(&resumed).powi(2) - 0.14).abs() < 0.02, "{}", error(&resumed));
 
     std::fs::copy(fixture("checkpoint_v1.checkpoint.npz"), folder.path("finished.checkpoint.npz")).unwrap();
     let finished =

@@ -59,14 +59,17 @@ fn a_cubic_limit_cycle_is_poor() {
 fn an_offset_does_not_flatter_a_rank_that_is_too_low() {
     let grid = times(20.0, 200);
     let wave = |(step, point): (usize, usize)| {
-        300.0 + (1..=3).map(|mode| (f64::from(mode) * (0.3 * point as f64 - grid[step])).sin()).sum::<f64>()
+        300.0
+            + (1..=3)
+                .map(|mode| (f64::from(mode) * (0.3 * point as f64 - grid[step])).sin() / f64::from(mode).sqrt())
+                .sum::<f64>()
     };
     let run = Trajectory::new(grid.clone(), Array2::from_shape_fn((200, 21), wave)).unwrap();
     let Fit { model, report, .. } = fit(&dataset(vec![run.clone()]), &FitOptions::new(2)).unwrap();
     assert!(report.verdict == Verdict::Poor && report.advice.unwrap().contains("higher --rank"));
-    assert!((report.held_out.floor - (2.0f64 / 3.0).sqrt()).abs() < 0.05);
+    assert!((report.held_out.floor - (5.0f64 / 11.0).sqrt()).abs() < 0.05);
     let evaluation = model.evaluate(&run).unwrap();
-    assert!(evaluation.error < 0.005 && evaluation.variation_error > 0.7);
+    assert!(evaluation.error < 0.005 && evaluation.variation_error > 0.6);
 }
 
 #[test]

@@ -5,6 +5,9 @@ use std::path::Path;
 
 use crate::Result;
 
+/// Extensions that promise some other format than a model's. Any other name, such as `model.v2`, misleads nobody.
+const OTHER_FORMATS: &str = "csv tsv txt dat json xls xlsx parquet npy h5 hdf5 nc gz zip pkl pickle pt onnx png svg";
+
 /// Text from a user's file or name, with the characters that would steer a terminal spelled out.
 pub fn plain(text: &str) -> String {
     text.chars()
@@ -54,9 +57,8 @@ pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
 /// The same for a model file.
 pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
     check_output(output, inputs)?;
-    // The digits that end a name such as `model_0.5` are no extension.
     let extension = output.extension().map(|extension| extension.to_string_lossy().to_lowercase());
-    match extension.filter(|kind| kind.contains(char::is_alphabetic) && kind != "npz" && kind != "mat") {
+    match extension.filter(|kind| OTHER_FORMATS.split(' ').any(|other| other == kind)) {
         Some(kind) => {
             Err(format!("{}: a model cannot be written as .{kind}. End the name in .npz or .mat.", output.display())
                 .into())
