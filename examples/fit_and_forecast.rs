@@ -11,7 +11,7 @@ fn main() -> gasnitrom::Result<()> {
     let run = &data.trajectories()[0];
     let split = run.times()[run.times().len() * 2 / 3];
 
-    let Fit { model, report, .. } = fit(&data.window(f64::NEG_INFINITY, split)?, &FitOptions::new(4))?;
+    let Fit { model, report, .. } = fit(&data.window(f64::NEG_INFINITY, split)?, &FitOptions::new(5))?;
     println!("the fit is {}", report.verdict);
     model.save("model.npz")?;
     println!("error after t = {split}: {:.2}%", 100.0 * model.evaluate_from(run, split)?.error);

@@ -2,7 +2,7 @@
 //!
 //! An independent implementation of GasNiTROM (Errico, Padovan & Bodony, arXiv:2603.21254) and of
 //! the methods that it is compared with. A [`Model`] is an oblique projection onto a few latent
-//! states with quadratic dynamics, and it carries a [`Certificate`] that no trajectory can blow up.
+//! states with polynomial dynamics, and it carries a [`Certificate`] that no trajectory can blow up.
 //!
 //! ```
 //! use gasnitrom::ndarray::Array2;
@@ -67,7 +67,8 @@ pub use crate::basis::Pod;
 pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, ReadOptions, Scaling, Trajectory};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::model::{
-    Block, Bounds, Certificate, Drift, Dynamics, Metadata, Model, Parameters, Rest, Sizes, Stabilization,
+    Block, Bounds, Certificate, Drift, Dynamics, History, Metadata, Model, ParameterRange, Parameters, Rest, Sizes,
+    Stabilization,
 };
 pub use crate::objective::{
     BlockCheck, CostSettings, Gradient, GradientCheck, GradientReport, GrowthPenalty, InputMatrix, Objective, Output,
@@ -75,9 +76,9 @@ pub use crate::objective::{
 };
 pub use crate::optimize::StopReason;
 pub use crate::options::{
-    Equations, Execution, FitOptions, Method, Observer, Optimizer, Preparation, Progress, Rank, Recipe, Stage, Start,
-    Windows,
+    Decoder, Equations, Execution, FitOptions, Method, Observer, Optimizer, Preparation, Progress, Rank, Recipe, Stage,
+    Start, Windows,
 };
 pub use crate::rollout::Adjoint;
-pub use crate::select::{Fit, FitReport, HeldOut, StateError, Trial, Verdict, check_gradient, fit};
+pub use crate::select::{Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, fit};
 pub use crate::simulate::{Evaluation, Forecast, Integrator};

@@ -3,6 +3,15 @@
 /// The largest model. The quadratic term has rank³ entries.
 pub const MAX_RANK: usize = 128;
 
+/// The largest model with a cubic term, which has rank⁴ entries.
+pub const MAX_CUBIC_RANK: usize = 32;
+
+/// The most parameters of a model. Its certificate is checked at each corner of their ranges.
+pub const MAX_PARAMETERS: usize = 8;
+
+/// The most states of data that are fitted with a history.
+pub const MAX_SENSORS: usize = 64;
+
 /// The most values held in memory for one array (4 GiB). `.npy` and HDF5 snapshots are streamed instead.
 pub const MAX_VALUES: usize = 1 << 29;
 
@@ -16,7 +25,8 @@ pub const MAX_EXPANSION: usize = 100;
 /// The most RK4 steps between two snapshots during training.
 pub const MAX_SUBSTEPS: usize = 256;
 
-/// The largest model that a stage of Levenberg–Marquardt takes. Its matrix has a quarter of rank⁶ entries.
+/// The largest quadratic model that a stage of Levenberg–Marquardt takes; others may have as many
+/// weights. Its matrix has a quarter of rank⁶ entries.
 pub const MAX_MARQUARDT_RANK: usize = 20;
 
 /// The most POD modes that data are projected on before training.

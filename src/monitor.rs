@@ -18,6 +18,8 @@ struct Phase {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Tally {
     pub gradients: usize,
+    /// The seconds that training would take on one core, from a count of its operations.
+    pub work: f64,
     pub total: Duration,
     pub on_data: Duration,
 }

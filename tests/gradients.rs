@@ -88,18 +88,43 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(seeded(64))]
+
+    #[test]
+    fn gradients_with_cubic_terms_agree_three_ways(case in cases(&[1, 2, 3, 4, 5, 7]), parameters in 0..2usize, derivative: bool) {
+        check_three_ways(&Case { cubic: true, parameters, derivative, trajectories: case.trajectories.min(6), ..case })?;
+    }
+
+    #[test]
+    fn gradients_with_parameters_agree_three_ways(case in cases(&[1, 2, 3, 5]), parameters in 1..=3usize, derivative: bool) {
+        check_three_ways(&Case { parameters, derivative, trajectories: case.trajectories.min(6), ..case })?;
+    }
+}
+
 /// Both layouts of the fused kernel, across every edge of a vector, a tile, a group and a shard.
 #[test]
 fn the_fused_kernel_matches_the_tensor_rollout_at_its_edges() {
     let batches = (1..=17).flat_map(|trajectories| [(3, trajectories, 2), (13, trajectories, 1)]);
     let ranks = (1..=17).chain([19, 20, 24, 25, 33, 41, 50]).flat_map(|rank| [(rank, 1, 1), (rank, 3, 1)]);
-    // The last three are long or large enough to gather the gradient in several batches, and on several threads.
-    for (index, (rank, trajectories, substeps)) in
-        batches.chain(ranks).chain([(2, 70, 9), (14, 8, 200), (30, 35, 2)]).enumerate()
+    // The last few are long or large enough to gather the gradient in several batches, and on several threads.
+    let quadratic = batches.chain(ranks).chain([(2, 70, 9), (14, 8, 200), (30, 35, 2)]).map(|sizes| (sizes, false));
+    let cubic =
+        [1, 2, 3, 4, 5, 7, 8, 9, 12, 16, 17].map(|rank| (rank, 1 + rank % 6, 1)).into_iter().chain([(10, 9, 20)]);
+    for (index, ((rank, trajectories, substeps), cubic)) in
+        quadratic.chain(cubic.map(|sizes| (sizes, true))).enumerate()
     {
         let adjoint = if index % 3 == 2 { Adjoint::Continuous } else { Adjoint::Discrete };
-        let case =
-            Case { seed: index as u64, rank, trajectories, substeps, adjoint, trapping: true, ..Case::typical() };
+        let case = Case {
+            seed: index as u64,
+            rank,
+            trajectories,
+            substeps,
+            adjoint,
+            cubic,
+            trapping: true,
+            ..Case::typical()
+        };
         let mut results = kernels().into_iter().rev().map(|backend| {
             let (mut objective, point) = case.build(&backend);
             // The second call reuses the first one's buffers.

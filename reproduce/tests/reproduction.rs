@@ -237,7 +237,7 @@ fn the_committed_figure_4_has_the_independent_pod_galerkin_error() {
 fn the_comparison_replaces_its_own_rows_of_a_page() {
     let folder = tempfile::tempdir().unwrap();
     let page = folder.path().join("page.md");
-    let table = reproduce::benchmark::markdown(&[]);
+    let table = reproduce::benchmark::DEFAULT_TABLE.head();
     std::fs::write(&page, format!("before\n\n{table}\n| `offset` | stale |\n| `wake` | kept |\n\nafter\n")).unwrap();
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_compare"));
     assert!(command.args(["offset", "thermal", "--page"]).arg(&page).output().unwrap().status.success());

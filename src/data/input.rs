@@ -89,7 +89,7 @@ impl Input {
             Kind::Sampled { times, values, interpolation } => (times, values, *interpolation),
         };
         let probe = if interpolation == Interpolation::Hold { inside } else { time };
-        let after = times.partition_point(|&sample| sample <= probe);
+        let after = samples_up_to(times, probe);
         let before = after.saturating_sub(1);
         let sloping = interpolation == Interpolation::Linear && (1..times.len()).contains(&after);
         for (channel, value) in out.iter_mut().enumerate() {
@@ -116,6 +116,24 @@ impl Input {
         }
     }
 
+    /// These of its channels.
+    pub(crate) fn select(&self, channels: Vec<usize>) -> Self {
+        match &self.kind {
+            _ if channels.is_empty() => Self::none(),
+            Kind::Sampled { times, values, interpolation } => {
+                Self::from_samples(times.to_vec(), values.select(ndarray::Axis(1), &channels), *interpolation)
+            }
+            Kind::Function(signal) => {
+                let (signal, width) = (signal.clone(), self.width);
+                Self::function(channels.len(), move |time, out| {
+                    let mut all = vec![0.0; width];
+                    signal(time, &mut all);
+                    out.iter_mut().zip(&channels).for_each(|(value, &channel)| *value = all[channel]);
+                })
+            }
+        }
+    }
+
     /// This input on another clock and in other units.
     pub(crate) fn converted(&self, clock: Clock, units: &ArrayRef1<f64>, round: fn(f64) -> f64) -> Self {
         match &self.kind {
@@ -133,6 +151,18 @@ impl Input {
             }
         }
     }
+}
+
+/// How many of some increasing times are no later than this one. Even ones need no search.
+fn samples_up_to(times: &[f64], time: f64) -> usize {
+    let last = times.len() - 1;
+    let guess = ((time - times[0]) / (times[last] - times[0]) * last as f64) as usize;
+    let is_right = |count: &usize| times.get(count - 1..=*count).is_some_and(|pair| pair[0] <= time && time < pair[1]);
+    let guess = guess.min(last);
+    [guess + 1, guess + 2, guess.max(1)]
+        .into_iter()
+        .find(is_right)
+        .unwrap_or_else(|| times.partition_point(|&sample| sample <= time))
 }
 
 impl fmt::Debug for Input {

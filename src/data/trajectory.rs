@@ -32,6 +32,8 @@ pub struct Trajectory {
     pub(crate) derivatives: Option<Snapshots>,
     pub(crate) forcing: Option<Array1<f64>>,
     pub(crate) energy: Option<f64>,
+    /// In training with parameters, the share of each member of the family in its dynamics.
+    pub(crate) shares: Vec<f64>,
     pub(crate) presentation: Presentation,
 }
 
@@ -84,6 +86,7 @@ impl Trajectory {
             derivatives: None,
             forcing: None,
             energy: None,
+            shares: Vec::new(),
             presentation: Presentation::default(),
         })
     }
@@ -184,6 +187,7 @@ impl Trajectory {
             derivatives: self.derivatives.as_ref().map(|derivatives| derivatives.slice(rows)),
             forcing: self.forcing.clone(),
             energy: self.energy,
+            shares: self.shares.clone(),
             presentation: self.presentation.clone(),
         }
     }
@@ -198,6 +202,15 @@ impl Trajectory {
 
     pub(crate) fn len(&self) -> usize {
         self.times.len()
+    }
+
+    /// The share of each member in its dynamics; without parameters there is one.
+    pub(crate) fn mix(&self) -> &[f64] {
+        if self.shares.is_empty() { &[1.0] } else { &self.shares }
+    }
+
+    pub(crate) fn members(&self) -> usize {
+        self.mix().len()
     }
 
     pub(crate) fn duration(&self) -> f64 {

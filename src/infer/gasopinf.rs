@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::linalg::sum_of_squares;
 use crate::model::{Block, Form, Model};
 use crate::monitor::{Allotment, Monitor};
-use crate::objective::{Objective, QuadraticPenalty, Rates, Samples};
+use crate::objective::{Objective, Rates, Samples};
 use crate::optimize::{StopReason, StoppingRule, levenberg_marquardt};
 use crate::options::Optimizer;
 use crate::prepare::Problem;
@@ -72,15 +72,14 @@ impl GasOpInf<'_> {
         let Self { problem, latent, form, penalty, .. } = self;
         let with_bases = start.in_coordinates(&start.decoder).to_parameters(form)?;
         let mut parameters = with_bases.without(Block::TrialBasis).without(Block::TestBasis);
-        let mut settings = latent.settings(problem);
-        settings.penalties.extend(QuadraticPenalty::unless_zero(penalty));
+        let settings = latent.settings(problem).penalised(penalty);
         let objective = &mut Objective::derivative(&problem.backend, &latent.trajectories, &settings)?;
         let rows: usize = latent.trajectories.iter().map(|run| run.len()).sum();
-        let iterations =
-            (WORK / (8 * rows as u64 * (settings.rank as u64 + 4).pow(3) + 9_000_000)).clamp(150, 1000) as usize;
+        let terms = (settings.rank as u64 + 4).pow(form.degree.max(2) as u32 + 1);
+        let iterations = (WORK / (8 * rows as u64 * terms + 9_000_000)).clamp(150, 1000) as usize;
         let stop =
             Descent { objective, monitor, form, allotment }.run(&mut parameters, Optimizer::Lbfgs { iterations })?;
-        Ok((objective.model(&parameters)?, stop))
+        Ok((objective.model_in_training(&parameters)?, stop))
     }
 
     fn by_squares(self, start: &Model, monitor: &Monitor, allotment: Allotment) -> Result<(Model, StopReason)> {

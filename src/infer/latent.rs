@@ -65,7 +65,7 @@ impl Latent {
             let latent = states
                 .with_derivatives(run.rates()?.slice(rows).dot(&bases.encoder.t()))?
                 .with_input(run.input.clone());
-            Ok(Trajectory { energy: run.energy, ..latent })
+            Ok(Trajectory { energy: run.energy, shares: run.shares.clone(), ..latent })
         };
         let tied_input = match &problem.settings.input {
             InputMatrix::Tied(matrix) => Some(bases.encoder.dot(matrix)),

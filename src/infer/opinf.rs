@@ -1,97 +1,98 @@
-//! Operator Inference: least squares on time derivatives, with a ridge on the quadratic term alone.
+//! Operator Inference: least squares on time derivatives, with a ridge on the nonlinear terms alone.
 
-use ndarray::{Array1, Array2, Array3, Axis, s};
+use ndarray::{Array2, ArrayRef2, Axis, s};
 
 use super::Latent;
 use crate::error::Result;
 use crate::linalg::{Svd, sum_of_squares};
-use crate::model::{Dynamics, Model};
+use crate::model::{Form, Model};
 use crate::objective::Samples;
+use crate::rollout::controlled::Monomials;
 
-/// The weighted regression, factorised once for every ridge.
+/// The weighted regression, factorised once for every ridge. Each member of a family has its own
+/// columns, and its own rows in the weights that multiply them.
 pub(crate) struct Regression<'a> {
     latent: &'a Latent,
-    has_constant: bool,
+    monomials: Monomials,
+    /// The monomials with no ridge: states, learned inputs and any constant.
+    plain_monomials: Vec<usize>,
     targets: Array2<f64>,
-    /// The r(r+1)/2 distinct products of states.
+    /// The distinct products of states.
     products: Array2<f64>,
-    /// The terms with no ridge: states, learned inputs and the constant.
     plain: Svd,
-    /// What is left of the products and the targets once the plain terms have explained what they can.
-    remainder: Svd,
+    /// What is left of any products, and of the targets, once the plain terms have explained what they can.
+    remainder: Option<Svd>,
     unexplained: Array2<f64>,
-    /// The ridge at which the quadratic term begins to vanish.
-    scale: f64,
-}
-
-fn pairs(rank: usize) -> Vec<[usize; 2]> {
-    (0..rank).flat_map(|row| (0..=row).map(move |column| [row, column])).collect()
 }
 
 impl<'a> Regression<'a> {
-    pub fn new(latent: &'a Latent, has_constant: bool) -> Result<Self> {
-        let Samples { states, mut rates, inputs, roots } = Samples::new(&latent.trajectories)?;
-        let pairs = pairs(states.ncols());
-        let products = Array2::from_shape_fn((states.nrows(), pairs.len()), |(row, pair)| {
-            states[[row, pairs[pair][0]]] * states[[row, pairs[pair][1]]]
-        }) * &roots;
-        let learned_inputs = match &latent.tied_input {
-            Some(matrix) => {
-                rates -= &inputs.dot(&matrix.t());
-                0
-            }
-            None => inputs.ncols(),
-        };
-        let ones = Array2::ones((states.nrows(), usize::from(has_constant)));
-        let plain_terms = ndarray::concatenate![Axis(1), states, inputs.slice(s![.., ..learned_inputs]), ones] * &roots;
-        let (plain, targets) = (Svd::new(&plain_terms)?, rates * &roots);
+    /// Of the form, only the degree and the offset count.
+    pub fn new(latent: &'a Latent, form: Form) -> Result<Self> {
+        let samples = Samples::new(&latent.trajectories)?;
+        let Samples { states, rates, inputs, roots, .. } = &samples;
+        let monomials = Monomials { rank: states.ncols(), inputs: inputs.ncols(), degree: form.degree };
+        crate::data::check_size(states.nrows(), monomials.width() * form.members)?;
+        let mut plain_monomials: Vec<usize> = (0..monomials.rank).collect();
+        plain_monomials.extend(monomials.input_range().filter(|_| latent.tied_input.is_none()));
+        plain_monomials.extend(form.has_offset().then_some(monomials.constant()));
+
+        let values = monomials.at(states, inputs);
+        let products = samples.for_members(&values.slice(s![.., monomials.nonlinear_range()]));
+        let plain_terms = samples.for_members(&values.select(Axis(1), &plain_monomials));
+        let targets =
+            latent.tied_input.iter().fold(rates.clone(), |rates, matrix| rates - inputs.dot(&matrix.t())) * roots;
+        let plain = Svd::new(&plain_terms)?;
         let residual = |columns: &Array2<f64>| columns - plain_terms.dot(&plain.least_squares(columns, 0.0));
-        let (remainder, unexplained) = (Svd::new(&residual(&products))?, residual(&targets));
+        let remainder = (form.degree > 1).then(|| Svd::new(&residual(&products))).transpose()?;
         Ok(Self {
             latent,
-            has_constant,
-            scale: sum_of_squares(&products).max(f64::MIN_POSITIVE),
+            monomials,
+            plain_monomials,
+            unexplained: residual(&targets),
             targets,
             products,
             plain,
             remainder,
-            unexplained,
         })
     }
 
     /// Ridges from one that leaves the model nearly linear down to rounding, two to a decade.
-    pub fn ridges(&self) -> impl Iterator<Item = f64> + use<> {
-        let scale = self.scale;
-        (-4..=28).map(move |step| scale * 10f64.powf(-0.5 * f64::from(step)))
+    pub fn ridges(&self) -> Vec<f64> {
+        let scale = sum_of_squares(&self.products).max(f64::MIN_POSITIVE);
+        let ridges = (-4..=28).map(|step| scale * 10f64.powf(-0.5 * f64::from(step)));
+        if self.remainder.is_some() { ridges.collect() } else { vec![0.0] }
     }
 
-    /// An infinite ridge gives the linear model.
     pub fn solve(&self, ridge: f64) -> Result<Model> {
-        let by_product = self.remainder.least_squares(&self.unexplained, ridge);
-        let rank = by_product.ncols();
-        let mut quadratic = Array3::zeros([rank; 3]);
-        for ([row, column], weights) in pairs(rank).into_iter().zip(by_product.rows()) {
-            quadratic.slice_mut(s![.., row, column]).scaled_add(0.5, &weights);
-            quadratic.slice_mut(s![.., column, row]).scaled_add(0.5, &weights);
-        }
-        self.given(quadratic)
+        let by_product = self.remainder.as_ref().map(|remainder| remainder.least_squares(&self.unexplained, ridge));
+        self.completed(&by_product.unwrap_or_else(|| Array2::zeros((0, self.monomials.rank))))
     }
 
-    /// The best model that has this quadratic term.
-    pub fn given(&self, quadratic: Array3<f64>) -> Result<Model> {
-        let rank = self.targets.ncols();
-        let pairs = pairs(rank);
-        let by_product = Array2::from_shape_fn((pairs.len(), rank), |(pair, rate)| match pairs[pair] {
-            [row, column] if row == column => quadratic[[rate, row, row]],
-            [row, column] => quadratic[[rate, row, column]] + quadratic[[rate, column, row]],
-        });
-        let weights = self.plain.least_squares(&(&self.targets - self.products.dot(&by_product)), 0.0).reversed_axes();
-        let end = weights.ncols() - usize::from(self.has_constant);
-        let input = self.latent.tied_input.clone().unwrap_or_else(|| weights.slice(s![.., rank..end]).to_owned());
-        let constant = if self.has_constant { weights.column(end).to_owned() } else { Array1::zeros(rank) };
-        let dynamics = Dynamics::new(weights.slice(s![.., ..rank]).to_owned(), quadratic)?
-            .with_input(input)?
-            .with_constant(constant)?;
-        Model::new(self.latent.bases.encoder.clone(), self.latent.bases.decoder.clone(), dynamics)
+    /// The best model that has the nonlinear terms of this one.
+    pub fn given(&self, model: &Model) -> Result<Model> {
+        let (weights, Monomials { rank, .. }) = (self.monomials.stacked(model), self.monomials);
+        let products = self.monomials.nonlinear_range();
+        self.completed(&Array2::from_shape_fn((self.products.ncols(), rank), |(column, rate)| {
+            weights[[column / products.len() * rank + rate, products.start + column % products.len()]]
+        }))
+    }
+
+    fn completed(&self, by_product: &ArrayRef2<f64>) -> Result<Model> {
+        let (Self { latent, monomials, plain_monomials, .. }, rank) = (self, self.monomials.rank);
+        let by_plain = self.plain.least_squares(&(&self.targets - self.products.dot(by_product)), 0.0);
+        let mut weights = Array2::zeros((by_plain.nrows() / plain_monomials.len() * rank, monomials.width()));
+        for (solved, places) in
+            [(by_plain.view(), plain_monomials.clone()), (by_product.view(), monomials.nonlinear_range().collect())]
+        {
+            for ((column, rate), &weight) in solved.indexed_iter() {
+                weights[[column / places.len() * rank + rate, places[column % places.len()]]] = weight;
+            }
+        }
+        if let Some(matrix) = &latent.tied_input {
+            weights.slice_mut(s![.., monomials.input_range()]).assign(matrix);
+        }
+        let members = monomials.members(&weights)?;
+        Ok(Model::new(latent.bases.encoder.clone(), latent.bases.decoder.clone(), members[0].clone())?
+            .with_members(members))
     }
 }

@@ -15,42 +15,45 @@ const WANTED_DECAY: f64 = 0.02;
 /// Keeps the centre near the data where no centre is good enough.
 const PULL: f64 = 1e-6;
 
-/// The model without the terms that the form lacks, and with B tied to its encoder if `input` says so.
-pub(crate) fn conformed(mut model: Model, form: Form, input: &InputMatrix) -> Model {
+/// The model with just the terms and members of the form, and with B tied to its encoder if `input` says so.
+pub(crate) fn conformed(mut model: Model, form: Form, input: &InputMatrix) -> Result<Model> {
+    let gains_cubic = form.degree > 2 && model.dynamics.cubic.is_none();
     if !form.has_offset() {
         model.offset.fill(0.0);
     }
-    if !form.has_constant() {
-        model.dynamics.constant.fill(0.0);
+    let tied = if let InputMatrix::Tied(matrix) = input { Some(model.encoder.dot(matrix)) } else { None };
+    let conform = |member: Dynamics| Dynamics {
+        constant: if form.has_constant() { member.constant.clone() } else { Array1::zeros(member.rank()) },
+        input: tied.clone().unwrap_or_else(|| member.input.clone()),
+        ..member.with_degree(form.degree)
+    };
+    let members = model.members().into_iter().map(conform).cycle().take(form.members).collect();
+    model.lyapunov.take_if(|_| !form.stable);
+    let model = model.with_members(members);
+    if gains_cubic && model.lyapunov.is_some() {
+        model.with_unit_metric()?.structured(form.structure())
+    } else {
+        Ok(model)
     }
-    if let InputMatrix::Tied(matrix) = input {
-        model.dynamics.input = model.encoder.dot(matrix);
-    }
-    if !form.stable {
-        model.lyapunov = None;
-    }
-    model
 }
 
-/// A model of a stable form. Given the data on the model's own bases, the trapping form first refits
-/// the other terms to what is left of H.
+/// A model of a stable form. Given the data on the model's own bases, the quadratic trapping form
+/// first refits the other terms to what is left of H.
 pub(crate) fn stabilized(model: &Model, latent: Option<&Latent>, form: Form, how: Stabilization) -> Result<Model> {
-    let mut centred = match form.rest {
-        Rest::KnownEquilibrium => model.clone(),
-        Rest::LearnedEquilibrium => model.about(&equilibrium(&model.dynamics)),
-        Rest::Trapping => {
-            let mut conserving = model.with_orthonormal_encoder();
-            conserving.dynamics.quadratic = conserving.dynamics.skew_quadratic();
+    let centred = match form.rest {
+        Rest::LearnedEquilibrium => model.about(&equilibrium(&model.mean_dynamics())),
+        Rest::Trapping if form.constrains_drift() => {
+            let conserve = |member: Dynamics| Dynamics { quadratic: member.skew_quadratic(), ..member };
+            let mut conserving = model.with_orthonormal_encoder().map_members(conserve);
             if let Some(latent) = latent {
-                conserving = Regression::new(latent, true)?.given(conserving.dynamics.quadratic)?;
+                conserving = Regression::new(latent, form)?.given(&conserving)?;
             }
-            conserving.about(&trapping_centre(&conserving.dynamics)?)
+            conserving.about(&trapping_centre(&conserving.mean_dynamics())?)
         }
+        _ => model.clone(),
     };
-    if !form.has_constant() {
-        centred.dynamics.constant.fill(0.0);
-    }
-    centred.stabilized(how, form.margin)
+    let without_constant = |member: Dynamics| Dynamics { constant: Array1::zeros(member.rank()), ..member };
+    if form.has_constant() { centred } else { centred.map_members(without_constant) }.stabilized(how, form.structure())
 }
 
 /// The state nearest to rest that Newton's method finds from the origin.

@@ -1,65 +1,50 @@
 //! Between parameters, which training adjusts, and models, which users keep.
 
-use ndarray::{Array1, Array2, Array3};
+use ndarray::{Array1, Array2, Array3, ArrayRef2};
 
 use super::dynamics::transform;
-use super::{Block, Dynamics, Form, Model, Operators, Parameters};
-use crate::error::{Error, Result};
-use crate::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, solve_lyapunov, symmetric_part};
+use super::structure::singular;
+use super::{Block, Dynamics, Form, Model, Operators, Parameters, Structure, cubic, least_cubic_damping};
+use crate::error::Result;
+use crate::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, symmetric_part};
 use crate::tensors::{matrix_to_host, to_host};
 
-/// How dynamics with no guarantee are made a start for a stable method.
-///
-/// Either way H loses the part that does not conserve the chosen energy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stabilization {
-    /// The paper's: P = I, and each direction in which energy grows is damped at a rate of 0.1.
-    /// This removes transient growth.
-    Clip,
-    /// P solves AᵀP + PA = −I, which keeps a non-normal A. An unstable A is shifted first.
-    Lyapunov,
-}
-
-fn singular(what: &str) -> Error {
-    Error::numerical(format!("{what} is singular"), "Try another start or a lower rank")
+impl Operators {
+    fn download(self) -> Result<Dynamics> {
+        let linear = matrix_to_host(self.linear)?;
+        let (rank, quadratic) = (linear.nrows(), to_host(self.quadratic)?);
+        let mut dynamics =
+            Dynamics::new(linear, Array3::from_shape_fn([rank; 3], |(i, j, k)| quadratic[(i * rank + j) * rank + k]))?;
+        if let Some(matrix) = self.cubic {
+            dynamics = dynamics.with_cubic(cubic::from_matrix(&matrix_to_host(matrix)?))?;
+        }
+        if let Some(input) = self.input {
+            dynamics = dynamics.with_input(matrix_to_host(input)?)?;
+        }
+        match self.constant {
+            Some(constant) => dynamics.with_constant(to_host(constant)?.into()),
+            None => Ok(dynamics),
+        }
+    }
 }
 
 impl Model {
     /// A stable model comes out in the coordinates where P = I, so that its certificate is well
     /// conditioned however training left Q.
-    pub(crate) fn from_parameters(parameters: &Parameters, operators: Operators, margin: f64) -> Result<Self> {
-        let linear = matrix_to_host(operators.linear)?;
-        let rank = linear.nrows();
-        let quadratic = to_host(operators.quadratic)?;
-        let mut dynamics =
-            Dynamics::new(linear, Array3::from_shape_fn([rank; 3], |(i, j, k)| quadratic[(i * rank + j) * rank + k]))?;
-        if let Some(input) = operators.input {
-            dynamics = dynamics.with_input(matrix_to_host(input)?)?;
-        }
-        if let Some(constant) = parameters.vector(Block::Constant) {
-            dynamics = dynamics.with_constant(constant)?;
-        }
+    pub(crate) fn from_parameters(parameters: &Parameters, members: Vec<Operators>, margin: f64) -> Result<Self> {
+        let members = members.into_iter().map(Operators::download).collect::<Result<Vec<_>>>()?;
+        let rank = members[0].rank();
         let basis = |block| parameters.matrix(block).unwrap_or_else(|| Array2::eye(rank));
         let (trial, test) = (basis(Block::TrialBasis), basis(Block::TestBasis));
         let decoder = trial.dot(&inverse(&test.t().dot(&trial)));
         let offset = decoder.dot(&parameters.vector(Block::Shift).unwrap_or_else(|| Array1::zeros(rank)));
-        let mut model = Self::new(test.t().to_owned(), decoder, dynamics)?.with_offset(offset)?;
+        let mut model =
+            Self::new(test.t().to_owned(), decoder, members[0].clone())?.with_offset(offset)?.with_members(members);
         if let Some(factor) = parameters.matrix(Block::MetricFactor) {
-            model = model.in_coordinates(&inverse(&factor).t());
-            model.restore_structure(margin)?;
+            let structure = Structure { margin, constrains_drift: !parameters.has(Block::Linear) };
+            model = model.in_coordinates(&inverse(&factor).t()).structured(structure)?;
         }
-        model.dynamics.quadratic = model.dynamics.symmetric_quadratic();
-        Ok(model)
-    }
-
-    /// With P = I, removes what rounding, perhaps in f32, left outside the stable form.
-    pub(crate) fn restore_structure(&mut self, margin: f64) -> Result<()> {
-        let growth = SymmetricEigen::new(&symmetric_part(&self.dynamics.linear))?;
-        self.dynamics.linear -= &growth.map(|rate| (rate + margin).max(0.0));
-        self.dynamics.quadratic = self.dynamics.skew_quadratic();
-        self.lyapunov = Some(Array2::eye(self.rank()));
-        Ok(())
+        Ok(model.map_members(|member| Dynamics { quadratic: member.symmetric_quadratic(), ..member }))
     }
 
     /// The same model with orthonormal rows in its encoder.
@@ -81,91 +66,64 @@ impl Model {
         inverse(&self.decoder.t().dot(&self.decoder)).dot(&self.decoder.t())
     }
 
-    /// A nearby model with a guarantee.
-    pub(crate) fn stabilized(&self, how: Stabilization, margin: f64) -> Result<Self> {
-        let mut model = self.with_orthonormal_encoder();
-        let linear = &mut model.dynamics.linear;
-        match how {
-            Stabilization::Clip => {
-                let growth = SymmetricEigen::new(&symmetric_part(linear))?;
-                *linear -= &growth.map(|rate| if rate >= 0.0 { rate + 0.1 } else { 0.0 });
-            }
-            Stabilization::Lyapunov => {
-                let least_decay = (1e-3 * norm(linear) / self.rank() as f64).max(10.0 * margin);
-                let growth = self.dynamics.growth_rate()?;
-                if growth > -least_decay {
-                    // Reflect the fastest growth rate, or only just stabilise it if it is near zero.
-                    linear.diag_mut().mapv_inplace(|entry| entry - growth - least_decay.max(0.1 * growth));
-                }
-                let root = cholesky(&solve_lyapunov(linear)?).ok_or_else(|| singular("the Lyapunov matrix"))?;
-                model = model.in_coordinates(&root);
-            }
-        }
-        model.restore_structure(margin)?;
-        Ok(model)
-    }
-
     /// Parameters for this model, with orthonormal bases. A stable form needs the model's P.
     pub(crate) fn to_parameters(&self, form: Form) -> Result<Parameters> {
         let model = self.with_orthonormal_encoder();
-        let mut parameters = if form.stable { model.stable_blocks(form.margin)? } else { model.free_blocks() };
-        parameters = parameters
+        let root = form.stable.then(|| model.metric_root()).transpose()?;
+        // P has no scale of its own; this one keeps Q and its inverse alike in size.
+        let root = root.map(|root| &root * (norm(&inverse(&root)) / norm(&root)).sqrt());
+        let members = model.members().into_iter().map(|member| member_blocks(&member, root.as_deref(), form));
+        let mut parameters = Parameters::family(&members.collect::<Result<Vec<_>>>()?)?
             .with(Block::TrialBasis, &orthonormalize(&model.decoder))
             .with(Block::TestBasis, &model.encoder.t());
-        if form.learned_input {
-            parameters = parameters.with(Block::Input, &model.dynamics.input);
-        }
         if form.has_offset() {
-            parameters = parameters
-                .with(Block::Constant, &model.dynamics.constant)
-                .with(Block::Shift, &model.encoder.dot(&model.offset));
+            parameters = parameters.with(Block::Shift, &model.encoder.dot(&model.offset));
         }
         parameters.check_finite().map_err(|_| singular("the start's encoder"))?;
         Ok(parameters)
     }
-
-    fn free_blocks(&self) -> Parameters {
-        Parameters::default()
-            .with(Block::Linear, &self.dynamics.linear)
-            .with(Block::Quadratic, &self.dynamics.quadratic)
-    }
-
-    fn stable_blocks(&self, margin: f64) -> Result<Parameters> {
-        let root = self.metric_root()?;
-        // P has no scale of its own; this one keeps Q and its inverse alike in size.
-        let root = &root * (norm(&inverse(&root)) / norm(&root)).sqrt();
-        let back = inverse(&root);
-        let plain = self.dynamics.in_coordinates(&root, &back);
-        let damping = SymmetricEigen::new(&-symmetric_part(&plain.linear))?;
-        // Where R is singular its gradient vanishes, and training could never add damping there.
-        let least = 1e-6 * damping.values[0].max(margin);
-        let skew = (&plain.linear - &plain.linear.t()) * 0.25;
-        Ok(Parameters::default()
-            .with(Block::Rotation, &back.dot(&skew).dot(&back.t()))
-            .with(Block::Dissipation, &back.dot(&damping.map(|rate| (rate - margin).max(least).sqrt())))
-            .with(Block::MetricFactor, &back.t())
-            .with(Block::Exchange, &(transform(&plain.skew_quadratic(), [&back, &back, &root.t()]) * 0.5)))
-    }
 }
 
-#[cfg(test)]
-mod tests {
-    use ndarray::array;
-
-    use super::*;
-
-    #[test]
-    fn only_the_lyapunov_start_keeps_a_non_normal_operator() {
-        let linear = array![[-1.0, 20.0], [0.0, -2.0]];
-        let model =
-            Model::new(Array2::eye(2), Array2::eye(2), Dynamics::new(linear.clone(), Array3::zeros([2; 3])).unwrap())
-                .unwrap();
-        let change = |how| {
-            let stable = model.stabilized(how, 1e-6).unwrap();
-            assert!(stable.certificate().unwrap().unwrap().holds());
-            norm(&(stable.decoder.dot(&stable.dynamics.linear).dot(&stable.encoder) - &linear))
-        };
-        assert!(change(Stabilization::Lyapunov) < 1e-10);
-        assert!(change(Stabilization::Clip) > 1.0);
+/// The blocks of some dynamics in a form. A stable one has P = rootᵀ root.
+fn member_blocks(dynamics: &Dynamics, root: Option<&ArrayRef2<f64>>, form: Form) -> Result<Parameters> {
+    let mut blocks = Parameters::default();
+    if form.learned_input {
+        blocks = blocks.with(Block::Input, &dynamics.input);
     }
+    if form.has_offset() {
+        blocks = blocks.with(Block::Constant, &dynamics.constant);
+    }
+    if !form.constrains_drift() {
+        blocks = blocks.with(Block::Linear, &dynamics.linear).with(Block::Quadratic, &dynamics.quadratic);
+    }
+    let Some(root) = root else {
+        return Ok(dynamics.cubic.iter().fold(blocks, |blocks, array| blocks.with(Block::Cubic, array)));
+    };
+    let back = inverse(root);
+    let plain = dynamics.in_coordinates(root, &back);
+    if form.constrains_drift() {
+        let skew = (&plain.linear - &plain.linear.t()) * 0.25;
+        blocks = blocks
+            .with(Block::Rotation, &back.dot(&skew).dot(&back.t()))
+            .with(Block::Dissipation, &back.dot(&factor(&-symmetric_part(&plain.linear), form.margin)?))
+            .with(Block::Exchange, &(transform(&plain.skew_quadratic(), [&back, &back, &root.t()]) * 0.5));
+    }
+    if let Some(array) = &plain.cubic {
+        let (damping, forward) = (cubic::damping(array), root.t());
+        let [exchange, damping] = [cubic::exchange(array, &damping), cubic::spread(plain.rank(), &damping)]
+            .map(|part| cubic::transform(&part, [&forward; 4]));
+        let dissipation = factor(&cubic::as_matrix(&damping), least_cubic_damping(form.margin))?;
+        blocks = blocks
+            .with(Block::CubicExchange, &(exchange * 0.5))
+            .with(Block::CubicDissipation, &cubic::from_matrix(&dissipation));
+    }
+    Ok(blocks.with(Block::MetricFactor, &back.t()))
+}
+
+/// The symmetric root of what a damping has beyond the least that it must.
+fn factor(damping: &ArrayRef2<f64>, least: f64) -> Result<Array2<f64>> {
+    let damping = SymmetricEigen::new(damping)?;
+    // Where the root is singular its gradient vanishes, and training could never add damping there.
+    let seed = 1e-6 * damping.values[0].max(least);
+    Ok(damping.map(|rate| (rate - least).max(seed).sqrt()))
 }

@@ -1,16 +1,19 @@
-//! The operators of `dz/dt = c + A z + H:zz + B u`, on the host.
+//! The operators of `dz/dt = c + A z + H:zz + G:zzz + B u`, on the host.
 
-use ndarray::{Array1, Array2, Array3, ArrayRef1, ArrayRef2, ArrayRef3, Axis};
+use ndarray::{Array1, Array2, Array3, Array4, ArrayRef1, ArrayRef2, ArrayRef3, Axis};
 
+use super::cubic::{self, Expansion};
 use crate::error::{Error, Result, expect_finite, expect_shape};
-use crate::limits::MAX_RANK;
+use crate::limits::{MAX_CUBIC_RANK, MAX_RANK};
 
-/// Quadratic dynamics `dz/dt = c + A z + H:zz + B u`, where `(H:zz)ᵢ = Σⱼₖ Hᵢⱼₖ zⱼ zₖ`.
+/// The dynamics `dz/dt = c + A z + H:zz + G:zzz + B u`, where `(H:zz)ᵢ = Σⱼₖ Hᵢⱼₖ zⱼ zₖ`. G, if there is
+/// one, likewise multiplies three states.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dynamics {
     pub(crate) constant: Array1<f64>,
     pub(crate) linear: Array2<f64>,
     pub(crate) quadratic: Array3<f64>,
+    pub(crate) cubic: Option<Array4<f64>>,
     pub(crate) input: Array2<f64>,
 }
 
@@ -19,6 +22,14 @@ pub(crate) fn check_rank(rank: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::settings(format!("the rank is {rank}"), format!("Choose a rank from 1 to the limit of {MAX_RANK}")))
+}
+
+pub(crate) fn check_cubic_rank(rank: usize) -> Result<()> {
+    if rank <= MAX_CUBIC_RANK {
+        return Ok(());
+    }
+    let remedy = format!("Choose a rank up to the limit of {MAX_CUBIC_RANK}, or --degree 2");
+    Err(Error::settings(format!("a cubic model cannot have the rank {rank}"), remedy))
 }
 
 /// Applies a matrix to each index of a three-way array: `out[a,b,c] = Σ first[a,i] second[b,j] third[c,k] in[i,j,k]`.
@@ -51,7 +62,15 @@ impl Dynamics {
         expect_shape("H", quadratic.shape(), &[rank; 3])?;
         expect_finite("A", &linear)?;
         expect_finite("H", &quadratic)?;
-        Ok(Self { constant: Array1::zeros(rank), linear, quadratic, input: Array2::zeros((rank, 0)) })
+        Ok(Self { constant: Array1::zeros(rank), linear, quadratic, cubic: None, input: Array2::zeros((rank, 0)) })
+    }
+
+    /// Sets G, with shape (r, r, r, r).
+    pub fn with_cubic(self, cubic: Array4<f64>) -> Result<Self> {
+        check_cubic_rank(self.rank())?;
+        expect_shape("G", cubic.shape(), &[self.rank(); 4])?;
+        expect_finite("G", &cubic)?;
+        Ok(Self { cubic: Some(cubic), ..self })
     }
 
     /// Sets B, with shape (r, inputs).
@@ -88,6 +107,11 @@ impl Dynamics {
         &self.quadratic
     }
 
+    /// G, with shape (r, r, r, r), if the dynamics are cubic.
+    pub fn cubic(&self) -> Option<&Array4<f64>> {
+        self.cubic.as_ref()
+    }
+
     /// B, with shape (r, inputs).
     pub fn input(&self) -> &Array2<f64> {
         &self.input
@@ -98,8 +122,28 @@ impl Dynamics {
         crate::linalg::spectral_abscissa(&self.linear)
     }
 
-    pub(crate) fn is_linear(&self) -> bool {
-        self.quadratic.iter().all(|&weight| weight == 0.0)
+    /// The most states that are multiplied in one term: 1, 2 or 3.
+    pub fn degree(&self) -> usize {
+        if self.cubic.is_some() { 3 } else { 1 + usize::from(self.quadratic.iter().any(|&weight| weight != 0.0)) }
+    }
+
+    /// The dynamics without their terms above this degree, and with room for those up to it.
+    pub(crate) fn with_degree(mut self, degree: usize) -> Self {
+        if degree < 2 {
+            self.quadratic.fill(0.0);
+        }
+        let rank = self.rank();
+        Self { cubic: (degree > 2).then(|| self.cubic.unwrap_or_else(|| Array4::zeros([rank; 4]))), ..self }
+    }
+
+    /// These dynamics plus a multiple of others with the same terms.
+    pub(crate) fn plus(mut self, factor: f64, other: &Self) -> Self {
+        self.constant.scaled_add(factor, &other.constant);
+        self.linear.scaled_add(factor, &other.linear);
+        self.quadratic.scaled_add(factor, &other.quadratic);
+        self.cubic.iter_mut().zip(&other.cubic).for_each(|(own, other)| own.scaled_add(factor, other));
+        self.input.scaled_add(factor, &other.input);
+        self
     }
 
     /// The part of H that is symmetric in its last two indices: all that the dynamics see of it.
@@ -120,6 +164,10 @@ impl Dynamics {
             constant: forward.dot(&self.constant),
             linear: forward.dot(&self.linear).dot(backward),
             quadratic: transform(&self.quadratic, [forward, &backward.t(), &backward.t()]),
+            cubic: self
+                .cubic
+                .as_ref()
+                .map(|own| cubic::transform(own, [forward, &backward.t(), &backward.t(), &backward.t()])),
             input: forward.dot(&self.input),
         }
     }
@@ -127,11 +175,19 @@ impl Dynamics {
     /// The dynamics of `z − centre`.
     pub(crate) fn about(&self, centre: &ArrayRef1<f64>) -> Self {
         let half_jacobian = contract_last(&self.symmetric_quadratic(), centre);
-        Self {
+        let mut moved = Self {
             constant: &self.constant + (&self.linear + &half_jacobian).dot(centre),
             linear: &self.linear + half_jacobian * 2.0,
             ..self.clone()
+        };
+        if let Some(Expansion { constant, linear, quadratic }) =
+            self.cubic.as_ref().map(|own| Expansion::new(own, centre))
+        {
+            moved.constant += &constant;
+            moved.linear += &linear;
+            moved.quadratic += &quadratic;
         }
+        moved
     }
 
     /// The dynamics when every rate is multiplied by `speed` and each input by its `gain`.
@@ -140,6 +196,7 @@ impl Dynamics {
             constant: &self.constant * speed,
             linear: &self.linear * speed,
             quadratic: &self.quadratic * speed,
+            cubic: self.cubic.as_ref().map(|cubic| cubic * speed),
             input: &self.input * &(gains * speed),
         }
     }

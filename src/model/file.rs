@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use ndarray::{Array, Array2, ArrayD, ArrayViewD, Axis, Dimension, aview0};
+use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, Axis, CowArray, Dimension, IxDyn, arr0};
 
-use super::{Dynamics, Metadata, Model};
+use super::{Dynamics, History, Metadata, Model, ParameterRange, check_ranges};
 use crate::atomic::write_atomically;
 use crate::data::format::array::{Dense, NamedArray};
 use crate::data::format::npz::{Archive, ArchiveWriter, check_version};
@@ -12,7 +12,38 @@ use crate::data::format::source::Source;
 use crate::data::format::{Format, extension, mat};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 
-const FORMAT_VERSION: u32 = 1;
+/// Version 2 is written only for what version 1 cannot hold.
+const LATEST_VERSION: u32 = 2;
+
+const OPERATORS: [&str; 5] = ["A", "H", "B", "c", "G"];
+
+fn whole(name: &str, value: f64) -> Result<usize> {
+    let count = Some(value as usize).filter(|&count| count as f64 == value);
+    count.ok_or_else(|| Error::damaged(format!("the array {name:?} holds {value} in place of a count")))
+}
+
+/// The arrays of a file, by name.
+#[derive(Default)]
+struct Arrays<'a>(Vec<(String, CowArray<'a, f64, IxDyn>)>);
+
+impl<'a> Arrays<'a> {
+    fn add<D: Dimension + 'a>(&mut self, name: &str, array: Option<&'a ArrayRef<f64, D>>) {
+        self.0.extend(array.map(|array| (name.to_owned(), array.view().into_dyn().into())));
+    }
+
+    fn add_owned<D: Dimension>(&mut self, name: &str, array: Array<f64, D>) {
+        self.0.push((name.to_owned(), array.into_dyn().into()));
+    }
+
+    fn add_dynamics(&mut self, suffix: &str, dynamics: &'a Dynamics) {
+        let [linear, quadratic, input, constant, cubic] = OPERATORS.map(|symbol| format!("{symbol}{suffix}"));
+        self.add(&linear, Some(&dynamics.linear));
+        self.add(&quadratic, Some(&dynamics.quadratic));
+        self.add(&input, Some(&dynamics.input));
+        self.add(&constant, Some(&dynamics.constant));
+        self.add(&cubic, dynamics.cubic.as_deref());
+    }
+}
 
 /// An open model file.
 enum Stored {
@@ -54,6 +85,45 @@ impl Stored {
         values.map_err(|_| Error::damaged(format!("the array {name:?} has the wrong number of dimensions")))
     }
 
+    /// The first entry of an array, if it is a whole number that is not negative.
+    fn count(&mut self, name: &str) -> Result<usize> {
+        whole(name, self.array::<IxDyn>(name)?.first().copied().unwrap_or(f64::NAN))
+    }
+
+    /// The operators whose names end in this.
+    fn dynamics(&mut self, suffix: &str) -> Result<Dynamics> {
+        let [linear, quadratic, input, constant, cubic] = OPERATORS.map(|symbol| format!("{symbol}{suffix}"));
+        let dynamics = Dynamics::new(self.array(&linear)?, self.array(&quadratic)?)?;
+        let dynamics = dynamics.with_input(self.array(&input)?)?.with_constant(self.array(&constant)?)?;
+        if self.has("G") { dynamics.with_cubic(self.array(&cubic)?) } else { Ok(dynamics) }
+    }
+
+    fn add_parameters(&mut self, model: &mut Model) -> Result<()> {
+        let table: Array2<f64> = self.array("parameters")?;
+        expect_shape("the table of parameters", table.shape(), &[table.nrows(), 3])?;
+        for row in table.outer_iter() {
+            model.parameters.push(ParameterRange {
+                input: whole("parameters", row[0])?,
+                lowest: row[1],
+                highest: row[2],
+            });
+        }
+        check_ranges(&model.parameters, model.inputs())?;
+        for index in 1..=table.nrows() {
+            let slope = self.dynamics(&format!("_{index}"))?;
+            expect_shape("a slope of B", slope.input.shape(), model.dynamics.input.shape())?;
+            model.slopes.push(slope);
+        }
+        Ok(())
+    }
+
+    fn history(&mut self) -> Result<History> {
+        let [weights, mean]: [Result<Array1<f64>>; 2] =
+            ["history_weights", "history_mean"].map(|name| self.array(name));
+        let precision = self.array("history_precision")?;
+        Ok(History { snapshots: self.count("history")?, weights: weights?, mean: mean?, precision })
+    }
+
     fn metadata(&mut self) -> Result<Metadata> {
         match self {
             Self::Npz(archive) if archive.has("metadata") => archive.json("metadata"),
@@ -69,21 +139,39 @@ impl Model {
         self.write(path.as_ref())
     }
 
-    fn write(&self, path: &Path) -> Result<()> {
-        let version = f64::from(FORMAT_VERSION);
-        let mut arrays: Vec<(&str, ArrayViewD<'_, f64>)> = vec![
-            ("format_version", aview0(&version).into_dyn()),
-            ("encoder", self.encoder.view().into_dyn()),
-            ("decoder", self.decoder.view().into_dyn()),
-            ("offset", self.offset.view().into_dyn()),
-            ("A", self.dynamics.linear.view().into_dyn()),
-            ("H", self.dynamics.quadratic.view().into_dyn()),
-            ("B", self.dynamics.input.view().into_dyn()),
-            ("c", self.dynamics.constant.view().into_dyn()),
-        ];
-        for (name, matrix) in [("lyapunov", &self.lyapunov), ("output", &self.output)] {
-            arrays.extend(matrix.iter().map(|matrix| (name, matrix.view().into_dyn())));
+    /// The version of the format that it is saved in: 2 if it has a cubic term, a curved decoder,
+    /// parameters or a history, and otherwise 1.
+    pub fn format_version(&self) -> u32 {
+        let is_plain = self.dynamics.cubic.is_none() && self.curvature.is_none() && self.history.is_none();
+        if is_plain && self.parameters.is_empty() { 1 } else { LATEST_VERSION }
+    }
+
+    fn arrays(&self) -> Arrays<'_> {
+        let mut arrays = Arrays::default();
+        arrays.add_owned("format_version", arr0(f64::from(self.format_version())));
+        arrays.add("encoder", Some(&self.encoder));
+        arrays.add("decoder", Some(&self.decoder));
+        arrays.add("offset", Some(&self.offset));
+        arrays.add_dynamics("", &self.dynamics);
+        for (name, matrix) in [("lyapunov", &self.lyapunov), ("output", &self.output), ("curvature", &self.curvature)] {
+            arrays.add(name, matrix.as_deref());
         }
+        if !self.parameters.is_empty() {
+            let row = |range: &ParameterRange| [range.input as f64, range.lowest, range.highest];
+            arrays.add_owned("parameters", Array2::from(self.parameters.iter().map(row).collect::<Vec<_>>()));
+        }
+        (1..).zip(&self.slopes).for_each(|(index, slope)| arrays.add_dynamics(&format!("_{index}"), slope));
+        if let Some(history) = &self.history {
+            arrays.add_owned("history", arr0(history.snapshots as f64));
+            arrays.add("history_weights", Some(&history.weights));
+            arrays.add("history_mean", Some(&history.mean));
+            arrays.add("history_precision", Some(&history.precision));
+        }
+        arrays
+    }
+
+    fn write(&self, path: &Path) -> Result<()> {
+        let Arrays(arrays) = self.arrays();
         if extension(path) == "mat" {
             return write_atomically(path, |file| {
                 mat::write_header(file)?;
@@ -113,9 +201,8 @@ impl Model {
             ));
         }
         let version: ArrayD<f64> = file.array("format_version")?;
-        check_version(version.first().copied(), FORMAT_VERSION)?;
-        let dynamics = Dynamics::new(file.array("A")?, file.array("H")?)?;
-        let dynamics = dynamics.with_input(file.array("B")?)?.with_constant(file.array("c")?)?;
+        check_version(version.first().copied(), LATEST_VERSION)?;
+        let dynamics = file.dynamics("")?;
         let mut model =
             Self::new(file.array("encoder")?, file.array("decoder")?, dynamics)?.with_offset(file.array("offset")?)?;
         if file.has("lyapunov") {
@@ -126,6 +213,17 @@ impl Model {
             expect_shape("the output matrix", output.shape(), &[output.nrows().max(1), model.width()])?;
             expect_finite("the output matrix", &output)?;
             model.output = Some(output);
+        }
+        if file.has("parameters") {
+            file.add_parameters(&mut model)?;
+        }
+        if file.has("history") {
+            let history = file.history()?;
+            history.check(model.width(), model.rank())?;
+            model.history = Some(history);
+        }
+        if file.has("curvature") {
+            model = model.with_curvature(file.array("curvature")?)?;
         }
         let metadata = file.metadata()?;
         for (names, count) in [(&metadata.state_names, model.width()), (&metadata.input_names, model.inputs())] {

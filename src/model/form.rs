@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::Block;
+use super::{Block, Structure};
 
 /// Where a stable model settles when it has no input. The strongest guarantee comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -33,8 +33,9 @@ impl fmt::Display for Rest {
 pub(crate) struct Form {
     pub stable: bool,
     pub rest: Rest,
-    /// Whether H may differ from zero.
-    pub quadratic: bool,
+    pub degree: usize,
+    /// One, or two for each parameter.
+    pub members: usize,
     pub learned_input: bool,
     pub margin: f64,
 }
@@ -49,9 +50,27 @@ impl Form {
         self.rest == Rest::Trapping || (self.has_offset() && !self.stable)
     }
 
+    /// Whether the cubic term alone keeps it stable, which leaves A and H free.
+    pub fn is_held_by_cubic(self) -> bool {
+        self.stable && self.degree > 2 && self.rest == Rest::Trapping
+    }
+
+    /// Whether A must decay, and H conserve energy.
+    pub fn constrains_drift(self) -> bool {
+        self.stable && !self.is_held_by_cubic()
+    }
+
+    pub fn structure(self) -> Structure {
+        Structure { margin: self.margin, constrains_drift: self.constrains_drift() }
+    }
+
     /// The blocks of its parameters, apart from the bases.
     pub fn blocks(self) -> Vec<Block> {
-        let mut blocks = if self.stable { Block::STABLE.to_vec() } else { Block::FREE.to_vec() };
+        let mut blocks = if self.constrains_drift() { Block::STABLE.to_vec() } else { Block::FREE.to_vec() };
+        blocks.extend(self.is_held_by_cubic().then_some(Block::MetricFactor));
+        if self.degree > 2 {
+            blocks.extend(if self.stable { &Block::STABLE_CUBIC[..] } else { &[Block::Cubic] });
+        }
         blocks.extend(self.learned_input.then_some(Block::Input));
         blocks.extend(Block::TRAPPING.into_iter().filter(|_| self.has_offset()));
         blocks
@@ -59,7 +78,7 @@ impl Form {
 
     /// The blocks that must stay zero.
     pub fn held_blocks(self) -> impl Iterator<Item = Block> {
-        let cubes = [Block::Exchange, Block::Quadratic].into_iter().filter(move |_| !self.quadratic);
+        let cubes = [Block::Exchange, Block::Quadratic].into_iter().filter(move |_| self.degree < 2);
         cubes.chain((!self.has_constant()).then_some(Block::Constant))
     }
 }

@@ -56,6 +56,7 @@ impl Model {
             interpolation: if self.inputs() > 0 { self.metadata.interpolation } else { Interpolation::default() },
             expected_names: self.metadata.state_names.clone(),
             expected_width: Some(self.width()),
+            history: self.history.as_ref().map_or(0, |history| history.snapshots),
             ..ReadOptions::default()
         }
     }

@@ -3,43 +3,62 @@
 mod assembly;
 mod certificate;
 mod conversion;
+pub(crate) mod cubic;
 mod dynamics;
+mod family;
 mod file;
 mod form;
+mod history;
 mod metadata;
 mod operators;
 mod parameters;
 mod projection;
 mod range;
 mod stable;
+mod stable_cubic;
+mod structure;
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
 
 pub(crate) use self::assembly::{Assembly, BlockTensors, Coordinates, ModelGradient};
 pub use self::certificate::{Bounds, Certificate};
-pub use self::conversion::Stabilization;
 pub use self::dynamics::Dynamics;
-pub(crate) use self::dynamics::{check_rank, contract_last};
+pub(crate) use self::dynamics::{check_cubic_rank, check_rank, contract_last};
+pub use self::family::ParameterRange;
+pub(crate) use self::family::{check_ranges, parameter_name, parameter_value, separated};
 pub(crate) use self::form::Form;
 pub use self::form::Rest;
+pub use self::history::History;
 pub use self::metadata::Metadata;
 pub(crate) use self::operators::{Features, Operators};
 pub use self::parameters::{Block, Parameters, Sizes};
 pub(crate) use self::range::TrainedRange;
 pub use self::stable::Drift;
-use crate::error::{Result, expect_finite, expect_shape};
+pub use self::structure::Stabilization;
+pub(crate) use self::structure::{Structure, least_cubic_damping};
+use crate::error::{Error, Result, expect_finite, expect_shape};
 
 /// A reduced model, in the data's own units:
 ///
 /// ```text
 /// z = encoder · (x − offset)      dz/dt = c + A z + H:zz + B u      x̂ = offset + decoder · z
 /// ```
+///
+/// It may also have a cubic term, a [`curvature`](Self::curvature) in its decoder, [`parameters`](Self::parameters),
+/// and a [`history`](Self::history) in place of its encoder.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     pub(crate) encoder: Array2<f64>,
     pub(crate) decoder: Array2<f64>,
     pub(crate) offset: Array1<f64>,
+    pub(crate) curvature: Option<Array2<f64>>,
+    pub(crate) history: Option<History>,
     pub(crate) dynamics: Dynamics,
+    pub(crate) slopes: Vec<Dynamics>,
+    /// One for each slope, once training is over.
+    pub(crate) parameters: Vec<ParameterRange>,
     pub(crate) lyapunov: Option<Array2<f64>>,
     pub(crate) output: Option<Array2<f64>>,
     pub(crate) metadata: Metadata,
@@ -53,8 +72,35 @@ impl Model {
         expect_shape("the decoder", decoder.shape(), &[states, rank])?;
         expect_finite("the encoder", &encoder)?;
         expect_finite("the decoder", &decoder)?;
+        let (curvature, history, slopes, parameters, lyapunov, output, metadata) = Default::default();
         let offset = Array1::zeros(states);
-        Ok(Self { encoder, decoder, offset, dynamics, lyapunov: None, output: None, metadata: Metadata::default() })
+        Ok(Self {
+            encoder,
+            decoder,
+            offset,
+            curvature,
+            history,
+            dynamics,
+            slopes,
+            parameters,
+            lyapunov,
+            output,
+            metadata,
+        })
+    }
+
+    /// Sets the decoder's [`curvature`](Self::curvature).
+    pub fn with_curvature(self, curvature: Array2<f64>) -> Result<Self> {
+        let products = self.rank() * (self.rank() + 1) / 2;
+        expect_shape("the decoder's curvature", curvature.shape(), &[self.width(), products])?;
+        expect_finite("the decoder's curvature", &curvature)?;
+        if self.history.is_some() {
+            return Err(Error::settings(
+                "a model with a history cannot have a curved decoder",
+                "Leave out one of them",
+            ));
+        }
+        Ok(Self { curvature: Some(curvature), ..self })
     }
 
     /// Sets the state that the latent origin stands for, with shape (n).
@@ -76,10 +122,14 @@ impl Model {
     pub fn lifted(&self, basis: &ArrayRef2<f64>) -> Result<Self> {
         expect_shape("the basis", basis.shape(), &[basis.nrows().max(1), self.width()])?;
         expect_finite("the basis", basis)?;
+        if self.history.is_some() {
+            return Err(Error::settings("a model with a history cannot be lifted", "Lift its forecasts instead"));
+        }
         Ok(Self {
             encoder: self.encoder.dot(&basis.t()),
             decoder: basis.dot(&self.decoder),
             offset: basis.dot(&self.offset),
+            curvature: self.curvature.as_ref().map(|curvature| basis.dot(curvature)),
             output: self.output.as_ref().map(|output| output.dot(&basis.t())),
             metadata: Metadata { state_names: Vec::new(), ..self.metadata.clone() },
             ..self.clone()
@@ -96,7 +146,7 @@ impl Model {
         self.offset.len()
     }
 
-    /// The number of inputs, m.
+    /// The number of inputs, m, with any parameters among them.
     pub fn inputs(&self) -> usize {
         self.dynamics.input.ncols()
     }
@@ -109,6 +159,17 @@ impl Model {
     /// The decoder, with shape (n, r).
     pub fn decoder(&self) -> &Array2<f64> {
         &self.decoder
+    }
+
+    /// If the decoder is curved, what each product zⱼzₖ adds to the state, with shape (n, r(r+1)/2).
+    /// The products go row by row through the lower triangle, k ≤ j.
+    pub fn curvature(&self) -> Option<&Array2<f64>> {
+        self.curvature.as_ref()
+    }
+
+    /// How a forecast infers its first state, if one snapshot does not give it.
+    pub fn history(&self) -> Option<&History> {
+        self.history.as_ref()
     }
 
     /// The state at the latent origin, with shape (n).
@@ -136,7 +197,7 @@ impl Model {
         &self.metadata
     }
 
-    /// The latent state of a state.
+    /// The latent state of a state. With a history this is only a guess: see [`first_state`](Self::first_state).
     pub fn encode(&self, state: &ArrayRef1<f64>) -> Result<Array1<f64>> {
         expect_shape("the state", state.shape(), &[self.width()])?;
         Ok(self.encoder.dot(&(&state.view() - &self.offset)))
@@ -146,16 +207,27 @@ impl Model {
     pub fn decode(&self, latent: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         expect_shape("the array of latent states", latent.shape(), &[latent.nrows(), self.rank()])?;
         crate::data::check_size(latent.nrows(), self.width())?;
-        Ok(latent.dot(&self.decoder.t()) + &self.offset)
+        Ok(self.decode_part(latent, 0..self.width()))
     }
 
-    /// The same model in the latent coordinates `forward · z`.
+    /// Some columns of the decoded states.
+    pub(crate) fn decode_part(&self, latent: &ArrayRef2<f64>, states: Range<usize>) -> Array2<f64> {
+        let rows = s![states.clone(), ..];
+        let flat = latent.dot(&self.decoder.slice(rows).t()) + self.offset.slice(s![states]);
+        self.curvature
+            .iter()
+            .fold(flat, |flat, curvature| flat + cubic::products(latent).dot(&curvature.slice(rows).t()))
+    }
+
+    /// The same model in the latent coordinates `forward · z`. Like `about`, it is for models in
+    /// training, which have no curvature and no history yet.
     pub(crate) fn in_coordinates(&self, forward: &ArrayRef2<f64>) -> Self {
         let backward = crate::linalg::inverse(forward);
         Self {
             encoder: forward.dot(&self.encoder),
             decoder: self.decoder.dot(&backward),
             dynamics: self.dynamics.in_coordinates(forward, &backward),
+            slopes: self.slopes.iter().map(|slope| slope.in_coordinates(forward, &backward)).collect(),
             lyapunov: self.lyapunov.as_ref().map(|lyapunov| backward.t().dot(lyapunov).dot(&backward)),
             ..self.clone()
         }
@@ -166,6 +238,7 @@ impl Model {
         Self {
             offset: &self.offset + self.decoder.dot(centre),
             dynamics: self.dynamics.about(centre),
+            slopes: self.slopes.iter().map(|slope| slope.about(centre)).collect(),
             lyapunov: None,
             ..self.clone()
         }

@@ -4,30 +4,42 @@ use burn_tensor::Tensor;
 
 use crate::tensors::Rows;
 
-/// The operators of `dz/dt = c + A z + H:zz + B u` as tensors, or a gradient with respect to them.
+/// The operators of `dz/dt = c + A z + H:zz + G:zzz + B u` as tensors, or a gradient with respect to them.
 #[derive(Clone, Debug)]
 pub(crate) struct Operators {
     pub linear: Tensor<2>,
     pub quadratic: Tensor<3>,
+    /// G in its own order, with shape (r², r²).
+    pub cubic: Option<Tensor<2>>,
     /// Absent without inputs, since Burn has no empty tensors.
     pub input: Option<Tensor<2>>,
     /// A row, with shape (1, r).
     pub constant: Option<Tensor<2>>,
 }
 
-/// States, the products of their entries, and inputs: what the right-hand side is linear in.
+/// States, the products of their entries, and inputs: what the right-hand side is formed from.
 #[derive(Clone, Debug)]
 pub(crate) struct Features {
     pub states: Tensor<2>,
     products: Tensor<2>,
-    inputs: Option<Tensor<2>>,
+    pub inputs: Option<Tensor<2>>,
+}
+
+/// For each row, the products of its entries in `left` with those in `right`.
+fn outer(left: &Tensor<2>, right: &Tensor<2>) -> Tensor<2> {
+    let [rows, rank] = left.dims();
+    (left.clone().reshape([rows, rank, 1]) * right.clone().reshape([rows, 1, rank])).reshape([rows, rank * rank])
+}
+
+/// For each row, the square matrix in `matrices` times the vector in `vectors`.
+fn applied(matrices: Tensor<2>, vectors: &Tensor<2>) -> Tensor<2> {
+    let [rows, rank] = vectors.dims();
+    (matrices.reshape([rows, rank, rank]) * vectors.clone().reshape([rows, 1, rank])).sum_dim(2).reshape([rows, rank])
 }
 
 impl Features {
     pub fn new(states: Tensor<2>, inputs: Option<Tensor<2>>) -> Self {
-        let [rows, rank] = states.dims();
-        let products = states.clone().reshape([rows, rank, 1]) * states.clone().reshape([rows, 1, rank]);
-        Self { states, products: products.reshape([rows, rank * rank]), inputs }
+        Self { products: outer(&states, &states), states, inputs }
     }
 }
 
@@ -43,7 +55,7 @@ impl Operators {
         self.jacobian().doubled.reshape([rank * rank, rank]).matmul(row.clone().transpose()).reshape([rank, rank])
     }
 
-    /// The operators that give, at z, what these give at z − shift.
+    /// The operators that give, at z, what these give at z − shift. They must not be cubic.
     pub fn shifted(&self, shift: &Tensor<2>) -> Self {
         let constant = Self { input: None, ..self.clone() }.rates(&Features::new(-shift.clone(), None));
         Self { linear: self.linear.clone() - self.jacobian_change(shift), constant: Some(constant), ..self.clone() }
@@ -69,6 +81,9 @@ impl Operators {
     pub fn rates(&self, features: &Features) -> Tensor<2> {
         let mut rates = features.states.clone().matmul(self.linear.clone().transpose())
             + features.products.clone().matmul(flatten(self.quadratic.clone()).transpose());
+        if let Some(cubic) = &self.cubic {
+            rates = rates + applied(features.products.clone().matmul(cubic.clone().transpose()), &features.states);
+        }
         if let (Some(input), Some(inputs)) = (&self.input, &features.inputs) {
             rates = rates + inputs.clone().matmul(input.clone().transpose());
         }
@@ -82,9 +97,11 @@ impl Operators {
     pub fn gradient(&self, features: &Features, cotangents: Tensor<2>) -> Self {
         let [_, rank] = cotangents.dims();
         let against = |columns: &Tensor<2>| cotangents.clone().transpose().matmul(columns.clone());
+        let by_cubic = || outer(&cotangents, &features.states).transpose().matmul(features.products.clone());
         Self {
             linear: against(&features.states),
             quadratic: against(&features.products).reshape([rank; 3]),
+            cubic: self.cubic.is_some().then(by_cubic),
             input: features.inputs.as_ref().map(against),
             constant: self.constant.as_ref().map(|_| Rows::like(&cotangents).sum(&cotangents)),
         }
@@ -95,14 +112,31 @@ impl Operators {
         Self {
             linear: self.linear + other.linear,
             quadratic: self.quadratic + other.quadratic,
+            cubic: add(self.cubic, other.cubic),
             input: add(self.input, other.input),
             constant: add(self.constant, other.constant),
         }
     }
 
+    pub fn times(self, factor: f64) -> Self {
+        let scale = |tensor: Option<Tensor<2>>| tensor.map(|tensor| tensor * factor);
+        Self {
+            linear: self.linear * factor,
+            quadratic: self.quadratic * factor,
+            cubic: scale(self.cubic),
+            input: scale(self.input),
+            constant: scale(self.constant),
+        }
+    }
+
     pub fn jacobian(&self) -> Jacobian {
+        let [rank, _] = self.linear.dims();
         let doubled = self.quadratic.clone() + self.quadratic.clone().swap_dims(1, 2);
-        Jacobian { linear: self.linear.clone(), doubled: flatten(doubled) }
+        let triple = |cubic: &Tensor<2>| {
+            let array = cubic.clone().reshape([rank; 4]);
+            (array.clone() + array.clone().swap_dims(1, 3) + array.swap_dims(2, 3)).reshape([rank * rank; 2])
+        };
+        Jacobian { linear: self.linear.clone(), doubled: flatten(doubled), tripled: self.cubic.as_ref().map(triple) }
     }
 }
 
@@ -110,14 +144,19 @@ impl Operators {
 pub(crate) struct Jacobian {
     linear: Tensor<2>,
     doubled: Tensor<2>,
+    /// G with each of its three states in the last place, summed.
+    tripled: Option<Tensor<2>>,
 }
 
 impl Jacobian {
     /// The transposed Jacobian at each state, applied to its cotangent.
     pub fn pull_back(&self, states: Tensor<2>, cotangents: Tensor<2>) -> Tensor<2> {
         let [rows, rank] = states.dims();
-        let forms = cotangents.clone().matmul(self.doubled.clone()).reshape([rows, rank, rank]);
-        let quadratic = (forms * states.reshape([rows, 1, rank])).sum_dim(2).reshape([rows, rank]);
-        cotangents.matmul(self.linear.clone()) + quadratic
+        let mut forms = cotangents.clone().matmul(self.doubled.clone());
+        if let Some(tripled) = &self.tripled {
+            let by_pair = outer(&cotangents, &states).matmul(tripled.clone());
+            forms = forms + by_pair.reshape([rows, rank, rank]).swap_dims(1, 2).reshape([rows, rank * rank]);
+        }
+        cotangents.matmul(self.linear.clone()) + applied(forms, &states)
     }
 }

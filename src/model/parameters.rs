@@ -5,11 +5,13 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef, ArrayViewD, Dimension};
 
+use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::linalg::orthonormalize;
 use crate::random::Random;
 
 /// One block of [`Parameters`]. With n states, rank r and m inputs, the shapes are as noted.
+/// In a [`family`](Parameters::family), the blocks of the dynamics are stacked along their first axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Block {
@@ -37,6 +39,12 @@ pub enum Block {
     Shift,
     /// δ (trajectories, r), by which each first latent state departs from its encoded snapshot.
     Departures,
+    /// G (r, r, r, r), where it is free.
+    Cubic,
+    /// T (r, r, r, r), whose part that is skew in the first two indices exchanges energy.
+    CubicExchange,
+    /// L (r, r, r, r), where as an r² × r² matrix LLᵀ removes energy.
+    CubicDissipation,
 }
 
 impl Block {
@@ -48,10 +56,23 @@ impl Block {
     pub const FREE: [Self; 2] = [Self::Linear, Self::Quadratic];
     /// The blocks that the trapping form adds.
     pub const TRAPPING: [Self; 2] = [Self::Constant, Self::Shift];
+    /// The blocks of a cubic term that damps. They go with [`STABLE`](Self::STABLE) dynamics, or with
+    /// [`FREE`](Self::FREE) ones and [`MetricFactor`](Self::MetricFactor), which they then trap.
+    pub const STABLE_CUBIC: [Self; 2] = [Self::CubicExchange, Self::CubicDissipation];
+
+    /// Whether all members of a family have the same.
+    pub(super) fn is_shared(self) -> bool {
+        matches!(self, Self::TrialBasis | Self::TestBasis | Self::MetricFactor | Self::Shift | Self::Departures)
+    }
+
+    fn is_cubic(self) -> bool {
+        self >= Self::Cubic
+    }
 
     fn shape(self, sizes: Sizes, trajectories: usize) -> Vec<usize> {
         let Sizes { states, rank, inputs } = sizes;
         match self {
+            Self::Cubic | Self::CubicExchange | Self::CubicDissipation => vec![rank; 4],
             Self::TrialBasis | Self::TestBasis => vec![states, rank],
             Self::Rotation | Self::Dissipation | Self::MetricFactor | Self::Linear => vec![rank; 2],
             Self::Exchange | Self::Quadratic => vec![rank; 3],
@@ -78,6 +99,9 @@ impl fmt::Display for Block {
             Self::Constant => "c",
             Self::Shift => "m",
             Self::Departures => "delta",
+            Self::Cubic => "G",
+            Self::CubicExchange => "T",
+            Self::CubicDissipation => "L",
         })
     }
 }
@@ -103,7 +127,7 @@ struct Entry {
 /// A point in parameter space, or a gradient there.
 ///
 /// The blocks that are present decide the form of the model: [`Block::STABLE`] or [`Block::FREE`]
-/// dynamics, an oblique projection or none, a learned input matrix, the trapping form.
+/// dynamics, an oblique projection or none, a learned input matrix, the trapping form, a cubic term.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Parameters {
     /// In the order of [`Block`], so that the bases come first.
@@ -136,7 +160,10 @@ impl Parameters {
     /// Seeded values of moderate size for the given blocks, with a truly oblique projection.
     /// Departures are for one trajectory.
     pub fn random(blocks: &[Block], sizes: Sizes, seed: u64) -> Result<Self> {
-        super::dynamics::check_rank(sizes.rank)?;
+        super::check_rank(sizes.rank)?;
+        if blocks.iter().any(|block| block.is_cubic()) {
+            super::check_cubic_rank(sizes.rank)?;
+        }
         if sizes.rank > sizes.states {
             let cause = format!("the rank {} is above the {} states", sizes.rank, sizes.states);
             return Err(Error::settings(cause, "Lower the rank"));
@@ -158,8 +185,25 @@ impl Parameters {
             Block::Exchange | Block::Quadratic => {
                 parameters.with(block, &random.array(block.shape(sizes, 1), 0.2 * unit * unit))
             }
+            _ if block.is_cubic() => parameters.with(block, &random.array(block.shape(sizes, 1), 0.2 * unit.powi(3))),
             _ => parameters.with(block, &random.array(block.shape(sizes, 1), 0.5 * unit)),
         }))
+    }
+
+    /// The parameters of dynamics that depend on [`CostSettings::parameters`](crate::CostSettings::parameters),
+    /// from a member for the lowest and then the highest value of each. The bases, Q, the centre and
+    /// the departures are the first member's.
+    pub fn family(members: &[Self]) -> Result<Self> {
+        let Some(first) = members.first().filter(|first| members.iter().all(|member| member.entries == first.entries))
+        else {
+            return Err(Error::settings("the members of a family are unlike, or absent", "Give each the same blocks"));
+        };
+        let mut family = first.clone();
+        for block in first.blocks().filter(|block| members.len() > 1 && !block.is_shared()) {
+            let parts: Vec<_> = members.iter().filter_map(|member| member.get(block)).collect();
+            family = family.with(block, &ndarray::concatenate(ndarray::Axis(0), &parts).map_err(Error::damaged)?);
+        }
+        Ok(family)
     }
 
     /// The blocks that are present.
@@ -200,9 +244,14 @@ impl Parameters {
     }
 
     /// Fails unless the blocks make up a model of these sizes.
-    pub(crate) fn check(&self, sizes: Sizes, trajectories: usize, learned_input: bool) -> Result<()> {
+    pub(crate) fn check(&self, sizes: Sizes, trajectories: &[Trajectory], learned_input: bool) -> Result<()> {
         let any = |group: &[Block]| group.iter().any(|&block| self.has(block));
         let mut needed = if any(&Block::FREE) { Block::FREE.to_vec() } else { Block::STABLE.to_vec() };
+        if any(&Block::STABLE_CUBIC) {
+            needed.extend(Block::STABLE_CUBIC.into_iter().chain(any(&Block::FREE).then_some(Block::MetricFactor)));
+        } else if any(&Block::FREE) && self.has(Block::Cubic) {
+            needed.push(Block::Cubic);
+        }
         if any(&Block::BASES) || sizes.states != sizes.rank {
             needed.extend(Block::BASES);
         }
@@ -217,7 +266,11 @@ impl Parameters {
             return Err(Error::settings(format!("the parameters hold {found:?}"), format!("Give exactly {needed:?}")));
         }
         for entry in &self.entries {
-            let expected = entry.block.shape(sizes, trajectories);
+            let mut expected = entry.block.shape(sizes, trajectories.len());
+            expected[0] *= if entry.block.is_shared() { 1 } else { trajectories[0].members() };
+            if entry.block.is_cubic() {
+                super::check_cubic_rank(sizes.rank)?;
+            }
             if entry.shape != expected {
                 expect_shape(&format!("the block {}", entry.block), &entry.shape, &expected)?;
             }

@@ -11,6 +11,7 @@ pub(crate) struct Bases {
     pub test: Tensor<2>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Projection {
     pub test: Tensor<2>,
     pub decoder: Tensor<2>,

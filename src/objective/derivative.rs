@@ -1,14 +1,14 @@
 //! The derivative cost `Σ weight · ‖dz/dt − f(z, u)‖²`, on latent states.
 
 use burn_tensor::Tensor;
-use ndarray::Array2;
+use ndarray::{Array2, ArrayRef2};
 
 use super::{CostSettings, DataTerm, Misfit, root_weights, stack};
 use crate::backend::Backend;
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_shape};
 use crate::model::{Coordinates, Features, ModelGradient, Operators};
-use crate::tensors::squared_norm;
+use crate::tensors::{Rows, squared_norm};
 
 /// The snapshots of several trajectories as independent rows.
 pub(crate) struct Samples {
@@ -17,6 +17,8 @@ pub(crate) struct Samples {
     pub inputs: Array2<f64>,
     /// A column with the square root of each row's weight.
     pub roots: Array2<f64>,
+    /// The share of each member of a family in each row.
+    shares: Array2<f64>,
 }
 
 impl Samples {
@@ -24,12 +26,22 @@ impl Samples {
         let states = trajectories.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?;
         let rates = trajectories.iter().map(Trajectory::rates).collect::<Result<Vec<_>>>()?;
         let inputs: Vec<_> = trajectories.iter().map(|run| run.input.at(run.times())).collect();
+        let shares =
+            |run: &Trajectory| Array2::from_shape_fn((run.len(), run.members()), |(_, member)| run.mix()[member]);
         Ok(Self {
             roots: root_weights(trajectories, &states)?,
             states: stack(&states)?,
             rates: stack(&rates)?,
             inputs: stack(&inputs)?,
+            shares: stack(&trajectories.iter().map(shares).collect::<Vec<_>>())?,
         })
+    }
+
+    /// Weighted features, once for each member and times its share, side by side.
+    pub fn for_members(&self, features: &ArrayRef2<f64>) -> Array2<f64> {
+        let (weights, width) = (&self.shares * &self.roots, features.ncols());
+        let entry = |(row, column): (usize, usize)| features[[row, column % width]] * weights[[row, column / width]];
+        Array2::from_shape_fn((features.nrows(), weights.ncols() * width), entry)
     }
 }
 
@@ -58,16 +70,27 @@ impl DataTerm for DerivativeTerm {
                 "Leave out those blocks",
             ));
         }
-        // Shifting the operators, not the states, leaves the features the same for every evaluation.
-        let shifted = coordinates.shift.as_ref().map_or_else(|| operators.clone(), |shift| operators.shifted(shift));
-        let residual = (shifted.rates(&self.features) - self.rates.clone()) * self.roots.clone();
+        let (shift, rows) = (coordinates.shift.as_ref(), || Rows::like(&self.rates));
+        // Shifting the operators leaves the features the same for every evaluation. A cubic term costs
+        // far more than its features, so there the states are shifted.
+        let of_states = shift.filter(|_| operators.cubic.is_some());
+        let of_operators = shift.filter(|_| of_states.is_none());
+        let moved =
+            |shift| Features::new(self.features.states.clone() - rows().repeat(shift), self.features.inputs.clone());
+        let features = of_states.map_or_else(|| self.features.clone(), moved);
+        let shifted = of_operators.map_or_else(|| operators.clone(), |shift| operators.shifted(shift));
+        let residual = (shifted.rates(&features) - self.rates.clone()) * self.roots.clone();
         let gradient = with_gradient.then(|| {
-            let by_shifted = shifted.gradient(&self.features, residual.clone() * self.roots.clone() * 2.0);
-            let (operators, shift) = match &coordinates.shift {
+            let by_rates = residual.clone() * self.roots.clone() * 2.0;
+            let by_shifted = shifted.gradient(&features, by_rates.clone());
+            let (by_operators, shift) = match of_operators {
                 Some(shift) => operators.pull_back_shift(shift, by_shifted),
-                None => (by_shifted, None),
+                None => (
+                    by_shifted,
+                    of_states.map(|_| -rows().sum(&operators.jacobian().pull_back(features.states, by_rates))),
+                ),
             };
-            ModelGradient { operators, decoder: None, test_basis: None, shift, departures: None }
+            ModelGradient { operators: vec![by_operators], decoder: None, test_basis: None, shift, departures: None }
         });
         Ok(Misfit { cost: squared_norm(&residual), gradient })
     }

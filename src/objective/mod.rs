@@ -5,6 +5,8 @@
 
 mod check;
 mod derivative;
+mod family;
+mod first_state;
 mod output;
 mod penalty;
 mod settings;
@@ -18,17 +20,23 @@ use burn_tensor::Tensor;
 
 pub use self::check::{BlockCheck, GradientCheck, GradientReport};
 pub(crate) use self::derivative::Samples;
+use self::family::Groups;
+pub(crate) use self::first_state::Observations;
 pub use self::output::{Output, OutputMap};
+use self::penalty::Penalties;
 pub use self::penalty::{GrowthPenalty, Penalty, PenaltyGradient, QuadraticPenalty};
 pub(crate) use self::settings::check_substeps;
 pub use self::settings::{CostSettings, InputMatrix};
-pub(crate) use self::squares::{Rates, Squares, fitted_first_state};
+pub(crate) use self::squares::{FirstStates, Rates, Squares};
 pub(crate) use self::weights::{mean_energy, root_weights, stack};
 use crate::backend::Backend;
 use crate::data::{Trajectory, check_alike};
-use crate::error::{Result, expect_shape};
+use crate::error::Result;
 use crate::linalg::all_finite;
-use crate::model::{Assembly, BlockTensors, Coordinates, Drift, Model, ModelGradient, Operators, Parameters, Sizes};
+use crate::model::{
+    Assembly, BlockTensors, Coordinates, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
+    check_ranges, separated,
+};
 use crate::tensors::to_host;
 
 /// A cost with its gradient.
@@ -59,9 +67,11 @@ pub struct Objective {
     backend: Backend,
     trajectories: Vec<Trajectory>,
     settings: CostSettings,
+    /// Those of the settings, now that the trajectories are without them.
+    ranges: Vec<ParameterRange>,
     sizes: Sizes,
     build: TermBuilder,
-    term: Box<dyn DataTerm>,
+    groups: Groups,
     tied_input: Option<Tensor<2>>,
     time_on_data: Duration,
 }
@@ -85,6 +95,9 @@ impl Objective {
         build: TermBuilder,
     ) -> Result<Self> {
         check_alike(trajectories)?;
+        check_ranges(&settings.parameters, trajectories[0].input.width())?;
+        let separate = |run: &Trajectory| separated(run, &settings.parameters);
+        let trajectories = &trajectories.iter().map(separate).collect::<Result<Vec<_>>>()?;
         let sizes =
             Sizes { states: trajectories[0].width(), rank: settings.rank, inputs: trajectories[0].input.width() };
         settings.check(trajectories, sizes)?;
@@ -93,10 +106,11 @@ impl Objective {
             _ => None,
         };
         Ok(Self {
-            term: build(backend, trajectories, settings)?,
+            groups: Groups::new(backend, trajectories, settings, build)?,
             backend: backend.clone(),
             trajectories: trajectories.to_vec(),
-            settings: settings.clone(),
+            settings: CostSettings { parameters: Vec::new(), ..settings.clone() },
+            ranges: settings.parameters.clone(),
             sizes,
             build,
             tied_input,
@@ -104,7 +118,7 @@ impl Objective {
         })
     }
 
-    /// The dimensions that parameters must have.
+    /// The dimensions that parameters must have. Their inputs are those that B multiplies.
     pub fn sizes(&self) -> Sizes {
         self.sizes
     }
@@ -118,13 +132,12 @@ impl Objective {
     /// The cost and its closed-form gradient.
     pub fn gradient(&mut self, parameters: &Parameters) -> Result<Gradient> {
         let blocks = self.upload(parameters)?;
-        let (assembly, operators) = Assembly::new(blocks, self.tied_input.as_ref(), self.settings.margin)?;
+        let (assembly, operators) = self.assemble(blocks)?;
         let (misfit, penalties) = self.evaluate(&assembly, operators, true)?;
         let cost = scalar(misfit.cost)?;
         if let Some(mut gradient) = misfit.gradient.filter(|_| cost.is_finite()) {
-            for penalty in penalties {
-                gradient.operators = penalty.add_to(gradient.operators)?;
-            }
+            let members = gradient.operators.into_iter().zip(penalties);
+            gradient.operators = members.map(|(sum, penalties)| penalties.add_to(sum)).collect::<Result<_>>()?;
             let blocks = assembly.pull_back(gradient).download(parameters)?;
             if all_finite(&ndarray::aview1(&blocks.values)) {
                 return Ok(Gradient { cost, blocks });
@@ -135,8 +148,14 @@ impl Objective {
 
     /// The model that the parameters describe.
     pub fn model(&self, parameters: &Parameters) -> Result<Model> {
+        let model = self.model_in_training(parameters)?;
+        Ok(if self.ranges.is_empty() { model } else { model.with_parameters(&self.ranges) })
+    }
+
+    /// The same, with a family still as its members.
+    pub(crate) fn model_in_training(&self, parameters: &Parameters) -> Result<Model> {
         parameters.check_finite()?;
-        let (_, operators) = Assembly::new(self.upload(parameters)?, self.tied_input.as_ref(), self.settings.margin)?;
+        let (_, operators) = self.assemble(self.upload(parameters)?)?;
         Model::from_parameters(parameters, operators, self.settings.margin)
     }
 
@@ -146,42 +165,39 @@ impl Objective {
     }
 
     fn upload(&self, parameters: &Parameters) -> Result<BlockTensors> {
-        parameters.check(self.sizes, self.trajectories.len(), self.sizes.inputs > 0 && self.tied_input.is_none())?;
+        parameters.check(self.sizes, &self.trajectories, self.sizes.inputs > 0 && self.tied_input.is_none())?;
         Ok(BlockTensors::upload(&self.backend, parameters))
+    }
+
+    fn assemble(&self, blocks: BlockTensors) -> Result<(Assembly, Vec<Operators>)> {
+        Assembly::new(blocks, self.trajectories[0].members(), self.tied_input.as_ref(), self.settings.margin)
     }
 
     /// The forward code alone, which is also what autodiff differentiates.
     fn forward(&mut self, blocks: BlockTensors) -> Result<Tensor<1>> {
-        let (assembly, operators) = Assembly::new(blocks, self.tied_input.as_ref(), self.settings.margin)?;
+        let (assembly, operators) = self.assemble(blocks)?;
         Ok(self.evaluate(&assembly, operators, false)?.0.cost)
     }
 
     fn evaluate(
         &mut self,
         assembly: &Assembly,
-        operators: Operators,
+        members: Vec<Operators>,
         with_gradient: bool,
-    ) -> Result<(Misfit, Vec<PenaltyGradient>)> {
+    ) -> Result<(Misfit, Vec<Penalties>)> {
         // Penalties go first: the rollout reads H without a copy only if nothing else holds it.
-        let drift = Drift { linear: operators.linear.clone(), quadratic: operators.quadratic.clone() };
-        let (mut values, mut gradients) = (Vec::new(), Vec::new());
-        for penalty in &self.settings.penalties {
-            let value = penalty.value(&drift)?;
-            expect_shape("a penalty's value", &value.dims(), &[1])?;
-            values.push(value);
-            if with_gradient {
-                gradients.push(penalty.gradient(&drift)?);
-            }
-        }
-        drop(drift);
+        let share = (members.len() as f64).recip();
+        let penalise = |member: &Operators| Penalties::new(&self.settings, member, share, with_gradient);
+        let penalties = members.iter().map(penalise).collect::<Result<Vec<_>>>()?;
 
         // The one sum over trajectories. To spread them over processes, add up `misfit` here.
         let start = Instant::now();
-        let mut misfit = self.term.misfit(&assembly.coordinates, operators, with_gradient)?;
+        let mut misfit = self.groups.misfit(&assembly.coordinates, members, with_gradient)?;
         self.time_on_data += start.elapsed();
 
-        misfit.cost = values.into_iter().fold(misfit.cost, |sum, value| sum + value);
-        Ok((misfit, gradients))
+        misfit.cost =
+            penalties.iter().flat_map(|member| &member.values).fold(misfit.cost, |sum, value| sum + value.clone());
+        Ok((misfit, penalties))
     }
 }
 

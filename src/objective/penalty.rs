@@ -1,10 +1,9 @@
 //! Terms added to a cost that depend on the operators alone.
 
-use std::sync::Arc;
-
 use burn_tensor::Tensor;
 use ndarray::Array2;
 
+use super::CostSettings;
 use crate::error::{Result, expect_shape};
 use crate::linalg::norm;
 use crate::model::{Drift, Operators};
@@ -31,16 +30,47 @@ pub struct PenaltyGradient {
     pub quadratic: Option<Tensor<3>>,
 }
 
-impl PenaltyGradient {
-    pub(super) fn add_to(self, mut sum: Operators) -> Result<Operators> {
-        if let Some(linear) = self.linear {
-            expect_shape("a penalty's gradient for A", &linear.dims(), &sum.linear.dims())?;
-            sum.linear = sum.linear + linear;
+/// The penalties on one member of a family, which count by its share.
+pub(super) struct Penalties {
+    pub values: Vec<Tensor<1>>,
+    share: f64,
+    gradients: Vec<PenaltyGradient>,
+    by_cubic: Option<Tensor<2>>,
+}
+
+fn scaled<const D: usize>(tensor: Tensor<D>, share: f64) -> Tensor<D> {
+    if share == 1.0 { tensor } else { tensor * share }
+}
+
+impl Penalties {
+    pub fn new(settings: &CostSettings, operators: &Operators, share: f64, with_gradient: bool) -> Result<Self> {
+        let drift = Drift { linear: operators.linear.clone(), quadratic: operators.quadratic.clone() };
+        let mut all = Self { values: Vec::new(), share, gradients: Vec::new(), by_cubic: None };
+        for penalty in &settings.penalties {
+            let value = penalty.value(&drift)?;
+            expect_shape("a penalty's value", &value.dims(), &[1])?;
+            all.values.push(scaled(value, share));
+            all.gradients.extend(with_gradient.then(|| penalty.gradient(&drift)).transpose()?);
         }
-        if let Some(quadratic) = self.quadratic {
-            expect_shape("a penalty's gradient for H", &quadratic.dims(), &sum.quadratic.dims())?;
-            sum.quadratic = sum.quadratic + quadratic;
+        if let Some(cubic) = operators.cubic.as_ref().filter(|_| settings.cubic_penalty > 0.0) {
+            all.values.push(squared_norm(cubic) * (share * settings.cubic_penalty));
+            all.by_cubic = with_gradient.then(|| cubic.clone() * (2.0 * share * settings.cubic_penalty));
         }
+        Ok(all)
+    }
+
+    pub fn add_to(self, mut sum: Operators) -> Result<Operators> {
+        for PenaltyGradient { linear, quadratic } in self.gradients {
+            if let Some(linear) = linear {
+                expect_shape("a penalty's gradient for A", &linear.dims(), &sum.linear.dims())?;
+                sum.linear = sum.linear + scaled(linear, self.share);
+            }
+            if let Some(quadratic) = quadratic {
+                expect_shape("a penalty's gradient for H", &quadratic.dims(), &sum.quadratic.dims())?;
+                sum.quadratic = sum.quadratic + scaled(quadratic, self.share);
+            }
+        }
+        sum.cubic = sum.cubic.into_iter().chain(self.by_cubic).reduce(|sum, term| sum + term);
         Ok(sum)
     }
 }
@@ -50,12 +80,6 @@ impl PenaltyGradient {
 pub struct QuadraticPenalty {
     /// The factor μ.
     pub weight: f64,
-}
-
-impl QuadraticPenalty {
-    pub(crate) fn unless_zero(weight: f64) -> Option<Arc<dyn Penalty>> {
-        (weight > 0.0).then(|| Arc::new(Self { weight }) as Arc<dyn Penalty>)
-    }
 }
 
 impl Penalty for QuadraticPenalty {

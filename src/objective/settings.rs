@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::{Output, Penalty};
+use super::{Output, Penalty, QuadraticPenalty};
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_positive, expect_shape};
 use crate::limits::{MAX_SUBSTEPS, MAX_VALUES};
-use crate::model::{Sizes, check_rank};
+use crate::model::{ParameterRange, Sizes, check_rank};
 use crate::rollout::{Adjoint, pieces};
 
 /// Where the model's input matrix B comes from. Without inputs there is none.
@@ -40,20 +40,42 @@ pub struct CostSettings {
     pub margin: f64,
     /// How the gradient of a rollout is formed.
     pub adjoint: Adjoint,
-    /// Terms added to the cost.
+    /// Terms added to the cost. In a family, each is the mean over the members.
     pub penalties: Vec<Arc<dyn Penalty>>,
+    /// The weight of ‖G‖² in the cost.
+    pub cubic_penalty: f64,
+    /// The inputs that are parameters. The dynamics are then a [`family`](crate::Parameters::family).
+    pub parameters: Vec<ParameterRange>,
 }
 
 impl CostSettings {
     /// Five sub-steps, the whole state as output, a learned B, no margin and no penalty.
     pub fn new(rank: usize) -> Self {
-        let (output, input, adjoint) = Default::default();
-        Self { rank, substeps: 5, longest_interval: None, output, input, margin: 0.0, adjoint, penalties: Vec::new() }
+        let (output, input, adjoint, penalties, cubic_penalty, parameters) = Default::default();
+        Self {
+            rank,
+            substeps: 5,
+            longest_interval: None,
+            output,
+            input,
+            margin: 0.0,
+            adjoint,
+            penalties,
+            cubic_penalty,
+            parameters,
+        }
+    }
+
+    /// With `weight · (‖H‖² + ‖G‖²)` added to the cost.
+    pub(crate) fn penalised(mut self, weight: f64) -> Self {
+        self.penalties.extend((weight > 0.0).then(|| Arc::new(QuadraticPenalty { weight }) as Arc<dyn Penalty>));
+        Self { cubic_penalty: weight, ..self }
     }
 
     pub(super) fn check(&self, trajectories: &[Trajectory], sizes: Sizes) -> Result<()> {
         check_rank(self.rank)?;
         expect_not_negative("the margin", self.margin)?;
+        expect_not_negative("the cubic penalty", self.cubic_penalty)?;
         if let InputMatrix::Tied(matrix) = &self.input {
             expect_shape("the tied input matrix", matrix.shape(), &[sizes.states, sizes.inputs])?;
             expect_finite("the tied input matrix", matrix)?;

@@ -133,7 +133,7 @@ impl DataTerm for TrajectoryTerm {
         let through_outputs = shift.as_ref().map(|_| Rows::like(&by_latent).sum(&by_latent));
         let sensitivity = self.rollout.backward(by_latent)?;
         let gradient = ModelGradient {
-            operators: sensitivity.operators,
+            operators: vec![sensitivity.operators],
             decoder: by_decoder,
             shift: through_outputs.map(|sum| sum - Rows::like(&self.initial_states).sum(&sensitivity.initial)),
             departures: departures.as_ref().map(|_| sensitivity.initial.clone()),

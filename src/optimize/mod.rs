@@ -14,7 +14,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::cone::{lower_triangle, symmetric_from};
+pub(crate) use self::cone::{Cone, lower_triangle, symmetric_from};
 pub(crate) use self::first_order::{adamw, gradient_descent};
 pub(crate) use self::lbfgs::lbfgs;
 pub(crate) use self::manifold::{Factor, Geometry, Manifold, Stiff};

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
 
-use super::cone::{constrained_minimum, lower_triangle};
+use super::cone::{Cone, constrained_minimum};
 use crate::linalg::{Cholesky, Gram, cholesky, inverse, sum_of_squares};
 
 /// With residuals ρ and their Jacobian J, `matrix` is JᵀJ and `gradient` is Jᵀρ.
@@ -10,8 +10,8 @@ pub(crate) struct NormalEquations {
     pub matrix: Array2<f64>,
     pub gradient: Array1<f64>,
     pub locals: Vec<Local>,
-    /// A matrix that must stay semi-definite. The last shared unknowns change its lower triangle.
-    pub cone: Option<Array2<f64>>,
+    /// A constraint on the last shared unknowns.
+    pub cone: Option<Cone>,
 }
 
 /// The part for unknowns that meet no other local ones.
@@ -80,7 +80,7 @@ pub(crate) struct Step {
 
 /// Normal equations with the local unknowns eliminated (a Schur complement), for any damping.
 pub(crate) struct Reduced {
-    cone: Option<Array2<f64>>,
+    cone: Option<Cone>,
     matrix: Array2<f64>,
     gradient: Array1<f64>,
     /// For each group of local unknowns, the change of variables that makes its matrix the identity.
@@ -142,7 +142,7 @@ impl Damped<'_> {
         let mut reached = target.clone();
         if let Some(cone) = cone {
             // The other unknowns can follow whatever the last ones do, so only the factor's corner matters.
-            let count = lower_triangle(cone.nrows()).count();
+            let count = cone.unknowns();
             let (corner, last) = (factor.corner(count), s![target.len() - count..]);
             let change =
                 constrained_minimum(cone, &corner, &target.slice(last), factor.backward(&target).slice_move(last))?;

@@ -1,5 +1,6 @@
 //! What the caller of [`fit`](crate::fit) can choose.
 
+mod combinations;
 mod recipe;
 
 use std::fmt;
@@ -91,6 +92,24 @@ pub enum Rank {
     Automatic,
 }
 
+/// How states are formed from latent states.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Decoder {
+    /// `offset + D z`.
+    #[default]
+    Linear,
+    /// The same with the products of latent states, which can follow a state that travels.
+    Quadratic,
+}
+
+impl fmt::Display for Decoder {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(if *self == Self::Linear { "linear" } else { "quadratic" })
+    }
+}
+
 /// What is done to the data before training. All of it is folded into the model.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -158,6 +177,19 @@ pub struct FitOptions {
     pub trapping: bool,
     /// Never uses the trapping form unasked.
     pub must_rest: bool,
+    /// The most latent states in one term of the dynamics: 1, 2 or 3. If `None`, 2.
+    pub degree: Option<usize>,
+    /// If `None`, it is linear.
+    pub decoder: Option<Decoder>,
+    /// The inputs, by index from zero, that are constant within a run and on which every operator depends.
+    pub parameters: Vec<usize>,
+    /// How many snapshots a forecast may infer its state from. Above one, the rank may exceed the number of states.
+    pub history: Option<usize>,
+    /// Chooses on held-out data what is not given: an [automatic](Rank::Automatic) rank, the degree, the
+    /// decoder, the history, the parameters and the guarantee.
+    pub auto: bool,
+    /// Keeps [`auto`](Self::auto) from giving up the certificate of a stable method.
+    pub must_certify: bool,
     /// The quantities whose forecast error is minimised.
     pub output: Output,
     /// Where the input matrix comes from.
@@ -181,6 +213,12 @@ impl FitOptions {
             method,
             trapping: false,
             must_rest: false,
+            degree: None,
+            decoder: None,
+            parameters: Vec::new(),
+            history: None,
+            auto: false,
+            must_certify: false,
             output,
             input,
             equations: None,
@@ -188,5 +226,18 @@ impl FitOptions {
             recipe,
             execution,
         }
+    }
+
+    pub(crate) fn degree(&self) -> usize {
+        self.degree.unwrap_or(2)
+    }
+
+    /// The history, if it is more than the first state.
+    pub(crate) fn hidden_history(&self) -> Option<usize> {
+        self.history.filter(|&snapshots| snapshots > 1)
+    }
+
+    pub(crate) fn is_curved(&self) -> bool {
+        self.decoder == Some(Decoder::Quadratic)
     }
 }

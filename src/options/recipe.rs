@@ -115,7 +115,7 @@ pub struct Recipe {
     pub stages: Vec<Stage>,
     /// RK4 steps between snapshots. If `None`, they are sized to keep their error well below the model's.
     pub substeps: Option<usize>,
-    /// The weight of ‖H‖² in the cost. If `None`, it is chosen like the start.
+    /// The weight of ‖H‖² + ‖G‖² in the cost. If `None`, it is chosen like the start.
     pub penalty: Option<f64>,
     /// If NiTROM ends with an unstable A, it repeats its last stage with this penalty until A is stable.
     pub growth_penalty: Option<GrowthPenalty>,

@@ -69,26 +69,35 @@ impl Frame {
     /// A trained model in the user's variables and units.
     pub fn export(&self, trained: &Model) -> Result<Model> {
         let normalizer = &self.subspace.normalizer;
-        // Lifting may take a pass over the data, so the encoder, decoder and offset share one.
+        // Lifting may take a pass over the data, so the encoder, decoder, offset and curvature share one.
         let (rank, shift) = (trained.rank(), trained.offset.view().insert_axis(Axis(1)));
+        let curvature = trained.curvature.clone().unwrap_or_else(|| Array2::zeros((trained.width(), 0)));
+        crate::data::check_size(normalizer.factor.len(), curvature.ncols())?;
         let lifted = self.subspace.lift(&concatenate![
             Axis(1),
             &trained.encoder.t() / self.amplitude,
             &trained.decoder * self.amplitude,
-            &shift * self.amplitude
+            &shift * self.amplitude,
+            curvature * self.amplitude
         ])?;
         let encoder = &lifted.slice(s![.., ..rank]).t() * &normalizer.factor;
         let decoder = &lifted.slice(s![.., rank..2 * rank]) / &normalizer.factor.view().insert_axis(Axis(1));
         let offset = &lifted.column(2 * rank) / &normalizer.factor + &normalizer.offset;
+        let curvature = trained
+            .curvature
+            .as_ref()
+            .map(|_| &lifted.slice(s![.., 2 * rank + 1..]) / &normalizer.factor.view().insert_axis(Axis(1)));
         drop(lifted);
         // The weakest modes are orthonormal only to a few digits, so make the two exact inverses again.
         let decoder = decoder.dot(&inverse(&encoder.dot(&decoder)));
         // Inputs beyond the user's stood for forcing vectors, which a forecast encodes for itself.
-        let input = trained.dynamics.input.slice(s![.., ..self.input_units.len()]).to_owned();
-        let dynamics =
-            Dynamics { input, ..trained.dynamics.clone() }.rescaled(self.time_unit.recip(), &self.input_units.recip());
-        let model = Model::new(encoder.as_standard_layout().into_owned(), decoder, dynamics)?.with_offset(offset)?;
-        Ok(Model { lyapunov: trained.lyapunov.clone(), ..model })
+        let rescaled = |dynamics: &Dynamics| {
+            let input = dynamics.input.slice(s![.., ..self.input_units.len()]).to_owned();
+            Dynamics { input, ..dynamics.clone() }.rescaled(self.time_unit.recip(), &self.input_units.recip())
+        };
+        let model = Model::new(encoder.as_standard_layout().into_owned(), decoder, rescaled(&trained.dynamics))?;
+        let (lyapunov, slopes) = (trained.lyapunov.clone(), trained.slopes.iter().map(rescaled).collect());
+        Ok(Model { lyapunov, slopes, curvature, ..model.with_offset(offset)? })
     }
 
     /// A user's model in training variables and units.

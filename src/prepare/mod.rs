@@ -1,9 +1,12 @@
 //! From the user's data to the problem that is trained: centre, scale, pre-project and normalise.
 
+mod delays;
 mod frame;
 mod noise;
 mod problem;
 mod rank;
+mod restatement;
+mod sensors;
 mod settling;
 mod timing;
 
@@ -11,8 +14,10 @@ use ndarray::{Array1, Array2, Axis, s};
 
 pub(crate) use self::frame::Frame;
 use self::noise::{noise_variances, pace_through_noise};
-pub(crate) use self::problem::{Problem, longest};
+pub(crate) use self::problem::{Problem, fields, longest};
 pub(crate) use self::rank::AUTOMATIC_SHARE;
+pub(crate) use self::restatement::{Restatement, parameter_range};
+use self::sensors::Sensors;
 use self::settling::{Centring, is_driven, settles};
 use self::timing::{Timing, longest_interval};
 use crate::backend::Backend;
@@ -21,8 +26,10 @@ use crate::data::{Clock, Dataset, Input, Trajectory};
 use crate::error::{Error, Result};
 use crate::limits::MAX_MARQUARDT_RANK;
 use crate::linalg::largest_magnitude;
+use crate::model::check_cubic_rank;
 use crate::objective::{CostSettings, InputMatrix, Output, mean_energy};
 use crate::options::{FitOptions, Rank};
+use crate::rollout::controlled::Monomials;
 
 /// Noise spoils first states once its energy is this share of what the rank leaves out,
 const NOISE_OF_DISCARDED: f64 = 0.1;
@@ -38,9 +45,9 @@ pub(crate) struct Prepared {
     pub restless: bool,
 }
 
-pub(crate) fn prepare(data: &Dataset, options: &FitOptions) -> Result<Prepared> {
-    let (runs, preparation) = (data.trajectories(), &options.preparation);
-    check_request(data, options)?;
+pub(crate) fn prepare(restatement: &Restatement<'_>) -> Result<Prepared> {
+    let (runs, options) = (&restatement.runs[..], &*restatement.options);
+    let preparation = &options.preparation;
     let backend = options.execution.backend.clone().map_or_else(Backend::open, Ok)?;
     let centring = Centring::new(runs, options)?;
     let mut subspace = Subspace::new(runs, centring.normalizer.clone())?;
@@ -67,15 +74,19 @@ pub(crate) fn prepare(data: &Dataset, options: &FitOptions) -> Result<Prepared> 
     let noise =
         Some(noise).filter(|&noise| noise > (NOISE_OF_DISCARDED * discarded).max(NOISE_OF_WHOLE * spectrum.sum()));
     let pace = noise.map_or(timing.pace, |noise| pace_through_noise(&coordinates, noise).min(timing.pace));
-    // Explicit horizons count the user's snapshots, so those are never thinned.
-    let stride = if options.recipe.stages.is_empty() { timing::thinning(runs, pace) } else { 1 };
+    // Explicit horizons and a history count the user's snapshots, so those are never thinned.
+    let stride = if options.recipe.stages.is_empty() && options.hidden_history().is_none() {
+        timing::thinning(runs, pace)
+    } else {
+        1
+    };
 
     let mut frame = Frame {
         subspace,
         stride,
         amplitude: 1.0,
         time_unit: timing.clock.tick / timing.clock.new_tick,
-        input_units: Array1::ones(data.inputs()),
+        input_units: Array1::ones(runs[0].input.width()),
     };
     if !preparation.keep_units {
         frame.amplitude = (energies.iter().sum::<f64>() / runs.len() as f64).sqrt();
@@ -89,7 +100,10 @@ pub(crate) fn prepare(data: &Dataset, options: &FitOptions) -> Result<Prepared> 
     settings.longest_interval = options.recipe.substeps.is_none().then(|| longest_interval(&trajectories));
     set_energies(&mut trajectories, runs, &frame, &settings, &backend)?;
 
+    let sensors = options.hidden_history().zip(settings.output.matrix(trajectories[0].width())?);
     let mut problem = Problem {
+        sensors: sensors.map(|(history, matrix)| Sensors::new(history, matrix, &trajectories)).transpose()?,
+        degree: options.degree(),
         backend,
         trajectories,
         settings,
@@ -104,8 +118,8 @@ pub(crate) fn prepare(data: &Dataset, options: &FitOptions) -> Result<Prepared> 
 }
 
 /// Refuses what is wrong on its face, before any pass over the data.
-fn check_request(data: &Dataset, options: &FitOptions) -> Result<()> {
-    options.recipe.check()?;
+pub(crate) fn check_request(data: &Dataset, options: &FitOptions) -> Result<()> {
+    options.check()?;
     options.output.matrix(data.width())?;
     if let Some(short) = data.trajectories().iter().find(|run| run.len() < 3) {
         return Err(short.blame(Error::data(
@@ -125,12 +139,17 @@ fn mean_squares(coordinates: &[Array2<f64>]) -> Array1<f64> {
 
 fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank: usize) -> Result<CostSettings> {
     let duration = runs.iter().map(Trajectory::duration).fold(0.0, f64::max);
-    let is_plain = rank <= MAX_MARQUARDT_RANK
+    if options.degree() > 2 {
+        check_cubic_rank(rank)?;
+    }
+    let weights = |rank: usize, degree: usize| rank * Monomials { rank, inputs: 0, degree }.width();
+    let is_plain = runs[0].members() * weights(rank, options.degree()) <= weights(MAX_MARQUARDT_RANK, 2)
         && options.recipe.extra_penalties.is_empty()
         && !matches!(options.output, Output::Map(_));
     if !is_plain && options.recipe.stages.iter().any(|stage| stage.optimizer.is_marquardt()) {
-        let cause =
-            format!("Levenberg–Marquardt takes no output map, no extra penalty and no rank above {MAX_MARQUARDT_RANK}");
+        let cause = format!(
+            "Levenberg–Marquardt takes no output map, no extra penalty and no more weights than at rank {MAX_MARQUARDT_RANK}"
+        );
         return Err(Error::settings(cause, "Use Optimizer::Lbfgs in the recipe's stages"));
     }
     let mut settings = CostSettings::new(rank);
@@ -190,6 +209,7 @@ fn convert(runs: &[Trajectory], index: usize, states: Array2<f64>, frame: &Frame
         true => Input::constant(&(0..runs.len()).map(|other| f64::from(other == index)).collect::<Vec<f64>>()),
         false => run.input.converted(clock, &frame.input_units, normalizer.rounding()),
     };
+    converted.shares.clone_from(&run.shares);
     if let Some(derivatives) = &run.derivatives {
         let forcing = run.forcing.clone().unwrap_or_else(|| Array1::zeros(run.width()));
         let mut rates = frame.subspace.project(std::slice::from_ref(derivatives), |block, variables| {

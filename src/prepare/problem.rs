@@ -3,26 +3,33 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, ArrayRef2};
+use rayon::prelude::*;
 
+use super::sensors::Sensors;
 use crate::backend::Backend;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
 use crate::limits::MAX_SUBSTEPS;
 use crate::linalg::sum_of_squares;
 use crate::model::{Form, Model, Parameters, Rest};
-use crate::objective::{CostSettings, InputMatrix, Objective, Output, Penalty, fitted_first_state};
+use crate::objective::{CostSettings, InputMatrix, Objective, Observations, Output, Penalty};
 use crate::rollout::controlled::{Field, Path, Stepping};
 
 /// RK4 starts with steps of at most this share of a turnover.
 const FIRST_STEP: f64 = 0.3;
 /// A short forecast lasts this many turnovers, which is about one period of an oscillation.
 const SHORT_FORECAST: f64 = 6.0;
+/// A driven system forgets the error of a step within about this many.
+const DRIVEN_MEMORY: f64 = 50.0;
 
 pub(crate) struct Problem {
     pub backend: Backend,
     /// Each has its energy set, so that a window of it keeps its weight.
     pub trajectories: Vec<Trajectory>,
     pub settings: CostSettings,
+    pub degree: usize,
+    /// What a forecast may see, if some states are hidden.
+    pub sensors: Option<Sensors>,
     /// The RK4 steps between snapshots, if the caller chose them.
     pub substeps: Option<usize>,
     /// The forms that suit the data, the strongest guarantee first.
@@ -37,6 +44,16 @@ pub(crate) struct Problem {
 
 pub(crate) fn longest(trajectories: &[Trajectory]) -> usize {
     trajectories.iter().map(Trajectory::len).max().unwrap_or(0)
+}
+
+/// A model's right-hand side for each of some runs.
+pub(crate) fn fields<'a>(model: &Model, runs: impl IntoIterator<Item = &'a Trajectory>) -> Vec<Arc<Field>> {
+    let mut last: Option<(&[f64], Arc<Field>)> = None;
+    let field = |run: &'a Trajectory| {
+        last.take_if(|(shares, _)| *shares != run.shares);
+        last.get_or_insert_with(|| (&run.shares, Arc::new(Field::of(&model.dynamics_for(run))))).1.clone()
+    };
+    runs.into_iter().map(field).collect()
 }
 
 impl Problem {
@@ -59,23 +76,43 @@ impl Problem {
 
     /// The snapshots in a short forecast.
     pub fn short_horizon(&self) -> usize {
-        ((SHORT_FORECAST / self.pace) as usize).max(4)
+        ((SHORT_FORECAST / self.pace) as usize).max(4).max(self.shortest_horizon())
+    }
+
+    /// The fewest snapshots that say something of a model, once any hidden first state has been fitted to them.
+    pub fn shortest_horizon(&self) -> usize {
+        self.sensors
+            .as_ref()
+            .map_or(3, |sensors| (2 * sensors.history).max(4 * self.rank().div_ceil(sensors.matrix.nrows())))
+    }
+
+    /// Whether a snapshot is too noisy or too little to begin a forecast from.
+    pub fn fits_first_states(&self) -> bool {
+        self.noise.is_some() || self.sensors.is_some()
     }
 
     pub fn form(&self, stable: bool, rest: Rest) -> Form {
         let learned_input = self.inputs() > 0 && matches!(self.settings.input, InputMatrix::Learned);
-        Form { stable, rest, quadratic: true, learned_input, margin: self.settings.margin }
+        Form {
+            stable,
+            rest,
+            degree: self.degree,
+            members: self.trajectories[0].members(),
+            learned_input,
+            margin: self.settings.margin,
+        }
     }
 
-    /// The trajectory cost with the caller's penalties and these.
+    /// The trajectory cost with the caller's penalties, this weight on the nonlinear terms, and any other.
     pub fn objective(
         &self,
         windows: &[Trajectory],
         substeps: usize,
-        penalties: &[Arc<dyn Penalty>],
+        weight: f64,
+        other: Option<Arc<dyn Penalty>>,
     ) -> Result<Objective> {
-        let mut settings = CostSettings { substeps, ..self.settings.clone() };
-        settings.penalties.extend_from_slice(penalties);
+        let mut settings = CostSettings { substeps, ..self.settings.clone() }.penalised(weight);
+        settings.penalties.extend(other);
         Objective::trajectory(&self.backend, windows, &settings)
     }
 
@@ -103,9 +140,10 @@ impl Problem {
 
     /// The same cost on the host, with steps that are sized for each interval.
     pub fn controlled_cost(&self, model: &Model, windows: &[Trajectory], stepping: Stepping) -> Result<f64> {
-        let (field, mut sum) = (Field::of(&model.dynamics), 0.0);
-        for window in windows {
-            let first = self.first_state(model, &field, window, stepping)?;
+        let mut sum = 0.0;
+        for ((window, field), first) in
+            windows.iter().zip(fields(model, windows)).zip(self.first_states(model, windows, stepping)?)
+        {
             let Some(path) = Path::new(&field, window, &first, stepping) else { return Ok(f64::INFINITY) };
             let observe = |states: &ArrayRef2<f64>| self.settings.output.observe(&self.backend, states);
             let errors = observe(&model.decode(&path.states)?)? - observe(&window.states()?)?;
@@ -114,8 +152,8 @@ impl Problem {
         Ok(sum / windows.len() as f64)
     }
 
-    /// Where a model's forecast of a run begins. A noisy snapshot would spoil any forecast, and so
-    /// hide the differences between models. `field` is the model's own.
+    /// Where a model's forecast of a run begins, if it may see all of it. A noisy snapshot would spoil
+    /// any forecast, and so hide the differences between models. `field` is the model's own.
     pub fn first_state(
         &self,
         model: &Model,
@@ -123,14 +161,31 @@ impl Problem {
         run: &Trajectory,
         stepping: Stepping,
     ) -> Result<Array1<f64>> {
-        match self.noise {
-            Some(_) => fitted_first_state(model, field, run, stepping),
-            None => model.encode(&run.initial_state()?),
-        }
+        let encoded = model.encode(&run.initial_state()?)?;
+        Ok(match &self.sensors {
+            Some(sensors) => {
+                // Training goes on from here, so the rest of a long run can wait.
+                let (history, head) =
+                    (sensors.history_of(model), run.slice(0..run.len().min(2 * self.short_horizon())));
+                Observations::of_sensors(model, &head, &sensors.matrix, &history)?.first_state(
+                    field,
+                    stepping,
+                    Some(encoded),
+                )
+            }
+            None if self.noise.is_some() => Observations::whole(model, run)?.first_state(field, stepping, None),
+            None => encoded,
+        })
+    }
+
+    /// The same for each of some forecasts.
+    pub fn first_states(&self, model: &Model, windows: &[Trajectory], stepping: Stepping) -> Result<Vec<Array1<f64>>> {
+        let first = |(window, field): (&Trajectory, Arc<Field>)| self.first_state(model, &field, window, stepping);
+        windows.par_iter().zip(fields(model, windows)).map(first).collect()
     }
 
     pub fn model(&self, parameters: &Parameters) -> Result<Model> {
-        self.misfit(&[self.trajectories[0].slice(0..2)], 1)?.model(parameters)
+        self.misfit(&[self.trajectories[0].slice(0..2)], 1)?.model_in_training(parameters)
     }
 
     pub fn first_substeps(&self) -> usize {
@@ -144,6 +199,7 @@ impl Problem {
 
     /// Steps that resolve a relative `error` in forecasts of this many snapshots.
     pub fn stepping(&self, error: f64, horizon: usize) -> Stepping {
-        Stepping::resolving(error, horizon as f64 * self.pace)
+        let turnovers = horizon as f64 * self.pace;
+        Stepping::resolving(error, if self.is_driven() { turnovers.min(DRIVEN_MEMORY) } else { turnovers })
     }
 }

@@ -95,6 +95,7 @@ impl Rollout for TensorRollout {
         let mut gradient = Operators {
             linear: operators.linear.zeros_like(),
             quadratic: operators.quadratic.zeros_like(),
+            cubic: operators.cubic.as_ref().map(Tensor::zeros_like),
             input: operators.input.as_ref().map(Tensor::zeros_like),
             constant: operators.constant.as_ref().map(Tensor::zeros_like),
         };

@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::s;
-
 use super::assessment::assess;
 use super::candidate::Candidate;
 use super::exam::{Exam, Reach};
@@ -17,7 +15,7 @@ use crate::model::{Metadata, Model, Rest, TrainedRange};
 use crate::monitor::Monitor;
 use crate::optimize::StopReason;
 use crate::options::{FitOptions, Method, Optimizer, Stage};
-use crate::prepare::{Frame, Prepared, Problem, longest};
+use crate::prepare::{Prepared, Problem, longest};
 use crate::train::{Position, Schedule, steps_agree, windows};
 
 /// A certified ball this many times larger than the data is worth a remark.
@@ -47,6 +45,7 @@ pub(super) fn report(
         cut_short: monitor.cut_short(),
         can_raise_rank: frame.subspace.energies.len() > problem.rank(),
         has_inputs: data.inputs() > 0,
+        is_auto: options.auto,
     };
 
     let mut horizons = position.horizons.clone();
@@ -90,7 +89,12 @@ pub(super) fn report(
         backend: problem.backend.to_string(),
         captured_energy: frame.subspace.captured(problem.rank()),
         preprojection: frame.subspace.dimension(),
-        scaling: frame.subspace.normalizer.description.to_owned(),
+        scaling: if problem.sensors.is_some() {
+            "each sensor by its own spread"
+        } else {
+            frame.subspace.normalizer.description
+        }
+        .to_owned(),
         time_unit: frame.time_unit,
         optimizer: match chosen.is_trained() {
             true if is_marquardt => "Levenberg-Marquardt",
@@ -98,7 +102,8 @@ pub(super) fn report(
             false => "none",
         }
         .to_owned(),
-        own_first_states: chosen.is_trained() && problem.noise.is_some() && !is_prescribed,
+        own_first_states: chosen.is_trained()
+            && (problem.sensors.is_some() || (problem.noise.is_some() && !is_prescribed)),
         start_trials: start_trials(&tried, options.method, reach),
         penalty_trials: penalty_trials(&tried, &chosen, reach),
         start: if options.method == Method::OpInf { "none".to_owned() } else { chosen.start },
@@ -112,6 +117,9 @@ pub(super) fn report(
         overhead: if tally.total.is_zero() { 0.0 } else { 1.0 - tally.on_data.div_duration_f64(tally.total) },
         seconds: monitor.started.elapsed().as_secs_f64(),
         notices,
+        attempts: Vec::new(),
+        flags: None,
+        work: tally.work,
     })
 }
 
@@ -192,21 +200,34 @@ fn penalty_trials(tried: &[Candidate], chosen: &Candidate, reach: Reach) -> Vec<
 
 /// The radius of the certified ball, under the largest input of the data, over the data's own largest distance from its centre.
 fn ball_to_data(problem: &Problem, model: &Model) -> Result<Option<f64>> {
-    let Some(bounds) = model.certificate()?.and_then(|certificate| certificate.bounds) else { return Ok(None) };
-    let (mut input, mut size) = (0.0, 0.0);
-    for run in &problem.trajectories {
-        input = run.input.at(run.times()).outer_iter().map(|values| norm(&values)).fold(input, f64::max);
-        size = run.states()?.outer_iter().map(|state| norm(&(&state - &model.offset))).fold(size, f64::max);
+    let (mut ball, mut size) = (0.0, 0.0);
+    for runs in problem.trajectories.chunk_by(|left, right| left.shares == right.shares) {
+        let own = Model { dynamics: model.dynamics_for(&runs[0]).into_owned(), slopes: Vec::new(), ..model.clone() };
+        let Some(bounds) = own.certificate()?.and_then(|certificate| certificate.bounds) else { return Ok(None) };
+        for run in runs {
+            ball = run
+                .input
+                .at(run.times())
+                .outer_iter()
+                .map(|values| bounds.state_bound(norm(&values)))
+                .fold(ball, f64::max);
+            size = run.states()?.outer_iter().map(|state| norm(&(&state - &model.offset))).fold(size, f64::max);
+        }
     }
-    Ok(Some((bounds.radius + bounds.input_gain * input) * bounds.state_gain / size).filter(|&ratio| ratio > 0.0))
+    Ok(Some(ball / size).filter(|&ratio| ratio > 0.0))
 }
 
-/// Exporting a model keeps its latent coordinates, so those of training serve.
-pub(super) fn trained_range(problem: &Problem, frame: &Frame, model: &Model) -> Result<TrainedRange> {
+/// Exporting a model keeps its latent coordinates, so those of training serve, unless states are hidden.
+pub(super) fn trained_range(
+    data: &Dataset,
+    problem: &Problem,
+    trained: &Model,
+    exported: &Model,
+) -> Result<TrainedRange> {
     let mut range = TrainedRange::default();
-    for run in &problem.trajectories {
-        let inputs = &run.input.at(run.times()).slice(s![.., ..frame.input_units.len()]) * &frame.input_units;
-        range.include(&(&run.states()? - &model.offset).dot(&model.encoder.t()), &inputs);
+    for (given, reduced) in data.trajectories().iter().zip(&problem.trajectories) {
+        let (run, model) = if problem.sensors.is_some() { (given, exported) } else { (reduced, trained) };
+        range.include(&(&run.states()? - &model.offset).dot(&model.encoder.t()), &given.input.at(given.times()));
     }
     Ok(range)
 }

@@ -6,9 +6,9 @@ use crate::data::Dataset;
 use crate::error::{Error, Result};
 use crate::infer::{Basis, Latent};
 use crate::model::{Block, Parameters};
-use crate::objective::{CostSettings, GradientCheck, GradientReport, Objective, QuadraticPenalty};
+use crate::objective::{CostSettings, GradientCheck, GradientReport, Objective};
 use crate::options::{FitOptions, Method};
-use crate::prepare::prepare;
+use crate::prepare::{Restatement, check_request, prepare};
 
 const SNAPSHOTS: usize = 5;
 const TRAJECTORIES: usize = 8;
@@ -16,14 +16,14 @@ const TRAJECTORIES: usize = 8;
 /// Runs the three-way [`GradientCheck`] on the cost that [`fit`](crate::fit) would minimise with
 /// these data and options, over the first few snapshots and at seeded random parameters.
 pub fn check_gradient(data: &Dataset, options: &FitOptions) -> Result<GradientReport> {
-    let problem = prepare(data, options)?.problem;
+    check_request(data, options)?;
+    let problem = prepare(&Restatement::new(data, options)?)?.problem;
     let runs = problem.trajectories.iter().take(TRAJECTORIES);
     let heads: Vec<_> = runs.map(|run| run.slice(0..run.len().min(SNAPSHOTS))).collect();
     let mut blocks = problem.form(options.method.is_stable(), problem.rests[0]).blocks();
     let completed = |mut settings: CostSettings| {
         settings.substeps = problem.first_substeps().max(2);
-        settings.penalties.extend(QuadraticPenalty::unless_zero(options.recipe.penalty.unwrap_or(1e-3)));
-        settings
+        settings.penalised(options.recipe.penalty.unwrap_or(1e-3))
     };
     let mut objective = match options.method {
         Method::PodGalerkin => return Err(Error::settings("pod-galerkin minimises no cost", "Check another method")),
@@ -36,8 +36,9 @@ pub fn check_gradient(data: &Dataset, options: &FitOptions) -> Result<GradientRe
             Objective::trajectory(&problem.backend, &heads, &completed(problem.settings.clone()))?
         }
     };
-    let mut point = Parameters::random(&blocks, objective.sizes(), 0)?;
-    if problem.noise.is_some() && options.method.trains() {
+    let members = (0..heads[0].members() as u64).map(|seed| Parameters::random(&blocks, objective.sizes(), seed));
+    let mut point = Parameters::family(&members.collect::<Result<Vec<_>>>()?)?;
+    if problem.fits_first_states() && options.method.trains() {
         point = point.with(Block::Departures, &Array2::zeros((heads.len(), problem.rank())));
     }
     GradientCheck::run(&mut objective, &point)

@@ -36,8 +36,9 @@ impl Route<'_> {
         stage: Stage,
         growth_penalty: Option<GrowthPenalty>,
     ) -> Lesson<'a> {
+        let problem = contest.trainer.problem;
         let own_first_states =
-            contest.trainer.problem.noise.is_some() && !self.is_literal && self.restraint.shake == 0.0;
+            problem.sensors.is_some() || (problem.noise.is_some() && !self.is_literal && self.restraint.shake == 0.0);
         Lesson {
             data: contest.data,
             form: start.form,

@@ -1,6 +1,7 @@
 //! Forecasts of the held-out data, and their errors against the data's variation.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
@@ -9,12 +10,12 @@ use crate::data::Trajectory;
 use crate::error::Result;
 use crate::linalg::{norm, sum_of_squares};
 use crate::model::Model;
-use crate::objective::Output;
-use crate::prepare::Problem;
+use crate::objective::{Observations, Output};
+use crate::prepare::{Problem, fields};
 use crate::rollout::controlled::{Field, Path, Stepping};
 
 /// Of a longer run, only a part of this many snapshots is forecast.
-const LONGEST_FORECAST: usize = 20_000;
+const LONGEST_FORECAST: usize = 10_000;
 const MOST_SHORT_FORECASTS: usize = 24;
 /// A model is chaotic if it amplifies a small error this much within a record.
 const CHAOTIC_GROWTH: f64 = 300.0;
@@ -83,14 +84,14 @@ impl<'a> Exam<'a> {
     pub fn new(problem: &'a Problem, split: &Split) -> Result<Self> {
         let (mut long, mut short) = (Vec::new(), Vec::new());
         // A fitted first state absorbs part of a model's error, so it takes longer to show.
-        let short_horizon = problem.short_horizon() * if problem.noise.is_some() { 2 } else { 1 };
+        let short_horizon = problem.short_horizon() * if problem.fits_first_states() { 2 } else { 1 };
         for Withheld { run, from } in split.withheld.iter().cloned() {
             let (states, length) = (run.states()?, run.len());
             let outputs = problem.settings.output.observe(&problem.backend, &states)?;
             let mean_of = |rows: &ArrayRef2<f64>| rows.sum_axis(Axis(0)) / length as f64;
             let (mean, variance) = (mean_of(&states), sum_of_squares(&(&outputs - mean_of(&outputs))) / length as f64);
             let whole = Question { run: run.clone(), from, outputs, mean, variance };
-            let first = from.saturating_sub(LONGEST_FORECAST * 4 / 5);
+            let first = from.saturating_sub(LONGEST_FORECAST - (length - from).min(LONGEST_FORECAST / 2));
             long.push(whole.part(first..length.min(first + LONGEST_FORECAST), from - first));
             if problem.persistent {
                 let horizon = short_horizon.min(length - from);
@@ -129,28 +130,40 @@ impl<'a> Exam<'a> {
 
     /// The states that a model forecasts for each question, with steps fine enough to show its error.
     pub fn forecasts(&self, model: &Model, reach: Reach) -> Result<Option<Vec<Array2<f64>>>> {
-        let (field, questions) = (Field::of(&model.dynamics), self.questions(reach));
+        let questions = self.questions(reach);
+        let fields = fields(model, questions.iter().map(|question| &question.run));
         let horizon = questions.iter().map(|question| question.run.len()).max().unwrap_or(0);
         let mut resolved = 0.03;
         loop {
             let stepping = self.problem.stepping(resolved, horizon);
-            let forecast = |question: &Question| {
-                let seen = question.run.slice(0..question.run.len().min(question.from.max(self.short_horizon)));
-                let path = Path::new(
-                    &field,
-                    &question.run,
-                    &self.problem.first_state(model, &field, &seen, stepping)?,
-                    stepping,
-                );
+            let forecast = |(question, field): (&Question, &Arc<Field>)| {
+                let path =
+                    Path::new(field, &question.run, &self.first_state(model, field, question, stepping)?, stepping);
                 path.map(|path| model.decode(&path.states)).transpose()
             };
-            let forecasts = questions.iter().map(forecast).collect::<Result<Option<Vec<_>>>>()?;
+            let forecasts = questions.iter().zip(&fields).map(forecast).collect::<Result<Option<Vec<_>>>>()?;
             let [_, error] = self.errors(reach, &forecasts)?;
             if error >= resolved || self.problem.stepping(error, horizon) == stepping {
                 return Ok(forecasts);
             }
             resolved = error / 30.0;
         }
+    }
+
+    /// With hidden states, a forecast begins as the user's will: from its history alone.
+    fn first_state(
+        &self,
+        model: &Model,
+        field: &Field,
+        question: &Question,
+        stepping: Stepping,
+    ) -> Result<Array1<f64>> {
+        let head = |length: usize| question.run.slice(0..question.run.len().min(length));
+        let Some(sensors) = &self.problem.sensors else {
+            return self.problem.first_state(model, field, &head(question.from.max(self.short_horizon)), stepping);
+        };
+        let (seen, history) = (head(sensors.history), sensors.history_of(model));
+        Ok(Observations::of_sensors(model, &seen, &sensors.matrix, &history)?.first_state(field, stepping, None))
     }
 
     /// The errors of these states before the held-out snapshots, and on them.
@@ -176,7 +189,8 @@ impl<'a> Exam<'a> {
     /// Whether a model's forecasts from the first held-out state are so sensitive that no long one could hold.
     pub fn is_chaotic(&self, model: &Model) -> Result<bool> {
         const NUDGE: f64 = 1e-6;
-        let (field, Question { run, from, .. }) = (Field::of(&model.dynamics), &self.long[0]);
+        let Question { run, from, .. } = &self.long[0];
+        let field = Field::of(&model.dynamics_for(run));
         let first = model.encode(&run.states()?.row(*from))?;
         let nudge = Array1::from_elem(first.len(), NUDGE * norm(&first));
         let forecast = |first: Array1<f64>| Path::new(&field, run, &first, Stepping::Within(1e-3 * NUDGE));

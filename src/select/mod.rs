@@ -2,9 +2,11 @@
 
 mod account;
 mod assessment;
+mod auto;
 mod candidate;
 mod check;
 mod climb;
+mod curve;
 mod exam;
 mod prescribed;
 mod report;
@@ -19,8 +21,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 pub use self::assessment::{HeldOut, StateError};
+pub use self::auto::{Attempt, Guarantee};
 use self::candidate::{Candidate, Contest, Source};
 pub use self::check::check_gradient;
+use self::curve::{Curved, curve};
 use self::exam::Exam;
 pub use self::report::{Fit, FitReport, Trial};
 use self::split::Split;
@@ -31,7 +35,7 @@ use crate::infer::{equations, galerkin};
 use crate::model::{Form, Metadata};
 use crate::monitor::{Allotment, Deadline, Monitor};
 use crate::options::{FitOptions, Method};
-use crate::prepare::prepare;
+use crate::prepare::{Restatement, check_request, prepare};
 use crate::train::{Journal, Position, Trainer, original_request};
 
 /// What a fit arrived at.
@@ -47,21 +51,29 @@ struct Outcome {
 /// A poor fit is no error: see [`FitReport::verdict`]. The same data and options give the same model
 /// on one machine, whatever the thread count, unless a time budget or an interruption cuts the fit short.
 pub fn fit(data: &Dataset, options: &FitOptions) -> Result<Fit> {
-    let equations = (options.method == Method::PodGalerkin).then(|| equations(options, data.inputs())).transpose()?;
-    let mut monitor = Monitor::new(&options.execution);
-    monitor.begin("reducing the data", 0.0);
-    let journal = Journal::open(data, options)?;
+    check_request(data, options)?;
+    Monitor::new(&options.execution).begin("reducing the data", 0.0);
+    let journal = &mut Journal::open(data, options)?;
     let options = &if journal.is_inherited() { original_request(options, data.width()) } else { options.clone() };
-    let prepared = prepare(data, options)?;
+    if options.auto { auto::fit(data, options, journal) } else { fit_one(data, options, journal) }
+}
+
+/// The fit of one form and rank.
+fn fit_one(data: &Dataset, request: &FitOptions, journal: &mut Journal) -> Result<Fit> {
+    let equations = (request.method == Method::PodGalerkin).then(|| equations(request, data.inputs())).transpose()?;
+    let mut monitor = Monitor::new(&request.execution);
+    let restatement = Restatement::new(data, request)?;
+    let (options, prepared) = (&*restatement.options, prepare(&restatement)?);
     let (problem, frame) = (&prepared.problem, &prepared.frame);
     // The passes over large data cannot be cut short, and must not use up the time for training.
     monitor.deadline = Deadline::after(options.execution.time_budget);
-    let trainer = Trainer { problem, monitor: &monitor, journal: &journal.of(problem)? };
+    journal.turn_to(problem)?;
+    let trainer = Trainer { problem, monitor: &monitor, journal };
 
     let last_stage = prescribed::last_stage(options);
     let split = if last_stage.is_some() || equations.is_some() { Split::none(problem) } else { Split::new(problem)? };
     let exam = Exam::new(problem, &split)?;
-    let outcome = match (equations, last_stage) {
+    let mut outcome = match (equations, last_stage) {
         (Some(equations), _) => {
             let position = Position::untrained(galerkin(problem, frame, equations)?, 0.0, problem.cautious_substeps());
             let (form, score) = (problem.form(false, problem.rests[0]), exam.score(&position.model)?);
@@ -79,14 +91,19 @@ pub fn fit(data: &Dataset, options: &FitOptions) -> Result<Fit> {
         (None, None) => search::search(trainer, frame, options, &split, &exam)?,
     };
     trainer.journal.write()?;
+    let mut finished = outcome.position.model.clone();
+    if options.is_curved() {
+        Curved { chosen: outcome.chosen, finished } = curve(&exam, &split.fitted, &outcome.chosen, &finished)?;
+    }
 
-    let mut model = frame.export(&outcome.position.model)?;
-    model.output = options.output.matrix(data.width())?;
+    let history = problem.sensors.as_ref().map(|sensors| sensors.history_of(&finished));
+    let mut model = restatement.restore(frame.export(&finished)?, history);
+    model.output = request.output.matrix(data.width())?;
     if model.certificate()?.is_some_and(|certificate| !certificate.holds()) {
         let cause = "the model's decay is lost in rounding, so it has no certificate";
         return Err(Error::numerical(cause, "Raise the margin, or lower the rank"));
     }
-    let range = account::trained_range(problem, frame, &outcome.position.model)?;
+    let range = account::trained_range(data, problem, &finished, &model)?;
     let report = account::report(data, options, &prepared, &monitor, &split, &exam, outcome)?;
     model.metadata = Metadata { range, ..account::metadata(data, options, &report) };
     Ok(Fit { model, report })

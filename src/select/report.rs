@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{HeldOut, Verdict};
+use super::{Attempt, HeldOut, Verdict};
 use crate::model::{Model, Rest};
 use crate::optimize::StopReason;
 
@@ -55,7 +55,7 @@ pub struct FitReport {
     pub time_unit: f64,
     /// What trained the model on trajectories, or `none`.
     pub optimizer: String,
-    /// Whether the data were noisy enough that each training forecast got its own first state.
+    /// Whether each training forecast got its own first state, for noise or hidden states.
     pub own_first_states: bool,
     /// The start that was kept.
     pub start: String,
@@ -83,4 +83,13 @@ pub struct FitReport {
     pub seconds: f64,
     /// What the user should know about the data or the result.
     pub notices: Vec<String>,
+    /// What [`auto`](crate::FitOptions::auto) tried, in order. The rest of the report is of the one that it kept.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub attempts: Vec<Attempt>,
+    /// The command's flags that repeat that choice, in place of `--auto`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flags: Option<String>,
+    /// The seconds that training would take on one core, from a count of its operations.
+    #[serde(skip)]
+    pub(super) work: f64,
 }

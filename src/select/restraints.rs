@@ -4,6 +4,7 @@ use super::candidate::{Candidate, Contest, Source, leader};
 use super::climb::{Route, climb};
 use super::side_by_side;
 use crate::error::Result;
+use crate::infer::conformed;
 use crate::monitor::Allotment;
 use crate::options::Stage;
 
@@ -13,8 +14,10 @@ const MOST_STEPS: i32 = 5;
 /// From a trained model, raises the restraint and lowers it, each for as long as that helps.
 pub(super) fn walk(contest: Contest<'_>, from: &Candidate, stage: Stage) -> Result<Vec<Candidate>> {
     let (Source::Trajectories(restraint), mut from) = (from.source, from.clone()) else { return Ok(Vec::new()) };
-    if !from.form.quadratic {
-        (from.form.quadratic, from.position.parameters) = (true, None);
+    let problem = contest.trainer.problem;
+    if from.form.degree < problem.degree {
+        (from.form.degree, from.position.parameters) = (problem.degree, None);
+        from.position.model = conformed(from.position.model, from.form, &problem.settings.input)?;
     }
     // Shaking was a remedy, and has done its work.
     let factors = &[PENALTY_FACTOR.recip(), PENALTY_FACTOR][..if restraint.shake > 0.0 { 1 } else { 2 }];

@@ -49,7 +49,7 @@ pub(super) fn search(
             search.try_form(form)?;
         }
     }
-    if options.method.trains() && options.recipe.penalty.is_none() {
+    if options.method.trains() && options.recipe.penalty.is_none() && trainer.problem.degree > 1 {
         search.try_shaking()?;
         search.try_restraints()?;
     }
@@ -118,13 +118,13 @@ impl Search<'_> {
             true => super::inherited(contest, form)?,
             false => in_form(contest, &self.leader().start, self.leader().model(), form)?,
         };
-        let linear = match method.trains() {
+        let linear = match method.trains() && form.degree > 1 {
             true => {
                 let source = Source::Regression {
                     basis: Basis::Pod,
-                    stabilization: form.stable.then_some(Stabilization::Lyapunov),
+                    stabilization: (form.stable || problem.sensors.is_some()).then_some(Stabilization::Lyapunov),
                 };
-                optional(regressed(contest, "POD, linear", source, Form { quadratic: false, ..form }, 0.0))?
+                optional(regressed(contest, "POD, linear", source, Form { degree: 1, ..form }, 0.0))?
             }
             false => None,
         };
@@ -155,6 +155,7 @@ impl Search<'_> {
         // Balanced bases come from a linear forecast, which says nothing where long ones fail.
         let can_balance = given.is_empty()
             && problem.width() > problem.rank()
+            && problem.sensors.is_none()
             && (problem.is_driven() || reach(&self.tried) == Reach::Long);
         if can_balance && form.rest == problem.rests[0] && self.has_room(ROOM) {
             let starts = optional(self.starts(&[Start::Balanced], form))?;
@@ -187,8 +188,12 @@ impl Search<'_> {
             return Ok(());
         }
         let stages = if start.is_trained() { vec![self.next_stage(contest, start, EFFORT)] } else { self.ladder() };
-        let starts =
-            in_form(contest, &start.start, start.model(), Form { stable: false, quadratic: true, ..start.form })?;
+        let starts = in_form(
+            contest,
+            &start.start,
+            start.model(),
+            Form { stable: false, degree: contest.trainer.problem.degree, ..start.form },
+        )?;
         self.climb_by("training an unconstrained model", &starts, &stages, self.first_restraint(), 0.3)
     }
 
@@ -246,10 +251,13 @@ impl Search<'_> {
     /// Trains again from shaken states, if a model follows short forecasts but none follows long ones.
     fn try_shaking(&mut self) -> Result<()> {
         let Candidate { score, form, .. } = *self.leader();
-        if score.short.is_none_or(|short| short > POOR) || score.worst_at(Reach::Long) <= POOR {
+        // A first state that is fitted cannot be shaken.
+        let is_hidden = self.contest.trainer.problem.sensors.is_some();
+        if is_hidden || score.short.is_none_or(|short| short > POOR) || score.worst_at(Reach::Long) <= POOR {
             return Ok(());
         }
-        let (form, count, ladder) = (Form { quadratic: true, ..form }, self.tried.len(), self.ladder());
+        let (form, count, ladder) =
+            (Form { degree: self.contest.trainer.problem.degree, ..form }, self.tried.len(), self.ladder());
         let start =
             best(self.tried.iter().filter(|candidate| candidate.form == form && !candidate.is_trained())).cloned();
         let (restraint, (short, long)) =

@@ -100,12 +100,15 @@ fn describe(name: &str, how: Stabilization) -> String {
 /// Any model as a start of this form, which may take making it stable.
 pub(super) fn in_form(contest: Contest<'_>, name: &str, model: &Model, form: Form) -> Result<Vec<Candidate>> {
     let enter = |name: String, model: Model| {
-        let model = conformed(model, form, &contest.trainer.problem.settings.input);
+        let model = conformed(model, form, &contest.trainer.problem.settings.input)?;
         contest.enter(name, Source::Given, form, untrained(contest, model, 0.0))
     };
-    if !form.stable || model.lyapunov.is_some() {
+    // A proof that rests on a cubic term is none for a form without it, or one that asks more of A and H.
+    let is_held_by_cubic = model.certificate()?.is_some_and(|certificate| certificate.held_by_cubic_term);
+    if !form.stable || (model.lyapunov.is_some() && (form.is_held_by_cubic() || !is_held_by_cubic)) {
         return Ok(vec![enter(name.to_owned(), model.clone())?]);
     }
+    let model = &model.clone().map_members(|member| member.with_degree(form.degree));
     let stabilize = |how| enter(describe(name, how), stabilized(model, None, form, how)?);
     successes(stabilizations(contest).into_iter().map(stabilize).collect())
 }
@@ -114,10 +117,10 @@ pub(super) fn in_form(contest: Contest<'_>, name: &str, model: &Model, form: For
 pub(super) fn regressions(contest: Contest<'_>, basis: Basis, form: Form) -> Result<(Latent, Vec<Candidate>)> {
     let Contest { trainer, options, data, .. } = contest;
     let latent = latent(contest, basis.of(trainer.problem, data)?)?;
-    let regression = Regression::new(&latent, form.has_offset())?;
+    let regression = Regression::new(&latent, form)?;
     let given = options.recipe.penalty.filter(|_| options.method == Method::OpInf);
     let mut candidates = Vec::new();
-    for ridge in given.map_or_else(|| regression.ridges().collect(), |ridge| vec![ridge]) {
+    for ridge in given.map_or_else(|| regression.ridges(), |ridge| vec![ridge]) {
         let (source, position) =
             (Source::Regression { basis, stabilization: None }, untrained(contest, regression.solve(ridge)?, ridge));
         candidates.push(contest.enter(basis.to_string(), source, Form { stable: false, ..form }, position)?);
@@ -134,7 +137,17 @@ fn inferred(contest: Contest<'_>, basis: Basis, form: Form, solver: Option<Solve
     let (latent, regressions) = regressions(contest, basis, form)?;
     let chosen = (contest.choose)(&regressions).clone();
     if !form.stable {
-        return Ok(Family { regressions, starts: vec![chosen] });
+        // Derivatives of a guess can give a model that grows too fast to train, so a stable one stands by.
+        let steady = Form { stable: true, rest: form.rest.min(Rest::LearnedEquilibrium), ..form };
+        let mut starts = vec![chosen.clone()];
+        for how in stabilizations(contest)
+            .into_iter()
+            .filter(|_| contest.trainer.problem.sensors.is_some() && solver.is_some())
+        {
+            let enter = |model: Model| in_form(contest, &describe(&chosen.start, how), &model, form);
+            starts.extend(optional(stabilized(chosen.model(), None, steady, how).and_then(enter))?);
+        }
+        return Ok(Family { regressions, starts });
     }
     let ridge = chosen.position.penalty;
     let stabilize = |how: Stabilization| {
@@ -173,9 +186,10 @@ pub(super) fn regressed(
 ) -> Result<Option<Candidate>> {
     let Source::Regression { basis, stabilization } = source else { return Ok(None) };
     let latent = latent(contest, basis.of(contest.trainer.problem, contest.data)?)?;
-    let model =
-        Regression::new(&latent, form.has_offset())?.solve(if form.quadratic { ridge } else { f64::INFINITY })?;
-    let model = stabilization.map_or_else(|| Ok(model.clone()), |how| stabilized(&model, Some(&latent), form, how))?;
+    let model = Regression::new(&latent, form)?.solve(ridge)?;
+    let stabilize = |how| stabilized(&model, Some(&latent), Form { stable: true, ..form }, how);
+    let mut model = stabilization.map_or_else(|| Ok(model.clone()), stabilize)?;
+    model.lyapunov.take_if(|_| !form.stable);
     contest.enter(name, source, form, untrained(contest, model, ridge)).map(Some)
 }
 
@@ -201,6 +215,7 @@ fn follow_penalty(
 ) -> Result<Vec<Candidate>> {
     let (trainer, form, scale) = (contest.trainer, start.form, penalty_scale(latent)?);
     let decades = 0..if solver == Solver::Lbfgs { DECADES } else { EXACT_DECADES } as i32;
+    let given = given.or((form.degree == 1).then_some(0.0));
     let penalties =
         given.map_or_else(|| decades.map(|decade| scale * 0.1f64.powi(decade)).collect(), |given| vec![given]);
     let lengths: Vec<usize> = latent.trajectories.iter().map(|run| run.len()).collect();

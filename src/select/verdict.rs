@@ -14,7 +14,7 @@ pub(super) const POOR: f64 = 0.2;
 /// A model is beaten by one that does this many times better,
 pub(super) const BEATEN: f64 = 3.0;
 /// unless its error is below this, which is near the rounding of the data.
-const NEGLIGIBLE: f64 = 1e-6;
+pub(super) const NEGLIGIBLE: f64 = 1e-6;
 
 /// What the held-out data say of a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -49,6 +49,8 @@ pub(super) struct Evidence<'a> {
     /// Whether the data have more independent variables than the model has states.
     pub can_raise_rank: bool,
     pub has_inputs: bool,
+    /// Whether other forms are being tried already.
+    pub is_auto: bool,
 }
 
 impl Evidence<'_> {
@@ -74,6 +76,11 @@ impl Evidence<'_> {
 
     /// One sentence with the likely cause and the flag to try, unless the fit is good.
     pub fn advice(&self) -> Option<String> {
+        let suits_auto = !self.is_auto && self.cut_short.is_none() && self.method != Method::PodGalerkin;
+        Some(self.cause()? + if suits_auto { "; or let --auto try other forms and ranks" } else { "" })
+    }
+
+    fn cause(&self) -> Option<String> {
         let (&HeldOut { floor, noise, .. }, error) = (self.held_out, self.error());
         let advice = match self.lead() {
             _ if self.verdict() == Verdict::Good => return None,
@@ -104,11 +111,11 @@ impl Evidence<'_> {
             }
             _ if self.can_raise_rank => "the dynamics may need states that hold little energy; try a higher --rank",
             _ if self.has_inputs => {
-                "the states may be incomplete, or the inputs may act other than by adding to the rates; add states that \
-                 make the system quadratic, or try --interpolation hold if the inputs are stepped"
+                "the states may be incomplete, or the inputs may act other than by adding to the rates; try --history, \
+                 --parameters, or --interpolation hold if the inputs are stepped"
             }
             _ => {
-                "the states may be incomplete, or the dynamics not quadratic; add states such as a velocity or x², or \
+                "the states may be incomplete, or the dynamics of another degree; try --history or --degree 3, or \
                  name any forcing with --inputs"
             }
         };

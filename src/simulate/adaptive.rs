@@ -32,7 +32,7 @@ struct Stepper<'a> {
 
 pub(super) fn integrate(system: &System<'_>, initial: Array1<f64>, times: &[f64], tolerance: f64) -> Result<Forecast> {
     let corners = system.input.corners();
-    let (stops, evaluation) = (times.len() + corners.len(), (initial.len().pow(3) / 2 + 500) as f64);
+    let (stops, evaluation) = (times.len() + corners.len(), (system.products() + 500) as f64);
     let mut record = Record::new(times, &initial);
     let mut stepper = Stepper {
         system,
@@ -105,7 +105,7 @@ impl Stepper<'_> {
     }
 
     fn finish_unresolved(&mut self, from: f64, to: f64) -> Result<()> {
-        if !self.system.certified {
+        if !self.system.is_certified() {
             return Err(Error::numerical(
                 format!("at t = {from} the model moves too fast to integrate"),
                 "Ask for more times in between, or fit with a stable method (gasnitrom or gasopinf)",

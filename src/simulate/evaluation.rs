@@ -4,8 +4,8 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, s};
 
 use super::{Forecast, Integrator};
 use crate::data::Trajectory;
-use crate::error::Result;
-use crate::model::Model;
+use crate::error::{Error, Result};
+use crate::model::{Model, cubic};
 
 /// How a model's forecast from the first state of a trajectory compares with the rest of it.
 ///
@@ -52,7 +52,7 @@ impl Evaluation {
 }
 
 impl Model {
-    /// Forecasts a trajectory from its first state and scores all of it.
+    /// Forecasts a trajectory from its first state and scores all of it, apart from any history.
     pub fn evaluate(&self, trajectory: &Trajectory) -> Result<Evaluation> {
         self.evaluate_from(trajectory, f64::NEG_INFINITY)
     }
@@ -60,7 +60,12 @@ impl Model {
     /// Forecasts a trajectory from its first state and scores the times from `time` on.
     pub fn evaluate_from(&self, trajectory: &Trajectory, time: f64) -> Result<Evaluation> {
         let latent = self.replay_latent(trajectory, trajectory.times(), Integrator::default())?;
-        let scored = trajectory.window(time, f64::INFINITY)?;
+        let seen = self.history.as_ref().map_or(0, |history| history.snapshots);
+        if seen == trajectory.len() {
+            let cause = format!("its {seen} snapshots are all the model's history, which leaves none to score");
+            return Err(trajectory.blame(Error::data(cause, "Give a longer run")));
+        }
+        let scored = trajectory.slice(seen..trajectory.len()).window(time, f64::INFINITY)?;
         let (count, skipped) = (scored.len(), trajectory.len() - scored.len());
         let reached = latent.reached().nrows().saturating_sub(skipped);
         let mut forecast = Array2::zeros((count, self.rank()));
@@ -88,9 +93,8 @@ impl Model {
             let states = scored.snapshots.read(&tile)?;
             let (times, columns) = (s![tile.times.clone()], s![tile.states.clone()]);
             let squared_error = |latent: &Array2<f64>| {
-                let decoded =
-                    latent.slice(s![tile.times.clone(), ..]).dot(&self.decoder.slice(s![tile.states.clone(), ..]).t());
-                (decoded + self.offset.slice(columns) - &states).mapv_into(|error| error * error)
+                let decoded = self.decode_part(&latent.slice(s![tile.times.clone(), ..]), tile.states.clone());
+                (decoded - &states).mapv_into(|error| error * error)
             };
             let errors = squared_error(&forecast);
             by_time.slice_mut(times).scaled_add(1.0, &errors.sum_axis(Axis(1)));
@@ -106,7 +110,10 @@ impl Model {
         let over_time =
             |errors: &ArrayRef1<f64>| errors.iter().map(|&error| relative(error, truth / count as f64)).collect();
         let output_error = self.output.as_ref().map(|output| {
-            let predicted = forecast.dot(&output.dot(&self.decoder).t()) + output.dot(&self.offset);
+            let flat = forecast.dot(&output.dot(&self.decoder).t()) + output.dot(&self.offset);
+            let curve =
+                |flat, curvature: &Array2<f64>| flat + cubic::products(&forecast).dot(&output.dot(curvature).t());
+            let predicted: Array2<f64> = self.curvature.iter().fold(flat, curve);
             relative((predicted - &outputs).pow2().sum() + lost, outputs.pow2().sum())
         });
         Ok(Evaluation {

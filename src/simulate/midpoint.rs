@@ -28,14 +28,17 @@ pub(super) fn step(system: &System<'_>, state: &Array1<f64>, time: f64, size: f6
     // Far from the data Newton's method may not converge. This last solve, with the quadratic term
     // frozen, changes nothing if it did, and keeps the energy balance if it did not.
     let start = state + &forcing * half;
-    if system.certified && norm(&middle) > 2.0 * norm(&start) {
+    let ball = system.cubic_ball(&forcing);
+    if system.is_certified() && norm(&middle) > 2.0 * norm(&start).max(ball.unwrap_or(0.0)) {
         middle.assign(state);
     }
     let middle = solve(&(identity - system.frozen(&middle) * half), &start);
     let mut next = &middle * 2.0 - state;
-    if system.certified {
-        // The solve's rounding grows with the state, and could outweigh a small loss of energy.
-        let allowed = state.dot(state) + 2.0 * size * middle.dot(&(system.linear.dot(&middle) + forcing));
+    if system.is_certified() {
+        // The solve's rounding grows with the state, and could outweigh a small loss of energy. A
+        // frozen cubic term keeps no balance, so there the certified ball is the limit.
+        let balance = || state.dot(state) + 2.0 * size * middle.dot(&(system.linear.dot(&middle) + forcing));
+        let allowed = ball.map_or_else(balance, |radius| state.dot(state).max(radius * radius));
         let ceiling = allowed.max(0.0).max((1.0 - 1e-6) * state.dot(state));
         if !all_finite(&next) {
             return state.clone();

@@ -3,6 +3,7 @@
 mod adaptive;
 mod dormand_prince;
 mod evaluation;
+mod first_state;
 mod midpoint;
 mod system;
 
@@ -13,7 +14,7 @@ use self::system::System;
 use crate::data::{Input, Trajectory, check_size, check_times};
 use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};
 use crate::linalg::{cholesky, inverse, symmetric_part};
-use crate::model::{Dynamics, Model};
+use crate::model::{Certificate, Dynamics, Model};
 
 /// How a forecast steps through time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,8 +99,10 @@ impl Forecast {
 impl Model {
     /// The states at `times`, a row for each, starting from `initial` at the first of them.
     ///
-    /// This is the usual way to forecast. [`replay`](Self::replay) takes the first state and the input from data.
+    /// This is the usual way to forecast. [`replay`](Self::replay) takes the first state, or the
+    /// history, and the input from data. Any parameters are constant channels of the input.
     pub fn forecast(&self, initial: &ArrayRef1<f64>, times: &[f64], input: &Input) -> Result<Forecast> {
+        self.check_history(1)?;
         check_size(times.len(), self.width())?;
         self.forecast_latent(&self.encode(initial)?, times, input, Integrator::default())?
             .map(|latent| self.decode(latent))
@@ -113,10 +116,11 @@ impl Model {
         input: &Input,
         integrator: Integrator,
     ) -> Result<Forecast> {
-        self.integrate(&self.dynamics, initial, times, input, integrator)
+        check_times(times)?;
+        self.integrate(&self.dynamics_under(input, times)?, initial, times, input, integrator)
     }
 
-    /// The states at `times` from the first state of a trajectory, under its input and forcing.
+    /// The states at `times` from the [`first_state`](Self::first_state) of a trajectory, under its input and forcing.
     /// The times begin at the trajectory's first or later, and may run past its last.
     pub fn replay(&self, trajectory: &Trajectory, times: &[f64], integrator: Integrator) -> Result<Forecast> {
         check_size(times.len(), self.width())?;
@@ -127,19 +131,26 @@ impl Model {
     }
 
     fn replay_latent(&self, trajectory: &Trajectory, times: &[f64], integrator: Integrator) -> Result<Forecast> {
-        if trajectory.width() != self.width() {
-            let cause = format!("it has {} states, but the model has {}", trajectory.width(), self.width());
-            return Err(
-                trajectory.blame(Error::data(cause, "Give data with the variables that the model was fitted to"))
-            );
-        }
-        let mut dynamics = self.dynamics.clone();
+        let initial = self.first_state(trajectory)?;
+        let run = || {
+            check_times(times)?;
+            self.integrate(&self.dynamics_of(trajectory, times)?, &initial, times, &trajectory.input, integrator)
+        };
+        run().map_err(|error| trajectory.blame(error))
+    }
+
+    /// The dynamics at the parameters that an input holds at these times.
+    fn dynamics_under(&self, input: &Input, times: &[f64]) -> Result<Dynamics> {
+        Ok(self.dynamics_at(&self.parameter_values(input, times)?))
+    }
+
+    /// The same for a trajectory's input, with its forcing.
+    fn dynamics_of(&self, trajectory: &Trajectory, times: &[f64]) -> Result<Dynamics> {
+        let mut dynamics = self.dynamics_under(&trajectory.input, times)?;
         if let Some(forcing) = &trajectory.forcing {
             dynamics.constant += &self.encoder.dot(forcing);
         }
-        let initial = self.encode(&trajectory.initial_state()?)?;
-        self.integrate(&dynamics, &initial, times, &trajectory.input, integrator)
-            .map_err(|error| trajectory.blame(error))
+        Ok(dynamics)
     }
 
     fn integrate(
@@ -150,7 +161,6 @@ impl Model {
         input: &Input,
         integrator: Integrator,
     ) -> Result<Forecast> {
-        check_times(times)?;
         check_size(times.len(), self.rank())?;
         expect_shape("the initial latent state", initial.shape(), &[self.rank()])?;
         expect_finite("the initial latent state", initial)?;
@@ -170,14 +180,15 @@ impl Model {
             }
         };
         // A certified model runs in the coordinates where its Lyapunov function is the squared norm.
-        let certified = self.certificate()?.is_some_and(|certificate| certificate.holds());
-        match self.lyapunov.as_ref().filter(|_| certified).and_then(|lyapunov| cholesky(&symmetric_part(lyapunov))) {
-            Some(root) => {
+        let certificate = self.lyapunov.as_ref().map(|lyapunov| Certificate::of(dynamics, lyapunov)).transpose()?;
+        let root = self.lyapunov.as_ref().and_then(|lyapunov| cholesky(&symmetric_part(lyapunov)));
+        match root.zip(certificate.and_then(|certificate| certificate.bounds)) {
+            Some((root, bounds)) => {
                 let back = inverse(&root);
-                let system = System::new(dynamics.in_coordinates(&root, &back), input, true);
+                let system = System::new(dynamics.in_coordinates(&root, &back), input, Some(bounds));
                 run(system, root.dot(initial))?.map(|states| Ok(states.dot(&back.t())))
             }
-            None => run(System::new(dynamics.clone(), input, false), initial.to_owned()),
+            None => run(System::new(dynamics.clone(), input, None), initial.to_owned()),
         }
     }
 }

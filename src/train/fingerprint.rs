@@ -31,7 +31,7 @@ impl Fingerprint {
             self = self
                 .numbers(run.times())
                 .numbers(&run.input.at(run.times()))
-                .numbers(&run.energy)
+                .numbers(run.energy.iter().chain(&run.shares))
                 .numbers(run.forcing.iter().flatten());
             for tile in run.snapshots.tiles() {
                 self = self.numbers(&run.snapshots.read(&tile)?);
@@ -62,6 +62,9 @@ pub(super) fn problem_fingerprint(problem: &Problem) -> Result<String> {
             problem.trajectories[0].input.interpolation(),
         ))
         .numbers(settings.output.matrix(problem.trajectories[0].width())?.iter().flatten());
+    if let Some(sensors) = &problem.sensors {
+        fingerprint = fingerprint.setting(sensors.history);
+    }
     if let InputMatrix::Tied(matrix) = &settings.input {
         fingerprint = fingerprint.numbers(matrix);
     }

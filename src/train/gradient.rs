@@ -4,17 +4,16 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::{Lesson, Position, Trainer};
+use super::{Lesson, Position, Schedule, Trainer};
 use crate::data::Trajectory;
 use crate::descent::Descent;
 use crate::error::Result;
 use crate::model::{Block, Parameters};
 use crate::monitor::Allotment;
-use crate::objective::{Penalty, QuadraticPenalty, fitted_first_state};
+use crate::objective::Penalty;
 use crate::optimize::StopReason;
 use crate::options::{Optimizer, Stage};
 use crate::prepare::longest;
-use crate::rollout::controlled::Field;
 
 const MOST_SUBSTEPS: usize = 64;
 
@@ -70,6 +69,7 @@ pub(super) fn run(
         stop = run.descend(windows, Optimizer::Lbfgs { iterations: optimizer.iterations() / 4 }, 0.0)?;
         cost = run.refine(windows)?;
     }
+    trainer.monitor.tally().work += Schedule::new(problem).seconds(lesson.data, &lesson.stage);
     let parameters = run.parameters.without(Block::Departures);
     Ok(Position {
         model: problem.model(&parameters)?,
@@ -85,8 +85,7 @@ pub(super) fn run(
 impl Run<'_> {
     fn descend(&mut self, windows: &[Trajectory], optimizer: Optimizer, work: f64) -> Result<StopReason> {
         let growth = self.lesson.growth_penalty.map(|penalty| Arc::new(penalty) as Arc<dyn Penalty>);
-        let penalties: Vec<_> = QuadraticPenalty::unless_zero(self.penalty).into_iter().chain(growth).collect();
-        let objective = &mut self.trainer.problem.objective(windows, self.substeps, &penalties)?;
+        let objective = &mut self.trainer.problem.objective(windows, self.substeps, self.penalty, growth)?;
         let allotment = Allotment { work, ..self.allotment };
         Descent { objective, monitor: self.trainer.monitor, form: self.lesson.form, allotment }
             .run(&mut self.parameters, optimizer)
@@ -100,11 +99,11 @@ impl Run<'_> {
     fn free_first_states(&mut self, windows: &[Trajectory]) -> Result<()> {
         let problem = self.trainer.problem;
         let model = problem.model(&self.parameters)?;
-        let (field, stepping) = (Field::of(&model.dynamics), problem.stepping(1.0, longest(windows)));
+        let firsts = problem.first_states(&model, windows, problem.stepping(1.0, longest(windows)))?;
         let test_basis = self.parameters.matrix(Block::TestBasis).unwrap_or_else(|| Array2::eye(model.rank()));
         let mut departures = Array2::zeros((windows.len(), model.rank()));
-        for (mut departure, window) in departures.outer_iter_mut().zip(windows) {
-            let first = model.decoder.dot(&fitted_first_state(&model, &field, window, stepping)?) + &model.offset;
+        for ((mut departure, window), first) in departures.outer_iter_mut().zip(windows).zip(firsts) {
+            let first = model.decoder.dot(&first) + &model.offset;
             departure.assign(&(first - window.initial_state()?).dot(&test_basis));
         }
         self.parameters = std::mem::take(&mut self.parameters).with(Block::Departures, &departures);
@@ -133,7 +132,7 @@ impl Run<'_> {
     }
 
     /// Brings a model that overflows within the stage's horizon to where it does not: by training on
-    /// the longest horizon that it survives and, failing that, by weakening its quadratic term.
+    /// the longest horizon that it survives and, failing that, by weakening its nonlinear terms.
     fn recover(&mut self, windows: &[Trajectory]) -> Result<()> {
         for _ in 0..4 {
             let mut horizon = longest(windows);
@@ -151,7 +150,9 @@ impl Run<'_> {
             }
         }
         for _ in 0..30 {
-            for block in [Block::Quadratic, Block::Exchange] {
+            for block in
+                [Block::Quadratic, Block::Exchange, Block::Cubic, Block::CubicExchange, Block::CubicDissipation]
+            {
                 let range = self.parameters.range(block);
                 self.parameters.values[range].iter_mut().for_each(|value| *value *= 0.7);
             }

@@ -82,6 +82,8 @@ impl Index {
 
 pub(crate) struct Journal {
     path: Option<PathBuf>,
+    /// Whether entries are worth keeping: for the file, or for another fit that repeats some of the work.
+    keeps: bool,
     /// The fingerprint of the problem in training coordinates.
     problem: String,
     index: Mutex<Index>,
@@ -109,15 +111,17 @@ impl Journal {
         };
         Ok(Self {
             path: execution.checkpoint.clone(),
+            keeps: execution.checkpoint.is_some() || options.auto,
             problem: String::new(),
             index: Mutex::new(index),
             written: Mutex::new(Instant::now()),
         })
     }
 
-    /// Ties the entries to a problem.
-    pub fn of(self, problem: &Problem) -> Result<Self> {
-        Ok(Self { problem: problem_fingerprint(problem)?, ..self })
+    /// Ties the entries from now on to a problem.
+    pub fn turn_to(&mut self, problem: &Problem) -> Result<()> {
+        self.problem = problem_fingerprint(problem)?;
+        Ok(())
     }
 
     /// Whether the fit was begun under version 1, and so must keep that version's coordinates.
@@ -149,7 +153,7 @@ impl Journal {
     }
 
     pub(super) fn record(&self, key: String, position: &Position) -> Result<()> {
-        if self.path.is_none() {
+        if !self.keeps {
             return Ok(());
         }
         let entry = Entry {
@@ -181,6 +185,8 @@ impl Journal {
 /// These blocks of a problem's parameters, if there are just enough values for them.
 pub(super) fn parameters_holding(blocks: &[Block], values: Vec<f64>, problem: &Problem) -> Option<Parameters> {
     let sizes = Sizes { states: problem.width(), rank: problem.rank(), inputs: problem.inputs() };
-    let layout = Parameters::random(blocks, sizes, 0).ok()?;
+    let layout =
+        Parameters::family(&vec![Parameters::random(blocks, sizes, 0).ok()?; problem.trajectories[0].members()])
+            .ok()?;
     (layout.values.len() == values.len()).then(|| layout.holding(values))
 }

@@ -2,11 +2,12 @@
 
 use std::time::Instant;
 
+use super::windows::marquardt_seconds;
 use super::{Lesson, Position, Trainer};
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::monitor::Allotment;
-use crate::objective::Squares;
+use crate::objective::{FirstStates, Squares};
 use crate::optimize::{LeastSquares, StopReason, StoppingRule, levenberg_marquardt};
 use crate::rollout::controlled::Stepping;
 
@@ -31,7 +32,8 @@ pub(super) fn run(
     let mut squares = Squares::new(windows, &problem.settings, lesson.form, stepping(1.0))?;
     let iterations = lesson.stage.optimizer.iterations();
     let (mut left, each) = (iterations, allotment.work / iterations.max(1) as f64);
-    let Some(mut estimate) = squares.start(&from.model, lesson.own_first_states)? else {
+    let fitted: FirstStates<'_> = &|model| problem.first_states(model, windows, stepping(1.0));
+    let Some(mut estimate) = squares.start(&from.model, lesson.own_first_states.then_some(fitted))? else {
         monitor.advance(allotment.work, None);
         return Ok(Position { cost: Some(f64::INFINITY), stop: StopReason::Overflow, ..from.clone() });
     };
@@ -59,6 +61,7 @@ pub(super) fn run(
         }
     };
     monitor.advance(each * left as f64, None);
+    monitor.tally().work += (iterations - left) as f64 * marquardt_seconds(problem, windows, estimate.substeps());
     monitor.tally().add(started.elapsed(), squares.time_on_data());
     Ok(Position {
         model: squares.model(&estimate)?,

@@ -23,7 +23,7 @@ use crate::objective::GrowthPenalty;
 use crate::options::Stage;
 use crate::prepare::{Problem, longest};
 
-/// The weight of ‖H‖² in a cost.
+/// The weight of ‖H‖² + ‖G‖² in a cost.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Weight {
     Fixed(f64),

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayViewMutD};
 
-use crate::model::{Model, Parameters};
+use crate::model::{Dynamics, Model, Parameters};
 use crate::optimize::StopReason;
 
 #[derive(Clone)]
@@ -20,17 +20,15 @@ pub(crate) struct Position {
     pub stop: StopReason,
 }
 
-fn arrays(model: &mut Model) -> [ArrayViewMutD<'_, f64>; 7] {
-    let Model { encoder, decoder, offset, dynamics, .. } = model;
-    [
-        encoder.view_mut().into_dyn(),
-        decoder.view_mut().into_dyn(),
-        offset.view_mut().into_dyn(),
-        dynamics.constant.view_mut().into_dyn(),
-        dynamics.linear.view_mut().into_dyn(),
-        dynamics.quadratic.view_mut().into_dyn(),
-        dynamics.input.view_mut().into_dyn(),
-    ]
+fn arrays(model: &mut Model) -> Vec<ArrayViewMutD<'_, f64>> {
+    let Model { encoder, decoder, offset, dynamics, slopes, .. } = model;
+    let mut arrays = vec![encoder.view_mut().into_dyn(), decoder.view_mut().into_dyn(), offset.view_mut().into_dyn()];
+    for Dynamics { constant, linear, quadratic, cubic, input } in std::iter::once(dynamics).chain(slopes) {
+        arrays.extend([constant.view_mut().into_dyn(), linear.view_mut().into_dyn(), quadratic.view_mut().into_dyn()]);
+        arrays.push(input.view_mut().into_dyn());
+        arrays.extend(cubic.iter_mut().map(|array| array.view_mut().into_dyn()));
+    }
+    arrays
 }
 
 impl Position {

@@ -3,7 +3,7 @@
 //! They are sized by counting operations, never by the clock, so that the same data give the same
 //! fit on a fast or a busy machine.
 
-use super::windows::{MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_work, windows};
+use super::windows::{MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_work, weights, windows};
 use crate::backend::Kernel;
 use crate::data::Trajectory;
 use crate::objective::Output;
@@ -11,7 +11,8 @@ use crate::options::{Optimizer, Stage};
 use crate::prepare::{Problem, longest};
 use crate::rollout::Adjoint;
 
-/// A model is small if Levenberg–Marquardt can afford this many snapshots, as it can up to rank 10.
+/// A model is small if Levenberg–Marquardt can afford this many snapshots, as it can up to rank 10,
+/// or 7 with a cubic term.
 const FEWEST_SNAPSHOTS: usize = 700;
 /// For each iteration of Levenberg–Marquardt, L-BFGS gets about this long, within these counts.
 const SECONDS_FOR_EACH: f64 = 0.15;
@@ -32,7 +33,10 @@ impl<'a> Schedule<'a> {
             && settings.adjoint == Adjoint::Discrete
             && settings.penalties.is_empty()
             && !matches!(settings.output, Output::Map(_));
-        Self { problem, is_marquardt: is_plain && marquardt_work(problem) <= MARQUARDT_WORK / FEWEST_SNAPSHOTS }
+        // A family's members share the sums, but the linear system is in the weights of all.
+        let solving = (weights(problem) * problem.trajectories[0].members()).saturating_pow(3) / 3;
+        let is_small = marquardt_work(problem) <= MARQUARDT_WORK / FEWEST_SNAPSHOTS && solving <= MARQUARDT_WORK;
+        Self { problem, is_marquardt: is_plain && is_small }
     }
 
     /// The longest horizon that automatic stages reach.
@@ -50,7 +54,7 @@ impl<'a> Schedule<'a> {
     pub fn ladder(self, data: &[Trajectory]) -> Vec<usize> {
         let growth: f64 = if self.is_marquardt { 4.0 } else { 2.0 };
         let last = self.longest_horizon(data) as f64;
-        let first = self.problem.pace.recip().min(last / 8.0).max(3.0).min(last);
+        let first = self.problem.pace.recip().min(last / 8.0).max(self.problem.shortest_horizon() as f64).min(last);
         let count = ((last / first).ln() / growth.ln()).ceil();
         let horizon = |step: usize| (first * (last / first).powf(step as f64 / count.max(1.0))).round() as usize;
         let mut horizons: Vec<usize> = (0..=count as usize).map(horizon).collect();
@@ -73,7 +77,8 @@ impl<'a> Schedule<'a> {
         let (rank, width) = (self.problem.rank() as f64, self.problem.width() as f64);
         let rows = windows(self.problem, data, stage).iter().map(Trajectory::len).sum::<usize>() as f64;
         let stages = 4.0 * rows * (self.problem.first_substeps() + 1) as f64;
-        let rollout = stages * (1.5 * rank * rank * (rank + 3.0) / 15e9 + 1e-8);
+        let terms = if self.problem.degree > 2 { rank * (rank + 6.0) / 3.0 } else { rank };
+        let rollout = stages * (1.5 * terms * rank * (rank + 3.0) / 15e9 + 1e-8);
         let decoding = rows * width * (3.0 * rank / 8e9 + 6e-9);
         let parameters = 3.0 * rank.powi(4) / 8e9 + 8e-8 * (rank.powi(3) + 2.0 * width * rank);
         stage.optimizer.iterations() as f64 * (4e-4 + rollout + decoding + parameters)

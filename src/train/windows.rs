@@ -5,6 +5,7 @@ use crate::linalg::sum_of_squares;
 use crate::options::{Stage, Windows};
 use crate::prepare::{Problem, longest};
 use crate::random::Random;
+use crate::rollout::controlled::Monomials;
 
 /// Automatic windows are spread more thinly to stay near this many snapshots in a stage.
 pub(super) const STAGE_SNAPSHOTS: usize = 12_000;
@@ -24,11 +25,22 @@ const FIRST_SHARE: f64 = 0.8;
 const ANCHOR_SHARE: f64 = 0.05;
 const ANCHORS: usize = 64;
 
+/// The weights in the dynamics of one run.
+pub(super) fn weights(problem: &Problem) -> usize {
+    problem.rank()
+        * Monomials { rank: problem.rank(), inputs: problem.inputs(), degree: problem.degree }.nonlinear_range().end
+}
+
 /// The multiply-adds of the normal equations for each snapshot.
 pub(super) fn marquardt_work(problem: &Problem) -> usize {
-    let rank = problem.rank();
-    let weights = rank * ((rank + 1) * (rank + 2) / 2 + problem.inputs());
-    (rank * weights).saturating_mul(weights) / 2
+    (problem.rank() * weights(problem)).saturating_mul(weights(problem)) / 2
+}
+
+/// Roughly how long one of its iterations takes on one core, with this many steps between snapshots.
+pub(super) fn marquardt_seconds(problem: &Problem, windows: &[Trajectory], substeps: usize) -> f64 {
+    let step = 5e-7 + 1.2e-9 * (problem.rank() * weights(problem)) as f64;
+    windows.iter().map(Trajectory::len).sum::<usize>() as f64
+        * (substeps as f64 * step + marquardt_work(problem) as f64 / 15e9)
 }
 
 /// The forecasts of a stage.
@@ -120,9 +132,11 @@ fn automatic(problem: &Problem, data: &[Trajectory], horizon: usize, is_marquard
             let (own, first) =
                 (own.max(2).min(run.len() - 1), FIRST_SHARE * horizon.min(run.len()) as f64 / run.len() as f64);
             let share = |index: usize| (1.0 - first) / own as f64 + if index == 0 { first } else { 0.0 };
-            all.extend((0..own).map(|index| window(index * (run.len() - 1) / own, share(index))));
+            // A fitted first state would explain a last window that is too short all by itself.
+            let room = run.len().saturating_sub(if problem.sensors.is_some() { problem.shortest_horizon() } else { 1 });
+            all.extend((0..own).map(|index| window(index * room / own, share(index))));
         }
-        if problem.width() > problem.rank() && problem.noise.is_none() && count < ANCHORS {
+        if problem.width() > problem.rank() && !problem.fits_first_states() && count < ANCHORS {
             all.extend(anchors(run, ANCHORS.div_ceil(data.len()), ANCHOR_SHARE * weight));
         }
     }

@@ -51,6 +51,9 @@ pub struct Case {
     pub trajectories: usize,
     pub stable: bool,
     pub trapping: bool,
+    pub cubic: bool,
+    /// How many channels of the input are parameters.
+    pub parameters: usize,
     pub penalised: bool,
     /// The derivative cost, in place of the trajectory cost.
     pub derivative: bool,
@@ -75,6 +78,8 @@ impl Case {
             trajectories: 2,
             stable: true,
             trapping: false,
+            cubic: false,
+            parameters: 0,
             penalised: false,
             derivative: false,
             inputs: Inputs::Learned,
@@ -83,6 +88,18 @@ impl Case {
             adapted: false,
             adjoint: Adjoint::Discrete,
         }
+    }
+
+    /// An input with the parameters before it. Pairs of trajectories share their values.
+    fn with_parameters(&self, input: Input, trajectory: usize) -> Input {
+        let count = self.parameters;
+        if count == 0 {
+            return input;
+        }
+        Input::function(count + input.width(), move |time, values| {
+            (0..count).for_each(|index| values[index] = ((trajectory / 2 + 3 * index) as f64).cos());
+            values[count..].copy_from_slice(&input.at(&[time]).row(0).to_vec());
+        })
     }
 
     /// Ragged trajectories with uneven times, any start, and each kind of input in turn.
@@ -107,6 +124,7 @@ impl Case {
                 2 => Input::sampled(times.clone(), samples, Interpolation::Hold).unwrap(),
                 _ => Input::constant(&[0.7, -0.4]),
             };
+            let input = self.with_parameters(input, index);
             data.push(Trajectory::new(times, random_matrix(&mut random, length, states)).unwrap().with_input(input));
         }
 
@@ -125,14 +143,24 @@ impl Case {
         if self.penalised {
             settings.penalties =
                 vec![Arc::new(QuadraticPenalty { weight: 0.3 }), Arc::new(GrowthPenalty { weight: 0.2, time: 1.5 })];
+            settings.cubic_penalty = 0.4;
         }
-        let mut blocks = if self.stable { Block::STABLE.to_vec() } else { Block::FREE.to_vec() };
+        settings.parameters =
+            (0..self.parameters).map(|input| ParameterRange { input, lowest: -1.0, highest: 1.5 }).collect();
+        let mut blocks = match (self.stable, self.cubic) {
+            (true, true) if self.trapping => [&Block::FREE[..], &Block::STABLE_CUBIC, &[Block::MetricFactor]].concat(),
+            (true, true) => [&Block::STABLE[..], &Block::STABLE_CUBIC].concat(),
+            (true, false) => Block::STABLE.to_vec(),
+            (false, true) => [&Block::FREE[..], &[Block::Cubic]].concat(),
+            (false, false) => Block::FREE.to_vec(),
+        };
         blocks.extend(Block::BASES.into_iter().filter(|_| !self.derivative));
         blocks.extend(Block::TRAPPING.into_iter().filter(|_| self.trapping));
         blocks.extend((self.inputs == Inputs::Learned).then_some(Block::Input));
         let build = if self.derivative { Objective::derivative } else { Objective::trajectory };
         let objective = build(backend, &data, &settings).unwrap();
-        let mut point = Parameters::random(&blocks, objective.sizes(), self.seed).unwrap();
+        let member = |index: usize| Parameters::random(&blocks, objective.sizes(), self.seed ^ index as u64).unwrap();
+        let mut point = Parameters::family(&(0..(2 * self.parameters).max(1)).map(member).collect::<Vec<_>>()).unwrap();
         if self.adapted && !self.derivative {
             point = point.with(Block::Departures, &(random_matrix(&mut random, self.trajectories, self.rank) * 0.2));
         }

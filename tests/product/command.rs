@@ -29,7 +29,7 @@ pub fn json(command: &mut Command) -> Value {
 }
 
 #[track_caller]
-fn fail(folder: &Folder, arguments: &str, phrase: &str) {
+pub fn fail(folder: &Folder, arguments: &str, phrase: &str) {
     let Output { status, stdout, stderr } = command(folder, arguments).output().unwrap();
     let message = String::from_utf8_lossy(&stderr);
     assert!(status.code() == Some(1) && stdout.is_empty() && message.contains(phrase), "{message}");

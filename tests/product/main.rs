@@ -1,12 +1,16 @@
 //! The library and the command as users meet them. One binary, because each takes seconds to link.
 
 #[cfg(feature = "cli")]
+mod auto;
+mod certificates;
+#[cfg(feature = "cli")]
 mod command;
 mod damage;
 mod estimating;
 mod fitting;
 mod forecasting;
 mod formats;
+mod forms;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod layouts;

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use gasnitrom::ndarray::{Array1, Array2, Array3, ArrayRef, Dimension, array};
+use gasnitrom::ndarray::{Array1, Array2, Array3, Array4, ArrayRef, Dimension, array};
 use gasnitrom::*;
 use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
@@ -175,4 +175,34 @@ pub fn mean_field() -> Model {
     (quadratic[[0, 0, 2]], quadratic[[1, 1, 2]], quadratic[[2, 0, 0]], quadratic[[2, 1, 1]]) = (-1.0, -1.0, 1.0, 1.0);
     let dynamics = Dynamics::new(array![[0.2, -1.0, 0.0], [1.0, 0.2, 0.0], [0.0, 0.0, -1.0]], quadratic).unwrap();
     whole(dynamics).with_offset(array![1.0, -2.0, 0.5]).unwrap()
+}
+
+/// x″ = −x + (1 − x²) x′.
+pub fn van_der_pol() -> Model {
+    let mut cubic = Array4::zeros([2; 4]);
+    cubic[[1, 0, 0, 1]] = -1.0;
+    whole(Dynamics::new(array![[0.0, 1.0], [-1.0, 1.0]], Array3::zeros([2; 3])).unwrap().with_cubic(cubic).unwrap())
+}
+
+/// A run of x″ = −stiffness · x − damping · x′ from x = 1, whose one input is the stiffness.
+pub fn spring(stiffness: f64, damping: f64) -> Trajectory {
+    let model = whole(Dynamics::new(array![[0.0, 1.0], [-stiffness, -damping]], Array3::zeros([2; 3])).unwrap());
+    simulate(&model, array![1.0, 0.0], times(10.0, 101), Input::none()).with_input(Input::constant(&[stiffness]))
+}
+
+/// The first state of a run alone.
+pub fn first_sensor(run: &Trajectory) -> Trajectory {
+    let states = run.states().unwrap().select(gasnitrom::ndarray::Axis(1), &[0]);
+    Trajectory::new(run.times().to_vec(), states).unwrap().with_input(run.input().clone())
+}
+
+/// A wave of period 2π that is seen through its first and second harmonics, at six points.
+pub fn harmonics(amplitude: f64) -> Trajectory {
+    let grid = times(12.0, 90);
+    let state = |(row, point): (usize, usize)| {
+        let (size, phase) =
+            (amplitude * (-0.1 * grid[row]).exp(), grid[row] - point as f64 * std::f64::consts::TAU / 6.0);
+        size * phase.cos() + 0.2 * size * size * (2.0 * phase).cos()
+    };
+    Trajectory::new(grid.clone(), Array2::from_shape_fn((90, 6), state)).unwrap()
 }

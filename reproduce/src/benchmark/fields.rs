@@ -75,6 +75,14 @@ fn burgers_starts() -> Result<Case> {
     Ok(Case::new("burgers-starts", "many starts", 6, fitted, unseen))
 }
 
+/// Pulses of different heights, which travel and steepen.
+pub(super) fn burgers_pulses() -> Result<Case> {
+    let (mut dice, times) = (Dice::new(15), evenly(1.0, 100));
+    let system = System { rates: |field: ArrayView1<'_, f64>, _| transport(field, 0.012, 0.5, 1.0), step: 2e-3 };
+    let [fitted, unseen] = ensemble(8, 3, |_| system.free(bump(0.2, 0.1) * dice.uniform(0.6, 1.2), &times))?;
+    Ok(Case::new("burgers-pulses", "convective, many starts", 6, fitted, unseen))
+}
+
 fn forced_burgers() -> Result<[Case; 2]> {
     let (mut dice, times, source) = (Dice::new(3), evenly(30.0, 600), bump(0.25, 0.08) * 3.0);
     let system = System {

@@ -1,5 +1,6 @@
-//! Default fits to systems other than the paper's, beside Operator Inference.
+//! Default fits to systems other than the paper's, beside Operator Inference, and fits with `--auto`.
 
+mod auto;
 mod fields;
 mod oscillators;
 mod public;
@@ -8,11 +9,12 @@ mod table;
 
 use std::path::Path;
 
-use gasnitrom::{Dataset, FitOptions, Method, Trajectory, Verdict, fit};
+use gasnitrom::{Dataset, FitOptions, Method, Model, Trajectory, Verdict, fit};
 use ndarray::{Array2, Axis, concatenate, s};
 
-pub use self::public::public_cases;
-pub use self::table::{markdown, replace_table};
+pub use self::auto::{AutoCase, generated_auto_cases};
+pub use self::public::{public_auto_cases, public_cases};
+pub use self::table::{AUTO_TABLE, DEFAULT_TABLE, Line, Table};
 use crate::Result;
 
 /// A system with data to fit, and other data to score on.
@@ -36,16 +38,16 @@ pub fn generated_cases() -> Result<Vec<Case>> {
 }
 
 /// How one method did on one case.
-pub struct Outcome {
+struct Outcome {
     /// The mean over the unseen runs, against their variation.
     error: f64,
     seconds: f64,
     verdict: Verdict,
 }
 
-/// One line of the table.
-pub struct Row {
-    case: Case,
+/// The results for one case.
+struct Row<'a> {
+    case: &'a Case,
     default: Outcome,
     opinf: Outcome,
     floor: f64,
@@ -72,21 +74,24 @@ impl Case {
     }
 
     /// Fits the default method and Operator Inference.
-    pub fn run(self) -> Result<Row> {
+    pub fn run(&self) -> Result<Line> {
         let (default, opinf) = (self.outcome(Method::default())?, self.outcome(Method::OpInf)?);
-        Ok(Row { default, opinf, floor: self.floor()?, case: self })
+        Ok(Row { default, opinf, floor: self.floor()?, case: self }.line())
     }
 
     fn outcome(&self, method: Method) -> Result<Outcome> {
         let mut options = FitOptions::new(self.rank);
         (options.method, options.trapping) = (method, self.trapping);
         let fit = fit(&Dataset::new(self.fitted.clone())?, &options)?;
-        // A model too fast to integrate has failed like one that blows up.
+        Ok(Outcome { error: self.error(&fit.model), seconds: fit.report.seconds, verdict: fit.report.verdict })
+    }
+
+    /// The mean error on the unseen runs. A model too fast to integrate has failed like one that blows up.
+    fn error(&self, model: &Model) -> f64 {
         let error = |run: &Trajectory| {
-            fit.model.evaluate_from(run, self.scored_from).map_or(f64::INFINITY, |found| found.variation_error)
+            model.evaluate_from(run, self.scored_from).map_or(f64::INFINITY, |found| found.variation_error)
         };
-        let error = self.unseen.iter().map(error).sum::<f64>() / self.unseen.len() as f64;
-        Ok(Outcome { error, seconds: fit.report.seconds, verdict: fit.report.verdict })
+        self.unseen.iter().map(error).sum::<f64>() / self.unseen.len() as f64
     }
 
     /// What projection onto the POD modes of the fitted data, about their mean, leaves of the unseen.
@@ -109,20 +114,22 @@ impl Case {
 
     /// Writes the data as tables for other programs, and returns the flags that fit and score them.
     pub fn export(&self, folder: &Path) -> Result<String> {
+        self.export_with(folder, &format!("--rank {}{}", self.rank, if self.trapping { " --trapping" } else { "" }))
+    }
+
+    fn export_with(&self, folder: &Path, flags: &str) -> Result<String> {
         for (part, runs) in [("fit", &self.fitted), ("unseen", &self.unseen)] {
             let folder = folder.join(&self.name).join(part);
             crate::lab::create_folder(&folder)?;
             runs.iter().enumerate().try_for_each(|(index, run)| run.save(folder.join(format!("{index:02}.csv"))))?;
         }
-        let inputs: Vec<String> = (1..=self.fitted[0].input().width()).map(|input| format!("u{input}")).collect();
-        let mut flags = format!("{}: fit --rank {}", self.name, self.rank);
-        flags.extend((!inputs.is_empty()).then(|| format!(" --inputs {}", inputs.join(","))));
-        flags.extend(self.trapping.then_some(" --trapping"));
-        flags.extend(
-            ["; evaluate".to_owned()]
-                .into_iter()
-                .chain(self.scored_from.is_finite().then(|| format!(" --score-from {}", self.scored_from))),
-        );
-        Ok(flags)
+        let data = Dataset::new(self.fitted.clone())?;
+        let name = |input: usize| data.input_names().get(input).cloned().unwrap_or_else(|| format!("u{}", input + 1));
+        let inputs: Vec<String> = (0..data.inputs()).map(name).collect();
+        let mut text = format!("{}: fit {flags}", self.name);
+        text.extend((!inputs.is_empty()).then(|| format!(" --inputs {}", inputs.join(","))));
+        text.push_str("; evaluate");
+        text.extend(self.scored_from.is_finite().then(|| format!(" --score-from {}", self.scored_from)));
+        Ok(text)
     }
 }

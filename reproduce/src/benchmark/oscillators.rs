@@ -1,6 +1,6 @@
 //! Systems of a few ordinary differential equations.
 
-use gasnitrom::Trajectory;
+use gasnitrom::{Input, Trajectory};
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, array};
 
 use super::Case;
@@ -14,6 +14,11 @@ pub(super) fn cases() -> Result<Vec<Case>> {
     cases.extend(lorenz()?);
     cases.extend([lorenz_96()?, stiff()?, thermal()?, offset()?, predators()?, van_der_pol()?]);
     Ok(cases)
+}
+
+/// Systems that no stable quadratic model of their states can follow.
+pub(super) fn beyond_quadratic() -> Result<Vec<Case>> {
+    Ok(vec![van_der_pol()?, predators()?, one_sensor()?, springs()?, duffing()?])
 }
 
 /// Six damped modes that exchange energy at random.
@@ -121,4 +126,31 @@ fn van_der_pol() -> Result<Case> {
     let rates = |x: State<'_>, _| array![x[1], (1.0 - x[0] * x[0]) * x[1] - x[0]];
     let run = System { rates, step: 5e-3 }.free(array![0.4, 0.0], &evenly(45.0, 450))?;
     Ok(Case::continued("van-der-pol", "cubic limit cycle", 2, run, 30.0)?.with_trapping().outside_the_form())
+}
+
+/// The position alone of a damped oscillator.
+fn one_sensor() -> Result<Case> {
+    let system = System { rates: |x: State<'_>, _| array![x[1], -4.0 * x[0] - 0.4 * x[1]], step: 5e-3 };
+    let position = |first: Array1<f64>| -> Result<Vec<Trajectory>> {
+        let run = system.free(first, &evenly(15.0, 150))?;
+        Ok(vec![Trajectory::new(run.times().to_vec(), run.states()?.select(Axis(1), &[0]))?])
+    };
+    Ok(Case::new("one-sensor", "a hidden state", 1, position(array![1.0, 0.0])?, position(array![-0.3, 1.5])?))
+}
+
+/// A damped oscillator whose stiffness, its input, differs from run to run.
+fn springs() -> Result<Case> {
+    let system =
+        System { rates: |x: State<'_>, stiffness: f64| array![x[1], -stiffness * x[0] - 0.3 * x[1]], step: 5e-3 };
+    let run =
+        |frequency: f64| system.driven(array![1.0, 0.0], &evenly(10.0, 150), Input::constant(&[frequency * frequency]));
+    let fitted = [1.0, 1.5, 2.0, 2.5].into_iter().map(run).collect::<Result<_>>()?;
+    Ok(Case::new("springs", "a stiffness for each run", 2, fitted, vec![run(1.75)?]))
+}
+
+fn duffing() -> Result<Case> {
+    let rates = |x: State<'_>, force: f64| array![x[1], force - 0.4 * x[1] - x[0] - x[0].powi(3)];
+    let (system, mut dice, times) = (System { rates, step: 5e-3 }, Dice::new(14), evenly(80.0, 800));
+    let mut run = || system.driven(Array1::zeros(2), &times, dice.signal(&times, 0.0, 0.6, 2.5)?);
+    Ok(Case::new("duffing", "forced, cubic spring", 2, vec![run()?], vec![run()?, run()?]))
 }

@@ -1,13 +1,36 @@
-//! The results as a Markdown table.
+//! The results as Markdown tables.
 
+use std::fmt;
 use std::path::Path;
 
 use super::Row;
 use crate::Result;
 
-const HEADER: &str = "| System | Kind | Rank | Default | OpInf | Floor | Verdict | Default, s | OpInf, s |";
+/// A table of the comparison, known by its header.
+#[derive(Clone, Copy)]
+pub struct Table(&'static str);
 
-fn error(value: f64, is_best: bool) -> String {
+/// The default fit beside Operator Inference.
+pub const DEFAULT_TABLE: Table =
+    Table("| System | Kind | Rank | Default | OpInf | Floor | Verdict | Default, s | OpInf, s |");
+/// The fit with `--auto` beside the default.
+pub const AUTO_TABLE: Table =
+    Table("| System | Kind | Given | Chosen | Guarantee | Auto | Default | RMS; linear; NARX | Auto, s |");
+
+/// One system's line of a table.
+pub struct Line {
+    pub(super) name: String,
+    pub(super) mark: &'static str,
+    pub(super) cells: Vec<String>,
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "| `{}`{} | {} |", self.name, self.mark, self.cells.join(" | "))
+    }
+}
+
+pub(super) fn error(value: f64, is_best: bool) -> String {
     let text = match value {
         _ if !value.is_finite() => "blows up".to_owned(),
         _ if value < 1e-12 => "0".to_owned(),
@@ -17,12 +40,11 @@ fn error(value: f64, is_best: bool) -> String {
     if is_best { format!("**{text}**") } else { text }
 }
 
-impl Row {
+impl Row<'_> {
     /// Its line in the table. A dagger marks a system outside the stable form.
-    pub fn line(&self) -> String {
+    pub fn line(&self) -> Line {
         let Self { case, default, opinf, floor } = self;
-        let cells = [
-            format!("`{}`{}", case.name, if case.is_stable { "" } else { " †" }),
+        let cells = vec![
             case.kind.to_owned(),
             case.rank.to_string(),
             error(default.error, default.error < opinf.error),
@@ -32,33 +54,34 @@ impl Row {
             format!("{:.1}", default.seconds),
             format!("{:.2}", opinf.seconds),
         ];
-        format!("| {} |", cells.join(" | "))
+        Line { name: case.name.clone(), mark: if case.is_stable { "" } else { " †" }, cells }
     }
 }
 
-/// The table of these rows.
-pub fn markdown(rows: &[Row]) -> String {
-    let rule = format!("{}|", "|---".repeat(HEADER.matches('|').count() - 1));
-    [HEADER.to_owned(), rule].into_iter().chain(rows.iter().map(Row::line)).collect::<Vec<_>>().join("\n")
-}
+impl Table {
+    /// Its header and the rule below that.
+    pub fn head(self) -> String {
+        format!("{}\n{}|", self.0, "|---".repeat(self.0.matches('|').count() - 1))
+    }
 
-/// Puts these rows into the table of a page, each in place of that of the same system or else at the end.
-pub fn replace_table(page: &Path, rows: &[Row]) -> Result<()> {
-    let name = page.display();
-    let text = std::fs::read_to_string(page)
-        .map_err(|cause| format!("{name}: {cause}. Run this in the project's folder, or give --page."))?;
-    let mut lines: Vec<String> = text.lines().map(str::to_owned).collect();
-    let first = lines
-        .iter()
-        .position(|line| line == HEADER)
-        .ok_or_else(|| format!("{name}: it has no table to replace. Add the line {HEADER}"))?;
-    for row in rows {
-        let end = first + lines[first..].iter().take_while(|line| line.starts_with('|')).count();
-        match lines[first..end].iter_mut().find(|line| line.starts_with(&format!("| `{}`", row.case.name))) {
-            Some(line) => *line = row.line(),
-            None => lines.insert(end, row.line()),
+    /// Puts these lines into this table of a page, each in place of that of the same system or else at the end.
+    pub fn update(self, page: &Path, rows: &[Line]) -> Result<()> {
+        let (name, Self(header)) = (page.display(), self);
+        let text = std::fs::read_to_string(page)
+            .map_err(|cause| format!("{name}: {cause}. Run this in the project's folder, or give --page."))?;
+        let mut lines: Vec<String> = text.lines().map(str::to_owned).collect();
+        let first = lines
+            .iter()
+            .position(|line| line == header)
+            .ok_or_else(|| format!("{name}: it has no table to replace. Add the line {header}"))?;
+        for row in rows {
+            let end = first + lines[first..].iter().take_while(|line| line.starts_with('|')).count();
+            match lines[first..end].iter_mut().find(|line| line.starts_with(&format!("| `{}`", row.name))) {
+                Some(line) => *line = row.to_string(),
+                None => lines.insert(end, row.to_string()),
+            }
         }
+        std::fs::write(page, lines.join("\n") + "\n")
+            .map_err(|cause| format!("{name}: {cause}. Check its permissions.").into())
     }
-    std::fs::write(page, lines.join("\n") + "\n")
-        .map_err(|cause| format!("{name}: {cause}. Check its permissions.").into())
 }

@@ -1,13 +1,23 @@
-//! Regenerates the table of `docs/comparison.md`.
+//! Regenerates the tables of `docs/comparison.md`.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use reproduce::Result;
-use reproduce::benchmark::{generated_cases, markdown, public_cases, replace_table};
+use reproduce::benchmark::{
+    AUTO_TABLE, AutoCase, Case, DEFAULT_TABLE, Line, Table, generated_auto_cases, generated_cases, public_auto_cases,
+    public_cases,
+};
 
-/// Fits the default method and Operator Inference to many systems, and scores both on unseen data.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum TableName {
+    Default,
+    Auto,
+}
+
+/// Fits the default method, Operator Inference and --auto to many systems, and scores them on unseen data.
 #[derive(Parser)]
 struct Arguments {
     /// Only these systems [default: all]
@@ -15,10 +25,13 @@ struct Arguments {
     /// Also the public data in this folder
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
-    /// The page whose table gets the results
+    /// Only this table [default: both]
+    #[arg(long)]
+    table: Option<TableName>,
+    /// The page whose tables get the results
     #[arg(long, value_name = "FILE", default_value = "docs/comparison.md")]
     page: PathBuf,
-    /// Only print the table
+    /// Only print the tables
     #[arg(long)]
     print: bool,
     /// Fit nothing, but write each system's data to this folder and print its flags
@@ -26,33 +39,44 @@ struct Arguments {
     export: Option<PathBuf>,
 }
 
-fn compare(arguments: &Arguments) -> Result<()> {
-    let mut cases = generated_cases()?;
-    cases.extend(arguments.data.as_deref().map(public_cases).transpose()?.into_iter().flatten());
-    let names: Vec<&str> = cases.iter().map(|case| case.name.as_str()).collect();
-    if let Some(unknown) = arguments.systems.iter().find(|name| !names.contains(&name.as_str())) {
-        return Err(format!(
-            "there is no system {unknown:?}. Choose from {}; public data need --data.",
-            names.join(", ")
-        )
-        .into());
+impl Arguments {
+    fn wants(&self, table: TableName, case: &Case) -> bool {
+        self.table.is_none_or(|only| only == table) && (self.systems.is_empty() || self.systems.contains(&case.name))
     }
-    cases.retain(|case| arguments.systems.is_empty() || arguments.systems.contains(&case.name));
-    if let Some(folder) = &arguments.export {
-        return cases.iter().try_for_each(|case| case.export(folder).map(|flags| println!("{flags}")));
-    }
-    if !arguments.print {
+
+    /// Prints each line as it is made, and then puts them all on the page.
+    fn tabulate(&self, table: Table, lines: impl ExactSizeIterator<Item = Result<Line>>) -> Result<()> {
+        if lines.len() == 0 {
+            return Ok(());
+        }
+        let update = |lines: &[Line]| if self.print { Ok(()) } else { table.update(&self.page, lines) };
         // Before the long work, so that a wrong page is found at once.
-        replace_table(&arguments.page, &[])?;
+        update(&[])?;
+        println!("{}", table.head());
+        update(&lines.map(|line| line.inspect(|line| println!("{line}"))).collect::<Result<Vec<Line>>>()?)
     }
-    println!("{}", markdown(&[]));
-    let mut rows = Vec::new();
-    for case in cases {
-        let row = case.run()?;
-        println!("{}", row.line());
-        rows.push(row);
+}
+
+fn compare(arguments: &Arguments) -> Result<()> {
+    let (mut cases, mut autos) = (generated_cases()?, generated_auto_cases()?);
+    if let Some(folder) = &arguments.data {
+        cases.extend(public_cases(folder)?);
+        autos.extend(public_auto_cases(folder)?);
     }
-    if arguments.print { Ok(()) } else { replace_table(&arguments.page, &rows) }
+    let names: BTreeSet<&str> =
+        cases.iter().chain(autos.iter().map(|auto| &auto.case)).map(|case| &*case.name).collect();
+    if let Some(unknown) = arguments.systems.iter().find(|name| !names.contains(name.as_str())) {
+        let names = Vec::from_iter(names).join(", ");
+        return Err(format!("there is no system {unknown:?}. Choose from {names}; public data need --data.").into());
+    }
+    cases.retain(|case| arguments.wants(TableName::Default, case));
+    autos.retain(|auto| arguments.wants(TableName::Auto, &auto.case));
+    if let Some(folder) = &arguments.export {
+        let mut all = cases.iter().map(|case| case.export(folder)).chain(autos.iter().map(|auto| auto.export(folder)));
+        return all.try_for_each(|flags| flags.map(|flags| println!("{flags}")));
+    }
+    arguments.tabulate(DEFAULT_TABLE, cases.iter().map(Case::run))?;
+    arguments.tabulate(AUTO_TABLE, autos.iter().map(AutoCase::run))
 }
 
 fn main() -> ExitCode {

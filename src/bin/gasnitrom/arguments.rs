@@ -51,6 +51,9 @@ pub struct Reading {
     /// The columns or arrays of inputs
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     inputs: Vec<String>,
+    /// The columns or scalars that are constant within a run, and on which the dynamics depend
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    parameters: Vec<String>,
     /// The column or array of the inputs' times, if they are not those of the states
     #[arg(long, value_name = "NAME")]
     input_time: Option<String>,
@@ -89,7 +92,34 @@ pub struct Reading {
     sheet: Option<String>,
 }
 
+/// Whether an input is this column, or an entry of this array, which may lie within a group or a struct.
+fn is_channel_of(input: &str, name: &str) -> bool {
+    let [input, name] = [input, name].map(|name| name.trim().to_lowercase());
+    let array = input.rsplit_once('[').filter(|_| input.ends_with(']')).map_or(&*input, |(array, _)| array);
+    input == name || array.strip_suffix(&name).is_some_and(|group| group.is_empty() || group.ends_with(['/', '.']))
+}
+
 impl Reading {
+    /// The places among the data's inputs of those that are named as parameters.
+    pub fn parameters(&self, data: &Dataset) -> Result<Vec<usize>> {
+        let mut all = Vec::new();
+        for name in &self.parameters {
+            let channels: Vec<usize> = (0..)
+                .zip(data.input_names())
+                .filter(|(_, input)| is_channel_of(input, name))
+                .map(|(index, _)| index)
+                .collect();
+            if channels.is_empty() {
+                return Err(format!(
+                    "--parameters: no input is called {name:?}. Give the name in its header, not a number."
+                )
+                .into());
+            }
+            all.extend(channels);
+        }
+        Ok(all)
+    }
+
     /// Reads data with these flags on top of `options`, and says what was read.
     pub fn read(&self, paths: &[PathBuf], options: ReadOptions) -> Result<Dataset> {
         let data = self.read_quietly(paths, options)?;
@@ -104,6 +134,12 @@ impl Reading {
         options.states.clone_from(&self.state);
         if !self.inputs.is_empty() {
             options.inputs.clone_from(&self.inputs);
+        }
+        // Parameters are read as inputs are.
+        for name in &self.parameters {
+            if !options.inputs.iter().any(|input| is_channel_of(input, name)) {
+                options.inputs.push(name.clone());
+            }
         }
         options.input_time.clone_from(&self.input_time);
         options.runs.clone_from(&self.runs);
@@ -139,6 +175,11 @@ impl Reading {
                 "{name}: it gives {found} inputs, but the model has {needed}. Name them with --inputs."
             )
             .into());
+        }
+        for run in data.trajectories() {
+            for sentence in model.parameters_out_of_range(run).map_err(|error| format!("{}: {error}", run.name()))? {
+                console::tell("warning", &format!("{}: {sentence}", run.name()));
+            }
         }
         Ok(data)
     }

@@ -46,6 +46,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let data =
         if is_built_in { built_in_data()? } else { arguments.reading.read(&arguments.data, ReadOptions::default())? };
     let mut options = arguments.training.options(&data)?;
+    options.parameters = arguments.reading.parameters(&data)?;
     if is_built_in && matches!(options.rank, Rank::Energy(_) | Rank::Automatic) {
         // Below the data's rank, so that the projection matters.
         options.rank = Rank::Exactly(3);

@@ -46,6 +46,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         );
     }
     let mut options = arguments.training.options(&data)?;
+    options.parameters = arguments.reading.parameters(&data)?;
     let budget = |seconds: f64| {
         Duration::try_from_secs_f64(seconds)
             .map_err(|_| format!("--time-budget is {seconds}. Give a number of seconds."))
@@ -84,13 +85,16 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     } else {
         let saved = field("saved", arguments.output.display().to_string());
         let sections = [
+            summary::attempts(&report),
             summary::choices(&model, &report),
             evaluate::listing(&data, &evaluations),
             inspect::certificate(&model)?,
             summary::held_out(&report),
             [summary::verdict(&report), vec![saved]].concat(),
         ];
-        console::print(&sections.join(&String::new()))?;
+        console::print(
+            &sections.into_iter().filter(|lines| !lines.is_empty()).collect::<Vec<_>>().join(&String::new()),
+        )?;
     }
     Ok(if interrupted { interruption::status() } else { ExitCode::SUCCESS })
 }

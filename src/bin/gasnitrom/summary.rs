@@ -1,8 +1,45 @@
 //! The report of a fit, as text.
 
-use gasnitrom::{FitReport, HeldOut, Model, Rest};
+use gasnitrom::{Attempt, FitReport, HeldOut, Model, Rest};
 
 use crate::console::field;
+
+/// The table of what `--auto` tried, and the flags that repeat its choice.
+pub fn attempts(report: &FitReport) -> Vec<String> {
+    let Some(flags) = &report.flags else { return Vec::new() };
+    let line = |attempt: &Attempt| {
+        let Attempt { rank, degree, decoder, history, parameters, guarantee, seconds, .. } = attempt;
+        let remarks = [(attempt.is_chaotic, "  (of short forecasts)"), (attempt.is_kept, "  kept")];
+        let remarks: String = remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect();
+        let error = error(attempt.error);
+        format!(
+            "{rank:>4}{degree:>8}  {decoder:<10}{history:>7}{parameters:>12}  {guarantee:<14}{error:>10}{seconds:>9.1}{remarks}"
+        )
+    };
+    let header = "rank  degree  decoder   history  parameters  guarantee       held out  seconds".to_owned();
+    [header].into_iter().chain(report.attempts.iter().map(line)).chain([field("to repeat it", flags)]).collect()
+}
+
+/// The degree, and whatever else sets a model apart from a plain one.
+pub fn terms(model: &Model) -> Vec<String> {
+    let mut lines = vec![field("dynamics", ["linear", "quadratic", "cubic"][model.dynamics().degree() - 1])];
+    lines.extend(model.curvature().map(|_| field("decoder", "quadratic")));
+    lines.extend(
+        model.history().map(|history| {
+            field("history", format!("a forecast infers its state from {} snapshots", history.snapshots))
+        }),
+    );
+    lines.extend(model.parameters().iter().map(|range| {
+        let name = model
+            .metadata()
+            .input_names
+            .get(range.input)
+            .cloned()
+            .unwrap_or_else(|| format!("input {}", range.input + 1));
+        field("parameter", format!("{name}, from {} to {}", range.lowest, range.highest))
+    }));
+    lines
+}
 
 pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
     let judged_by = if report.held_out.data.is_some() { "held-out error" } else { "training cost" };
@@ -15,20 +52,20 @@ pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
         Rest::KnownEquilibrium => "unconstrained",
         _ => "unconstrained, with an offset and a constant term",
     };
-    let first_states =
-        if report.own_first_states { "; the data are noisy, so each forecast had its own first state" } else { "" };
-    vec![
-        field("method", &model.metadata().method),
-        field("form", form),
-        field(
-            "rank",
-            format!(
-                "{} of {} states; as many POD modes hold {:.4}% of the energy",
-                model.rank(),
-                model.width(),
-                100.0 * report.captured_energy
-            ),
+    let (rank, width, energy) = (model.rank(), model.width(), 100.0 * report.captured_energy);
+    let (rank, cause) = match model.history() {
+        Some(_) => (format!("{rank} latent states, seen through {width}"), "states are hidden"),
+        None => (
+            format!("{rank} of {width} states; as many POD modes hold {energy:.4}% of the energy"),
+            "the data are noisy",
         ),
+    };
+    let first_states = report
+        .own_first_states
+        .then(|| format!("; {cause}, so each forecast had its own first state"))
+        .unwrap_or_default();
+    let training = vec![
+        field("rank", rank),
         field("scaling", &report.scaling),
         field("pre-projection", format!("{} modes", report.preprojection)),
         field("start", format!("{}{}", report.start, among(report.start_trials.len()))),
@@ -38,7 +75,8 @@ pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
         field("sub-steps", report.substeps.to_string()),
         field("cost", format!("{:.3e}, and {:.3e} with halved steps", report.cost, report.cost_with_halved_steps)),
         field("stopped", format!("{}, after {} gradients and {:.1} s", report.stop, report.gradients, report.seconds)),
-    ]
+    ];
+    [vec![field("method", &model.metadata().method), field("form", form)], terms(model), training].concat()
 }
 
 fn error(value: f64) -> String {

@@ -6,8 +6,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use gasnitrom::ndarray::Array1;
 use gasnitrom::{
-    Adjoint, Backend, Dataset, FitOptions, InputMatrix, Kernel, Method, Model, Optimizer, Output, Precision, Rank,
-    Scaling, Stage, Start,
+    Adjoint, Backend, Dataset, Decoder, FitOptions, InputMatrix, Kernel, Method, Model, Optimizer, Output, Precision,
+    Rank, Scaling, Stage, Start,
 };
 
 use crate::Result;
@@ -16,6 +16,12 @@ use crate::Result;
 enum KernelName {
     Fused,
     Tensor,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum DecoderName {
+    Linear,
+    Quadratic,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -39,9 +45,21 @@ pub struct Training {
     /// Take as many latent states as hold this share of the snapshots' energy, such as 0.999
     #[arg(long, value_name = "SHARE")]
     energy: Option<f64>,
-    /// The method
-    #[arg(long, default_value = "gasnitrom", ignore_case = true, value_parser = method_parser())]
-    method: Method,
+    /// Choose all that is not given: rank, degree, decoder, history and guarantee
+    #[arg(long)]
+    auto: bool,
+    /// The most latent states in one term of the dynamics: 1, 2 or 3 [default: 2]
+    #[arg(long)]
+    degree: Option<usize>,
+    /// How states are formed from latent states [default: linear]
+    #[arg(long)]
+    decoder: Option<DecoderName>,
+    /// Let a forecast infer its state from this many snapshots, so that the rank may exceed the sensors
+    #[arg(long, value_name = "N")]
+    history: Option<usize>,
+    /// The method [default: gasnitrom]
+    #[arg(long, ignore_case = true, value_parser = method_parser())]
+    method: Option<Method>,
     /// Learn a ball that every trajectory enters [default: where the data do not decay]
     #[arg(long)]
     trapping: bool,
@@ -82,7 +100,7 @@ pub struct Training {
     /// RK4 steps between snapshots in training
     #[arg(long, value_name = "COUNT", help_heading = OVERRIDES)]
     substeps: Option<usize>,
-    /// The weight of ‖H‖² in the cost
+    /// The weight of the nonlinear terms, ‖H‖² + ‖G‖², in the cost
     #[arg(long, value_name = "WEIGHT", help_heading = OVERRIDES)]
     penalty: Option<f64>,
     /// The least decay rate of a stable model, per unit of the data's time
@@ -150,7 +168,10 @@ impl Training {
     pub fn options(&self, data: &Dataset) -> Result<FitOptions> {
         let mut options = FitOptions::new(1);
         options.rank = self.rank.map(Rank::Exactly).or(self.energy.map(Rank::Energy)).unwrap_or(Rank::Automatic);
-        options.method = self.method;
+        (options.method, options.must_certify) = (self.method.unwrap_or_default(), self.method.is_some());
+        (options.auto, options.degree, options.history) = (self.auto, self.degree, self.history);
+        options.decoder =
+            self.decoder.map(|name| if name == DecoderName::Linear { Decoder::Linear } else { Decoder::Quadratic });
         (options.trapping, options.must_rest) = (self.trapping, self.no_trapping);
         if let Some(path) = &self.output_matrix {
             options.output = Output::Matrix(data.read_per_state(path)?);

@@ -35,11 +35,13 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// The sheet of a workbook, by its name or its number from one.
     pub sheet: Option<String>,
-    /// Lets a file give the first state alone, which is all that a forecast needs.
+    /// Lets a file give the first state alone, or a model's history, which is all that a forecast needs.
     pub first_state_only: bool,
     /// The states that a table with a header must have, in the order wanted.
     pub(crate) expected_names: Vec<String>,
     pub(crate) expected_width: Option<usize>,
+    /// The snapshots that a model with a history begins from.
+    pub(crate) history: usize,
     pub(crate) habits: Habits,
 }
 
@@ -81,6 +83,11 @@ impl Habits {
 }
 
 impl ReadOptions {
+    /// How many snapshots must have their states, unless all must.
+    pub(super) fn needed_states(&self) -> Option<usize> {
+        self.first_state_only.then_some(self.history.max(1))
+    }
+
     /// Whether a file can do without times of its own.
     pub(crate) fn has_step(&self) -> bool {
         self.step.or(self.habits.step).is_some()

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::linalg::mirror_lower;
 use crate::model::Form;
 use crate::optimize::{Direction, NormalEquations, Pull, Step};
+use crate::rollout::controlled::products;
 
 /// What a point may change besides its weights.
 pub(super) struct Freedom {
@@ -38,19 +39,30 @@ pub(crate) struct Chart {
     unconstrained: NormalEquations,
 }
 
-/// The changes of the weights that keep them in a form.
+/// The changes of the weights that keep them in a form. Those of the cone come last, in its order.
 fn weight_directions(point: &Point, form: Form) -> Vec<Direction> {
     let monomials = point.monomials;
+    let is_free = |degree: usize| !form.stable || (form.is_held_by_cubic() && degree < 3);
     let mut free: Vec<usize> = monomials.input_range().filter(|_| form.learned_input).collect();
     free.extend(form.has_constant().then_some(monomials.constant()));
-    if !form.stable {
-        free.extend(
-            (0..monomials.rank).chain(monomials.pairs().map(|[first, second]| monomials.product(first, second))),
-        );
-    }
+    let terms = (1..=form.degree).filter(|&degree| is_free(degree)).flat_map(|degree| products(monomials.rank, degree));
+    free.extend(terms.map(|states| monomials.place(states)));
     let in_rate = |rate: usize| free.iter().map(move |monomial| vec![(rate * monomials.width() + monomial, 1.0)]);
-    let constrained = form.stable.then(|| stable::weight_directions(monomials));
-    (0..monomials.rank).flat_map(in_rate).chain(constrained.into_iter().flatten()).collect()
+    let mut kinds: Vec<Vec<Direction>> = vec![(0..monomials.rank).flat_map(in_rate).collect()];
+    let constrained = (1..=form.degree).filter(|&degree| !is_free(degree));
+    kinds.extend(constrained.clone().rev().map(|degree| stable::conserving_directions(monomials, degree)));
+    kinds.extend(
+        constrained.filter(|degree| degree % 2 == 1).map(|degree| stable::damping_directions(monomials, degree)),
+    );
+
+    let mut directions = Vec::new();
+    for kind in kinds {
+        for first in (0..point.weights.len()).step_by(monomials.rank * monomials.width()) {
+            directions
+                .extend(kind.iter().map(|own| own.iter().map(|&(weight, share)| (first + weight, share)).collect()));
+        }
+    }
+    directions
 }
 
 impl Chart {
@@ -81,7 +93,7 @@ impl Chart {
         directions.extend((point.weights.len()..first_encoder).map(|unknown| vec![(unknown, 1.0)]));
         let first_weight = directions.len();
         directions.extend(weight_directions(point, form));
-        let cone = form.stable.then(|| stable::damping(&point.weights, form.margin));
+        let cone = form.stable.then(|| stable::cone(point, form));
         let equations = NormalEquations { cone, ..unconstrained.along(&directions) };
         (equations, Self { form, encoder: freedom.encoder, directions, frame, first_weight, unconstrained })
     }
@@ -95,6 +107,9 @@ impl Chart {
     pub(super) fn retract(&self, point: &Point, step: &Step) -> Result<Point> {
         let mut moved = point.clone();
         moved.move_weights(&self.directions[self.first_weight..], &step.shared.slice(s![self.first_weight..]))?;
+        if !point.cubic_dampings.is_empty() {
+            stable::set_cubic_dampings(&mut moved, self.form, stable::cone(point, self.form).moved(&step.shared));
+        }
         moved.first_states.iter_mut().flatten().zip(&step.locals).for_each(|(state, change)| *state += change);
         if let Some(EncoderFreedom { outside, offset, .. }) = &self.encoder {
             let entry = |(rate, state): (usize, usize)| step.shared[rate * outside.nrows() + state];

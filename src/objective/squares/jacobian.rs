@@ -1,7 +1,8 @@
 //! The normal equations, summed over the sensitivities of every snapshot.
 //!
 //! The shared unknowns are all the weights, then the free part of the decoder. Each forecast's first
-//! state is a local unknown.
+//! state is a local unknown. A forecast sees only its own mix of a family's members, so the sums are
+//! made for each mix and then shared out.
 
 use ndarray::{Array1, Array2, ArrayView2, s};
 use rayon::prelude::*;
@@ -24,26 +25,40 @@ struct Sums {
 }
 
 pub(super) fn normal_equations(squares: &Squares<'_>, estimate: &Estimate) -> NormalEquations {
-    let field = Field::new(squares.monomials, &estimate.point.weights);
-    let windows: Vec<usize> = (0..squares.windows.len()).collect();
-    // Neighbouring forecasts are of like length, so dealing them in turn evens out the work.
-    let shard =
-        |first: usize| sums(squares, estimate, &field, windows.iter().copied().skip(first).step_by(super::SHARDS));
-    let shards: Vec<Sums> = (0..super::SHARDS).into_par_iter().map(shard).collect();
-
-    let Columns { first_state, weights } = Columns::all(squares.monomials);
-    let count = weights + shards[0].border.nrows() - 1;
-    let (mut matrix, mut gradient) = (Array2::zeros((count, count)), Array1::zeros(count));
+    let Columns { first_state, weights: own } = Columns::all(squares.monomials);
+    let weights = estimate.point.weights.len();
+    let count = weights + squares.monomials.rank * estimate.readout.regressors.ncols();
+    let (mut matrix, mut gradient, mut locals) = (Array2::zeros((count, count)), Array1::zeros(count), Vec::new());
     matrix.diag_mut().slice_mut(s![weights..]).fill(1.0);
-    let mut locals = Vec::new();
-    for Sums { gram, border, locals: own } in shards {
-        matrix.slice_mut(s![..weights, ..weights]).scaled_add(1.0, &gram.matrix());
-        matrix.slice_mut(s![weights.., ..weights]).scaled_add(1.0, &border.slice(s![..-1, first_state..]));
-        gradient.slice_mut(s![..weights]).scaled_add(1.0, &border.slice(s![-1, first_state..]));
-        locals.push(own.into_iter());
+    for windows in squares.mixes() {
+        let shares = squares.windows[windows.start].mix();
+        let members = || shares.iter().enumerate().map(|(member, &share)| (member * own..(member + 1) * own, share));
+        let field = estimate.point.field(shares);
+        // Neighbouring forecasts are of like length, so dealing them in turn evens out the work.
+        let shard = |first: usize| sums(squares, estimate, &field, windows.clone().skip(first).step_by(super::SHARDS));
+        let mut dealt = Vec::new();
+        for Sums { gram, border, locals } in (0..super::SHARDS).into_par_iter().map(shard).collect::<Vec<Sums>>() {
+            let gram = gram.matrix();
+            for (rows, share) in members() {
+                for (columns, other) in members() {
+                    matrix.slice_mut(s![rows.clone(), columns]).scaled_add(share * other, &gram);
+                }
+                matrix.slice_mut(s![weights.., rows.clone()]).scaled_add(share, &border.slice(s![..-1, first_state..]));
+                gradient.slice_mut(s![rows]).scaled_add(share, &border.slice(s![-1, first_state..]));
+            }
+            dealt.push(locals.into_iter());
+        }
+        let shared_out = |local: Local| {
+            let mut coupling = Array2::zeros((local.gradient.len(), count));
+            members().for_each(|(columns, share)| {
+                coupling.slice_mut(s![.., columns]).scaled_add(share, &local.coupling.slice(s![.., ..own]))
+            });
+            coupling.slice_mut(s![.., weights..]).assign(&local.coupling.slice(s![.., own..]));
+            Local { coupling, ..local }
+        };
+        locals.extend((0..windows.len()).filter_map(|window| dealt[window % super::SHARDS].next()).map(shared_out));
     }
     mirror_lower(&mut matrix);
-    let locals = windows.iter().filter_map(|window| locals[window % super::SHARDS].next()).collect();
     NormalEquations { matrix, gradient, locals, cone: None }
 }
 

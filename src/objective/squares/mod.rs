@@ -5,13 +5,13 @@
 //! is a regression (variable projection).
 
 mod chart;
-mod first_state;
 mod jacobian;
 mod point;
 mod rates;
 mod readout;
 mod stable;
 
+use std::ops::Range;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -19,7 +19,6 @@ use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
 
 use self::chart::{Chart, EncoderFreedom, Freedom};
-pub(crate) use self::first_state::fitted_first_state;
 use self::point::Point;
 pub(crate) use self::rates::Rates;
 use self::readout::{Readout, Targets};
@@ -29,7 +28,7 @@ use crate::error::Result;
 use crate::model::{Form, Model};
 use crate::monitor::lock;
 use crate::optimize::{LeastSquares, NormalEquations, Pull, Step};
-use crate::rollout::controlled::{Field, Monomials, Path, Stepping};
+use crate::rollout::controlled::{Monomials, Path, Stepping};
 
 /// Forecasts are dealt into this many shards, whatever the thread count, so that sums keep one order.
 const SHARDS: usize = 2;
@@ -42,10 +41,13 @@ pub(crate) struct Squares<'a> {
     /// The full system's input matrix, where B is that matrix encoded.
     tied_input: Option<&'a Array2<f64>>,
     pub stepping: Stepping,
-    /// The weight of ‖H‖².
+    /// The weight of ‖H‖² + ‖G‖².
     pub penalty: f64,
     time_on_data: Mutex<Duration>,
 }
+
+/// Finds where each forecast of a model begins.
+pub(crate) type FirstStates<'a> = &'a dyn Fn(&Model) -> Result<Vec<Array1<f64>>>;
 
 /// A point, with its forecasts and their cost.
 pub(crate) struct Estimate {
@@ -74,7 +76,7 @@ impl<'a> Squares<'a> {
     pub fn new(windows: &'a [Trajectory], settings: &'a CostSettings, form: Form, stepping: Stepping) -> Result<Self> {
         Ok(Self {
             targets: Targets::new(windows, &settings.output)?,
-            monomials: Monomials { rank: settings.rank, inputs: windows[0].input.width(), quadratic: form.quadratic },
+            monomials: Monomials { rank: settings.rank, inputs: windows[0].input.width(), degree: form.degree },
             tied_input: if let InputMatrix::Tied(matrix) = &settings.input { Some(matrix) } else { None },
             windows,
             form,
@@ -85,15 +87,11 @@ impl<'a> Squares<'a> {
     }
 
     /// The estimate at a model of the right form; `None` if it blows up. Each forecast begins at its
-    /// encoded snapshot or, if first states are its own, at the one that suits it best.
-    pub fn start(&self, model: &Model, own_first_states: bool) -> Result<Option<Estimate>> {
+    /// encoded snapshot or, if first states are its own, at the one that `first_states` finds for a model.
+    pub fn start(&self, model: &Model, first_states: Option<FirstStates<'_>>) -> Result<Option<Estimate>> {
         let model = self.targets.unit_sized(model, self.form)?;
-        let mut point = Point::new(&model, self.monomials);
-        if own_first_states {
-            let field = Field::new(self.monomials, &point.weights);
-            let fitted = |window: &Trajectory| fitted_first_state(&model, &field, window, self.stepping);
-            point.first_states = Some(self.windows.par_iter().map(fitted).collect::<Result<_>>()?);
-        }
+        let mut point = Point::new(&model, self.form);
+        point.first_states = first_states.map(|find| find(&model)).transpose()?;
         Ok(self.evaluate(point))
     }
 
@@ -104,35 +102,37 @@ impl<'a> Squares<'a> {
 
     pub fn model(&self, estimate: &Estimate) -> Result<Model> {
         let Estimate { point, readout, .. } = estimate;
-        let mut model =
-            Model::new(point.encoder.clone(), readout.decoder.clone(), self.monomials.dynamics(&point.weights)?)?
-                .with_offset(readout.offset.clone())?;
+        let mut model = point.model(readout.decoder.clone(), readout.offset.clone())?;
         // A tied input matrix would change with the encoder.
         if point.first_states.is_some() && self.tied_input.is_none() {
             model.encoder = self.targets.fitted_encoder(&model, &readout.latent)?;
         }
-        if self.form.stable {
-            model.restore_structure(self.form.margin)?;
-        }
-        Ok(model)
+        if self.form.stable { model.structured(self.form.structure()) } else { Ok(model) }
+    }
+
+    /// The consecutive forecasts that have one mix of the members.
+    fn mixes(&self) -> impl Iterator<Item = Range<usize>> {
+        super::family::mixes(self.windows)
     }
 
     fn evaluate(&self, mut point: Point) -> Option<Estimate> {
         point.tie_input(self.tied_input);
-        let field = Field::new(self.monomials, &point.weights);
-        let path = |(index, window): (usize, &Trajectory)| {
-            let first: Array1<f64> = match &point.first_states {
-                Some(states) => states[index].clone(),
-                None => point.encoder.dot(&self.targets.first_state(index)) - &point.bias,
+        let mut paths = Vec::new();
+        for windows in self.mixes() {
+            let (field, shard) = (point.field(self.windows[windows.start].mix()), windows.len().div_ceil(SHARDS));
+            let path = |index: usize| {
+                let first: Array1<f64> = match &point.first_states {
+                    Some(states) => states[index].clone(),
+                    None => point.encoder.dot(&self.targets.first_state(index)) - &point.bias,
+                };
+                Path::new(&field, &self.windows[index], &first, self.stepping)
             };
-            Path::new(&field, window, &first, self.stepping)
-        };
-        let paths: Vec<Path> =
-            self.windows.par_iter().enumerate().with_min_len(self.shard_length()).map(path).collect::<Option<_>>()?;
+            paths.append(&mut windows.into_par_iter().with_min_len(shard).map(path).collect::<Option<Vec<Path>>>()?);
+        }
         let states: Vec<_> = paths.iter().map(|path| path.states.view()).collect();
         let readout =
             self.targets.read(&point, ndarray::concatenate(Axis(0), &states).ok()?, self.form.has_offset())?;
-        let cost = readout.misfit + self.penalty * point.quadratic_metric().of(&point.weights);
+        let cost = readout.misfit + self.penalty * point.nonlinear_metric().of(&point.weights);
         cost.is_finite().then_some(Estimate { point, paths, readout, cost })
     }
 
@@ -145,10 +145,6 @@ impl<'a> Squares<'a> {
         let (start, result) = (Instant::now(), work());
         *lock(&self.time_on_data) += start.elapsed();
         result
-    }
-
-    fn shard_length(&self) -> usize {
-        self.windows.len().div_ceil(SHARDS)
     }
 }
 
@@ -163,7 +159,7 @@ impl LeastSquares for Squares<'_> {
     fn linearize(&self, estimate: &Estimate) -> (NormalEquations, Chart) {
         let (Estimate { point, readout, .. }, mut encoder) = (estimate, None);
         let mut equations = self.on_data(|| jacobian::normal_equations(self, estimate));
-        point.quadratic_metric().add_to(&mut equations, &point.weights, self.penalty);
+        point.nonlinear_metric().add_to(&mut equations, &point.weights, self.penalty);
         if point.first_states.is_none() && point.encoder.is_square() {
             equations.locals.clear();
         } else if point.first_states.is_none() {

@@ -1,13 +1,13 @@
-//! The unknowns of the sum of squares, and the size of their quadratic term.
+//! The unknowns of the sum of squares, and the size of their nonlinear terms.
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
 use super::stable::FrameChange;
 use crate::error::{Result, expect_finite};
 use crate::linalg::inverse;
-use crate::model::Model;
+use crate::model::{Form, Model, cubic};
 use crate::optimize::{Direction, NormalEquations};
-use crate::rollout::controlled::Monomials;
+use crate::rollout::controlled::{Field, Monomials, without};
 
 /// A model without its decoder: z = encoder · x − bias, and dz/dt = weights · monomials.
 #[derive(Clone)]
@@ -15,23 +15,51 @@ pub(super) struct Point {
     pub encoder: Array2<f64>,
     pub bias: Array1<f64>,
     pub monomials: Monomials,
+    /// A row for each rate of each member.
     pub weights: Array2<f64>,
+    /// Each member's W, if the cubic term must damp. The weights alone do not determine it.
+    pub cubic_dampings: Vec<Array2<f64>>,
     /// Where each forecast begins, if not at its encoded snapshot.
     pub first_states: Option<Vec<Array1<f64>>>,
-    /// The Gram matrix of the first encoder's rows. H is measured where that is the identity.
-    spread: Array2<f64>,
+    /// The Gram matrix of the first encoder's rows. H and G are measured where that is the identity.
+    pub spread: Array2<f64>,
 }
 
 impl Point {
-    pub fn new(model: &Model, monomials: Monomials) -> Self {
+    pub fn new(model: &Model, form: Form) -> Self {
+        let monomials = Monomials { degree: form.degree, ..Monomials::of(&model.dynamics) };
+        let stable_members = if form.stable { model.members() } else { Vec::new() };
         Self {
             encoder: model.encoder.clone(),
             bias: model.encoder.dot(&model.offset),
             monomials,
-            weights: monomials.weights(&model.dynamics),
+            weights: monomials.stacked(model),
+            cubic_dampings: stable_members
+                .iter()
+                .filter_map(|member| member.cubic.as_deref().map(cubic::damping))
+                .collect(),
             first_states: None,
             spread: model.encoder.dot(&model.encoder.t()),
         }
+    }
+
+    /// Its model with this decoder, before any rounding is taken out of a stable form.
+    pub fn model(&self, decoder: Array2<f64>, offset: Array1<f64>) -> Result<Model> {
+        let mut members = self.monomials.members(&self.weights)?;
+        for (array, damping) in members.iter_mut().filter_map(|member| member.cubic.as_mut()).zip(&self.cubic_dampings)
+        {
+            *array = cubic::exchange(array, damping) - cubic::spread(self.monomials.rank, damping);
+        }
+        Ok(Model::new(self.encoder.clone(), decoder, members[0].clone())?.with_offset(offset)?.with_members(members))
+    }
+
+    /// The right-hand side for these shares of the members.
+    pub fn field(&self, shares: &[f64]) -> Field {
+        let mut mixed = Array2::zeros((self.monomials.rank, self.monomials.width()));
+        for (member, &share) in self.weights.axis_chunks_iter(Axis(0), self.monomials.rank).zip(shares) {
+            mixed.scaled_add(share, &member);
+        }
+        Field::new(self.monomials, &mixed)
     }
 
     /// Moves the coordinates under the weights.
@@ -43,7 +71,7 @@ impl Point {
         self.first_states.iter_mut().flatten().for_each(|state| *state = forward.dot(&(&*state - centre)));
     }
 
-    /// Sets B to this matrix encoded, if there is one.
+    /// Sets B to this matrix encoded, if there is one. A family has none.
     pub fn tie_input(&mut self, matrix: Option<&Array2<f64>>) {
         if let Some(matrix) = matrix {
             self.weights.slice_mut(s![.., self.monomials.input_range()]).assign(&self.encoder.dot(matrix));
@@ -61,28 +89,45 @@ impl Point {
         Ok(())
     }
 
-    pub fn quadratic_metric(&self) -> QuadraticMetric {
-        let (pairs, spread): (Vec<_>, _) = (self.monomials.pairs().collect(), &self.spread);
-        let of_products = Array2::from_shape_fn((pairs.len(), pairs.len()), |(left, right)| {
-            let ([j, k], [l, m]) = (pairs[left], pairs[right]);
-            0.5 * (spread[[j, l]] * spread[[k, m]] + spread[[j, m]] * spread[[k, l]])
-        });
-        QuadraticMetric { of_rates: inverse(spread), of_products, first_product: self.monomials.product(0, 0) }
+    pub fn nonlinear_metric(&self) -> NonlinearMetric {
+        let (products, members) = (self.monomials.nonlinear(), self.weights.nrows() / self.monomials.rank);
+        let entry = |(left, right): (usize, usize)| mean_pairing(&self.spread, &products[left], &products[right]);
+        NonlinearMetric {
+            of_rates: inverse(&self.spread),
+            of_products: Array2::from_shape_fn([products.len(); 2], entry) / members as f64,
+            products: self.monomials.nonlinear_range(),
+        }
     }
 }
 
-/// ‖H‖² as a quadratic form in the weights: the Kronecker product of these two matrices.
-pub(super) struct QuadraticMetric {
-    pub of_rates: Array2<f64>,
-    of_products: Array2<f64>,
-    first_product: usize,
+/// The mean, over all ways of pairing the states of two products, of the product of their entries in `spread`.
+fn mean_pairing(spread: &ArrayRef2<f64>, left: &[usize], right: &[usize]) -> f64 {
+    let with_first = |position: usize| {
+        let mut others = [0; 2];
+        others.iter_mut().zip(without(right, position)).for_each(|(slot, state)| *slot = state);
+        spread[[left[0], right[position]]] * mean_pairing(spread, &left[1..], &others[..left.len() - 1])
+    };
+    match left.len() {
+        count if count != right.len() => 0.0,
+        0 => 1.0,
+        count => (0..count).map(with_first).sum::<f64>() / count as f64,
+    }
 }
 
-impl QuadraticMetric {
+/// The members' mean ‖H‖² + ‖G‖², as a quadratic form in each one's weights: the Kronecker product of these two matrices.
+pub(super) struct NonlinearMetric {
+    pub of_rates: Array2<f64>,
+    of_products: Array2<f64>,
+    products: std::ops::Range<usize>,
+}
+
+impl NonlinearMetric {
     fn applied(&self, weights: &ArrayRef2<f64>) -> Array2<f64> {
-        let products = s![.., self.first_product..self.first_product + self.of_products.nrows()];
-        let mut applied = Array2::zeros(weights.raw_dim());
-        applied.slice_mut(products).assign(&self.of_rates.dot(&weights.slice(products)).dot(&self.of_products));
+        let (rank, mut applied) = (self.of_rates.nrows(), Array2::zeros(weights.raw_dim()));
+        for first in (0..weights.nrows()).step_by(rank) {
+            let part = s![first..first + rank, self.products.clone()];
+            applied.slice_mut(part).assign(&self.of_rates.dot(&weights.slice(part)).dot(&self.of_products));
+        }
         applied
     }
 
@@ -90,16 +135,16 @@ impl QuadraticMetric {
         (self.applied(weights) * weights).sum()
     }
 
-    /// Adds `penalty · ‖H‖²` to equations whose first unknowns are the weights.
+    /// Adds this multiple of it to equations whose first unknowns are the weights.
     pub fn add_to(&self, equations: &mut NormalEquations, weights: &ArrayRef2<f64>, penalty: f64) {
         equations.gradient.iter_mut().zip(&self.applied(weights)).for_each(|(sum, slope)| *sum += penalty * slope);
-        let products = |rate: usize| {
-            let first = rate * weights.ncols() + self.first_product;
-            first..first + self.of_products.nrows()
-        };
-        for ((row, column), factor) in self.of_rates.indexed_iter() {
-            let mut block = equations.matrix.slice_mut(s![products(row), products(column)]);
-            block.scaled_add(penalty * factor, &self.of_products);
+        let products =
+            |row: usize| row * weights.ncols() + self.products.start..row * weights.ncols() + self.products.end;
+        for first in (0..weights.nrows()).step_by(self.of_rates.nrows()) {
+            for ((row, column), factor) in self.of_rates.indexed_iter() {
+                let mut block = equations.matrix.slice_mut(s![products(first + row), products(first + column)]);
+                block.scaled_add(penalty * factor, &self.of_products);
+            }
         }
     }
 }

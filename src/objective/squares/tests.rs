@@ -7,10 +7,11 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::linalg::{norm, solve};
-use crate::model::{Block, Parameters, Rest, Sizes};
-use crate::objective::{GradientCheck, Objective, Output, QuadraticPenalty};
+use crate::model::{Block, Certificate, Parameters, Rest, Sizes};
+use crate::objective::{GradientCheck, Objective, Observations, Output};
 use crate::optimize::{Reduced, StopReason, StoppingRule, levenberg_marquardt};
 use crate::random::Random;
+use crate::rollout::controlled::Field;
 use crate::{Backend, Input};
 
 const SUBSTEPS: usize = 2;
@@ -23,6 +24,8 @@ struct Case {
     spare_states: usize,
     stable: bool,
     rest: Rest,
+    degree: usize,
+    members: usize,
     tied_input: bool,
     has_outputs: bool,
     own_first_states: bool,
@@ -34,16 +37,21 @@ fn seeded(cases: u32) -> ProptestConfig {
 
 fn cases() -> impl Strategy<Value = Case> {
     let rests = select(&[Rest::KnownEquilibrium, Rest::LearnedEquilibrium, Rest::Trapping]);
-    (any::<u64>(), 1..=5usize, select(&[0usize, 3]), rests, any::<[bool; 4]>()).prop_map(
-        |(seed, rank, spare_states, rest, [stable, tied_input, has_outputs, own_first_states])| Case {
-            seed,
-            rank,
-            spare_states,
-            stable,
-            rest,
-            tied_input,
-            has_outputs,
-            own_first_states,
+    let terms = (select(&[1usize, 2, 2, 3, 3]), select(&[1usize, 1, 2, 4]));
+    (any::<u64>(), 1..=5usize, select(&[0usize, 3]), rests, terms, any::<[bool; 4]>()).prop_map(
+        |(seed, rank, spare_states, rest, (degree, members), [stable, tied_input, has_outputs, own_first_states])| {
+            Case {
+                seed,
+                rank: if degree > 2 || members > 2 { rank.min(3) } else { rank },
+                spare_states,
+                stable,
+                rest,
+                degree,
+                members,
+                tied_input: tied_input && members == 1,
+                has_outputs,
+                own_first_states,
+            }
         },
     )
 }
@@ -68,7 +76,15 @@ impl Case {
                 .with_energy(0.7)
                 .unwrap()
         };
-        let windows = vec![window(SNAPSHOTS), window(2), window(5)];
+        let mut windows = vec![window(SNAPSHOTS), window(2), window(5)];
+        for (index, window) in windows.iter_mut().enumerate().filter(|_| self.members > 1) {
+            let along = [0.2, 0.2, 0.9][index];
+            window.shares = [1.0 - along, along]
+                .repeat(self.members / 2)
+                .iter()
+                .map(|share| 2.0 * share / self.members as f64)
+                .collect();
+        }
         let mut settings = CostSettings { substeps: SUBSTEPS, margin: 0.01, ..CostSettings::new(self.rank) };
         if self.tied_input {
             settings.input = InputMatrix::Tied(random.array((states, 2), 1.0));
@@ -79,22 +95,34 @@ impl Case {
         let form = Form {
             stable: self.stable,
             rest: self.rest,
-            quadratic: true,
+            degree: self.degree,
+            members: self.members,
             learned_input: !self.tied_input,
             margin: 0.01,
         };
         let sizes = Sizes { states, rank: self.rank, inputs: 2 };
-        let point = Parameters::random(&[&Block::BASES[..], &form.blocks()].concat(), sizes, self.seed).unwrap();
+        let blocks = [&Block::BASES[..], &form.blocks()].concat();
+        let member = |index: usize| Parameters::random(&blocks, sizes, self.seed ^ index as u64).unwrap();
+        let point = Parameters::family(&(0..self.members).map(member).collect::<Vec<_>>()).unwrap();
         let model = Objective::trajectory(&Backend::cpu(), &windows, &settings).unwrap().model(&point).unwrap();
-        Setup { model: crate::infer::conformed(model, form, &settings.input), settings, form, windows }
+        Setup { model: crate::infer::conformed(model, form, &settings.input).unwrap(), settings, form, windows }
+    }
+
+    fn start(&self, squares: &Squares<'_>, model: &Model) -> Estimate {
+        let first = |model: &Model, window: &Trajectory| {
+            let field = Field::of(&model.dynamics_for(window));
+            Ok(Observations::whole(model, window)?.first_state(&field, squares.stepping, None))
+        };
+        let fitted: FirstStates<'_> = &|model| squares.windows.iter().map(|window| first(model, window)).collect();
+        squares.start(model, self.own_first_states.then_some(fitted)).unwrap().unwrap()
     }
 }
 
 impl Setup {
     /// Replaces the snapshots by the model's own, so that the residuals vanish.
     fn make_exact(&mut self, stepping: Stepping) {
-        let field = Field::of(&self.model.dynamics);
         for window in &mut self.windows {
+            let field = Field::of(&self.model.dynamics_for(window));
             let path =
                 Path::new(&field, window, &self.model.encode(&window.initial_state().unwrap()).unwrap(), stepping);
             window.snapshots = crate::data::Snapshots::in_memory(self.model.decode(&path.unwrap().states).unwrap());
@@ -170,7 +198,7 @@ fn check_curvature(
     tolerance: f64,
 ) -> std::result::Result<(), TestCaseError> {
     let squares = Squares::new(&setup.windows, &setup.settings, setup.form, stepping).unwrap();
-    let estimate = squares.start(&setup.model, case.own_first_states).unwrap().unwrap();
+    let estimate = case.start(&squares, &setup.model);
     let linearized = Linearized::new(&squares, &estimate);
     let direction = linearized.direction(case.seed);
     let cost = |distance: f64| linearized.moved(&direction * distance).cost;
@@ -180,14 +208,14 @@ fn check_curvature(
 }
 
 proptest! {
-    #![proptest_config(seeded(96))]
+    #![proptest_config(seeded(160))]
 
     #[test]
     fn the_jacobian_gives_the_slope_of_finite_differences(case in cases()) {
         let Setup { settings, form, model, windows } = case.setup();
         let mut squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
         squares.penalty = 0.3;
-        let estimate = squares.start(&model, case.own_first_states).unwrap().unwrap();
+        let estimate = case.start(&squares, &model);
         let linearized = Linearized::new(&squares, &estimate);
         let direction = linearized.direction(case.seed);
         let expected = linearized.slope(&direction, |moved| ndarray::array![moved.cost])[0];
@@ -200,11 +228,11 @@ proptest! {
         let spare_states = if case.rest == Rest::KnownEquilibrium { case.spare_states } else { 0 };
         let Setup { settings, form, model, windows } = Case { spare_states, ..case.clone() }.setup();
         let squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
-        let estimate = squares.start(&model, case.own_first_states).unwrap().unwrap();
+        let estimate = case.start(&squares, &model);
         let parameters = |estimate: &Estimate| {
             let Estimate { point, readout, .. } = estimate;
-            let dynamics = squares.monomials.dynamics(&point.weights).unwrap();
-            let model = Model::new(point.encoder.clone(), readout.decoder.clone(), dynamics).unwrap().with_offset(readout.offset.clone()).unwrap();
+            let free = Point { cubic_dampings: Vec::new(), ..point.clone() };
+            let model = free.model(readout.decoder.clone(), readout.offset.clone()).unwrap();
             let parameters = model.to_parameters(Form { stable: false, rest: Rest::Trapping, ..form }).unwrap();
             let firsts = model.decode(&readout.latent.select(Axis(0), &squares.targets.first_rows)).unwrap();
             let departures = (firsts - squares.targets.first_states()).dot(&parameters.matrix(Block::TestBasis).unwrap());
@@ -219,8 +247,8 @@ proptest! {
         prop_assert!((2.0 * linearized.gradient.dot(&direction) - expected).abs() < 1e-7 * norm(&linearized.gradient));
 
         // Both optimisers mean the same by a penalty.
-        let size = estimate.point.quadratic_metric().of(&estimate.point.weights);
-        let penalised = CostSettings { penalties: QuadraticPenalty::unless_zero(1.0).into_iter().collect(), ..settings.clone() };
+        let size = estimate.point.nonlinear_metric().of(&estimate.point.weights);
+        let penalised = settings.clone().penalised(1.0);
         let cost = Objective::trajectory(&Backend::cpu(), &windows, &penalised).unwrap().cost(&parameters(&estimate)).unwrap();
         prop_assert!((cost / (estimate.cost + size) - 1.0).abs() < 1e-9);
     }
@@ -236,7 +264,7 @@ proptest! {
     fn steps_stay_in_the_stable_form_and_eliminating_first_states_changes_none(case in cases()) {
         let Setup { settings, form, model, windows } = case.setup();
         let squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
-        let mut estimate = squares.start(&model, case.own_first_states).unwrap().unwrap();
+        let mut estimate = case.start(&squares, &model);
         let Linearized { mut matrix, gradient, shared, .. } = Linearized::new(&squares, &estimate);
         let step = Reduced::new(NormalEquations { cone: None, ..squares.linearize(&estimate).0 }).unwrap().damped(0.5).unwrap().step(None).unwrap();
         matrix.slice_mut(s![shared.., shared..]).mapv_inplace(|entry| 1.5 * entry);
@@ -247,9 +275,11 @@ proptest! {
         let first = estimate.cost;
         let stop = levenberg_marquardt(&squares, &mut estimate, 0.0, StoppingRule { iterations: 4, watch: &mut |_| None });
         prop_assert!(estimate.cost < first && stop != StopReason::Overflow);
-        let dynamics = squares.monomials.dynamics(&estimate.point.weights).unwrap();
-        let raw = Model { dynamics, lyapunov: Some(Array2::eye(case.rank)), ..model };
-        prop_assert!(!case.stable || raw.certificate().unwrap().unwrap().holds());
+        let raw = estimate.point.model(model.decoder, model.offset).unwrap();
+        for (member, weights) in raw.members().iter().zip(estimate.point.weights.axis_chunks_iter(Axis(0), case.rank)) {
+            prop_assert!(norm(&(squares.monomials.weights(member) - weights)) < 1e-10 * norm(&weights));
+            prop_assert!(!case.stable || Certificate::of(member, &Array2::eye(case.rank)).unwrap().holds());
+        }
     }
 }
 

@@ -51,7 +51,7 @@ fn row(model: &Model, run: &Trajectory, evaluation: &Evaluation, variables: &[us
     let mut panels = Vec::new();
     for &index in variables {
         let truth = run.snapshots.read(&Tile { times: 0..run.len(), states: index..index + 1 })?;
-        let forecast: Array1<f64> = latent.dot(&model.decoder().row(index)) + model.offset()[index];
+        let forecast: Array1<f64> = model.decode_part(latent, index..index + 1).remove_axis(ndarray::Axis(1));
         let name = run.presentation.state_names.get(index).cloned().unwrap_or_else(|| format!("state {}", index + 1));
         let forecast = Curve { mark, ..curve("forecast", FORECAST, run.times(), forecast) };
         panels

@@ -1,116 +1,46 @@
-//! The right-hand side as weights times monomials, with its Jacobian.
+//! The right-hand side and its Jacobian, packed for many evaluations.
 
-use std::ops::Range;
+use ndarray::ArrayRef2;
 
-use ndarray::{Array2, Array3, ArrayRef2, s};
-
+use super::monomials::{Monomials, products, without};
 use super::product::{multiply_add, padded};
-use crate::error::Result;
 use crate::model::Dynamics;
-use crate::optimize::lower_triangle;
 
-/// What the right-hand side is linear in: z, then u, then 1, then the distinct products zⱼzₖ.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Monomials {
-    pub rank: usize,
-    pub inputs: usize,
-    /// Whether the products are among them.
-    pub quadratic: bool,
-}
-
-impl Monomials {
-    pub fn input_range(self) -> Range<usize> {
-        self.rank..self.constant()
-    }
-
-    pub fn constant(self) -> usize {
-        self.rank + self.inputs
-    }
-
-    pub fn product(self, first: usize, second: usize) -> usize {
-        let larger = first.max(second);
-        self.constant() + 1 + larger * (larger + 1) / 2 + first.min(second)
-    }
-
-    /// The two states of each product, in order.
-    pub fn pairs(self) -> impl Iterator<Item = [usize; 2]> + Clone {
-        lower_triangle(if self.quadratic { self.rank } else { 0 })
-    }
-
-    /// The length of a row of weights, padding included.
-    pub fn width(self) -> usize {
-        padded(self.product(if self.quadratic { self.rank } else { 0 }, 0))
-    }
-
-    /// A row for each rate and a column for each monomial.
-    pub fn weights(self, dynamics: &Dynamics) -> Array2<f64> {
-        let mut weights = Array2::zeros((self.rank, self.width()));
-        weights.slice_mut(s![.., ..self.rank]).assign(&dynamics.linear);
-        weights.slice_mut(s![.., self.input_range()]).assign(&dynamics.input);
-        weights.column_mut(self.constant()).assign(&dynamics.constant);
-        for [first, second] in self.pairs() {
-            let mut column = weights.column_mut(self.product(first, second));
-            column += &dynamics.quadratic.slice(s![.., first, second]);
-            if first != second {
-                column += &dynamics.quadratic.slice(s![.., second, first]);
-            }
-        }
-        weights
-    }
-
-    pub fn dynamics(self, weights: &ArrayRef2<f64>) -> Result<Dynamics> {
-        let mut quadratic = Array3::zeros([self.rank; 3]);
-        for [first, second] in self.pairs() {
-            let column = weights.column(self.product(first, second));
-            quadratic.slice_mut(s![.., first, second]).scaled_add(0.5, &column);
-            quadratic.slice_mut(s![.., second, first]).scaled_add(0.5, &column);
-        }
-        Dynamics::new(weights.slice(s![.., ..self.rank]).to_owned(), quadratic)?
-            .with_input(weights.slice(s![.., self.input_range()]).to_owned())?
-            .with_constant(weights.column(self.constant()).to_owned())
-    }
-
-    /// Fills in all but the inputs.
-    pub fn write(self, state: &[f64], values: &mut [f64]) {
-        let state = &state[..self.rank];
-        values[..self.rank].copy_from_slice(state);
-        values[self.constant()] = 1.0;
-        for (larger, factor) in state.iter().enumerate().filter(|_| self.quadratic) {
-            let products = &mut values[self.product(larger, 0)..][..=larger];
-            products.iter_mut().zip(state).for_each(|(product, other)| *product = factor * other);
-        }
-    }
-}
-
-/// Weights, packed for many evaluations. States and the rows of a Jacobian are [`padded`].
+/// States and the rows of a Jacobian are [`padded`].
 pub(crate) struct Field {
     pub monomials: Monomials,
     /// For each monomial, its weight in each rate.
     by_monomial: Vec<f64>,
-    /// The Jacobian at the origin, then its change with each state.
+    /// The Jacobian at the origin, then its change with each state, then with each of `pairs`.
     slopes: Vec<f64>,
+    pairs: Vec<[usize; 2]>,
 }
 
 impl Field {
     pub fn new(monomials: Monomials, weights: &ArrayRef2<f64>) -> Self {
         let (rank, width) = (monomials.rank, padded(monomials.rank));
+        let lower = Monomials { inputs: 0, degree: monomials.degree - 1, ..monomials };
+        let pairs: Vec<[usize; 2]> = lower.nonlinear().iter().map(|states| [states[0], states[1]]).collect();
         let mut by_monomial = vec![0.0; monomials.width() * width];
-        let mut slopes = vec![0.0; (1 + if monomials.quadratic { rank } else { 0 }) * rank * width];
-        for (rate, row) in weights.outer_iter().enumerate() {
-            row.iter().enumerate().for_each(|(monomial, &weight)| by_monomial[monomial * width + rate] = weight);
-            (0..rank).for_each(|state| slopes[rate * width + state] = row[state]);
-            for [first, second] in monomials.pairs() {
-                for [moved, other] in [[first, second], [second, first]] {
-                    slopes[((1 + other) * rank + rate) * width + moved] += row[monomials.product(first, second)];
-                }
+        weights.indexed_iter().for_each(|((rate, monomial), &weight)| by_monomial[monomial * width + rate] = weight);
+        let mut slopes = vec![0.0; (1 + if lower.degree > 0 { rank } else { 0 } + pairs.len()) * rank * width];
+        for states in (1..=monomials.degree).flat_map(|count| products(rank, count)) {
+            let column = weights.column(monomials.place(states.iter().copied()));
+            for (position, &moved) in states.iter().enumerate() {
+                // Here the constant comes before the states, not after them.
+                let others = lower.place(without(&states, position));
+                let slope = if states.len() == 1 { 0 } else { others + usize::from(others < rank) };
+                column
+                    .iter()
+                    .enumerate()
+                    .for_each(|(rate, weight)| slopes[(slope * rank + rate) * width + moved] += weight);
             }
         }
-        Self { monomials, by_monomial, slopes }
+        Self { monomials, by_monomial, slopes, pairs }
     }
 
     pub fn of(dynamics: &Dynamics) -> Self {
-        let monomials =
-            Monomials { rank: dynamics.rank(), inputs: dynamics.input.ncols(), quadratic: !dynamics.is_linear() };
+        let monomials = Monomials::of(dynamics);
         Self::new(monomials, &monomials.weights(dynamics))
     }
 
@@ -121,7 +51,12 @@ impl Field {
 
     pub(super) fn jacobian(&self, state: &[f64], jacobian: &mut [f64]) {
         let (at_origin, changes) = self.slopes.split_at(jacobian.len());
+        let (by_state, by_pair) = changes.split_at(changes.len() - self.pairs.len() * jacobian.len());
         jacobian.copy_from_slice(at_origin);
-        multiply_add(jacobian, |_, moved| state[moved], changes, at_origin.len());
+        multiply_add(jacobian, |_, moved| state[moved], by_state, at_origin.len());
+        if !by_pair.is_empty() {
+            let product = |_, pair: usize| state[self.pairs[pair][0]] * state[self.pairs[pair][1]];
+            multiply_add(jacobian, product, by_pair, at_origin.len());
+        }
     }
 }

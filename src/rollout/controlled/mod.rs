@@ -5,13 +5,15 @@
 //! the model is stiff.
 
 mod field;
+mod monomials;
 mod product;
 mod sensitivity;
 mod step;
 
 use ndarray::{Array2, ArrayRef1, aview1};
 
-pub(crate) use self::field::{Field, Monomials};
+pub(crate) use self::field::Field;
+pub(crate) use self::monomials::{Monomials, products, without};
 pub(crate) use self::product::multiply_add;
 pub(crate) use self::sensitivity::Columns;
 use self::step::{EXPLICIT, IMPLICIT, Step, Stepper};
@@ -66,6 +68,7 @@ impl Path {
         path.states.row_mut(0).assign(first);
         let mut stepper = Stepper::new(field, &run.input, first);
         let mut control = Control { size: f64::INFINITY, stiff: false, attempts: 500 };
+        let mut corners = &corners[corners.partition_point(|&corner| corner <= run.times()[0])..];
         for (interval, pair) in run.times().windows(2).enumerate() {
             match stepping {
                 Stepping::Fixed(count) => {
@@ -77,7 +80,8 @@ impl Path {
                 }
                 Stepping::Within(tolerance) => {
                     // No step crosses a corner of the input.
-                    let inner = corners[corners.partition_point(|&corner| corner <= pair[0])..].iter();
+                    corners = &corners[corners.iter().take_while(|&&corner| corner <= pair[0]).count()..];
+                    let inner = corners.iter();
                     let mut from = pair[0];
                     for &to in inner.take_while(|&&corner| corner < pair[1]).chain([&pair[1]]) {
                         control.cross(&mut path, &mut stepper, from..to, tolerance)?;

@@ -10,10 +10,9 @@
 //! first and to that stage's rate. They are r × r, and come from a backward sweep. So only one
 //! product for each snapshot costs r² times the weights, however many steps lie between.
 
-use super::Path;
-use super::field::{Field, Monomials};
 use super::product::{multiply_add, padded};
 use super::step::{STAGES, Step, resolvent};
+use super::{Field, Monomials, Path};
 use crate::data::Input;
 
 /// The columns of a sensitivity: the first state, padded, and then any weights, row after row.

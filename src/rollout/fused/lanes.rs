@@ -20,7 +20,8 @@ pub(super) fn packing<S: Simd>(terms: Terms, batch: usize) -> Option<Box<dyn Pac
     if const { S::F64_LANES == 1 } {
         return None;
     }
-    if batch == 1 && terms.rank > LONE_RANK {
+    // The products of three states would not fit in registers.
+    if terms.cubic || (batch == 1 && terms.rank > LONE_RANK) {
         return None;
     }
     macro_rules! by_rank {

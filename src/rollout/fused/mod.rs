@@ -71,8 +71,8 @@ struct FusedRollout<S: Simd> {
     backend: Backend,
     terms: Terms,
     adjoint: Adjoint,
-    rows: usize,
-    batch: usize,
+    schedule: Arc<Schedule>,
+    /// None until the operators show which terms there are.
     shards: Vec<Shard<S>>,
     parallel: bool,
     loaded: Option<Loaded>,
@@ -100,9 +100,15 @@ pub(super) fn plan(
 
 impl<S: Simd> FusedRollout<S> {
     fn boxed(simd: S, backend: &Backend, schedule: Schedule, rank: usize, adjoint: Adjoint) -> Box<dyn Rollout> {
-        let terms = Terms { rank, inputs: schedule.inputs };
-        let (batch, rows) = (schedule.courses.len(), schedule.rows);
-        let parallel = rows * schedule.substeps * 4 * terms.count() * rank > PARALLEL_WORK;
+        let (terms, schedule) = (Terms { rank, inputs: schedule.inputs, cubic: false }, Arc::new(schedule));
+        let backend = backend.clone();
+        Box::new(Self { simd, backend, terms, adjoint, schedule, shards: Vec::new(), parallel: false, loaded: None })
+    }
+
+    /// Deals the trajectories into groups and shards that suit these terms.
+    fn arrange(&mut self, terms: Terms) {
+        let (simd, schedule, batch) = (self.simd, &self.schedule, self.schedule.courses.len());
+        let parallel = schedule.rows * schedule.substeps * 4 * terms.count() * terms.rank > PARALLEL_WORK;
         let new_packing = || {
             lanes::packing::<S>(terms, batch).unwrap_or_else(|| Box::new(rows::RowPacking::new(simd, terms, parallel)))
         };
@@ -116,7 +122,6 @@ impl<S: Simd> FusedRollout<S> {
             // Smaller groups are cheaper in this layout, so split for a second core.
             count = count.next_multiple_of(2).min(batch);
         }
-        let schedule = Arc::new(schedule);
         let mut shards: Vec<Shard<S>> = (0..count.min(MAX_SHARDS))
             .map(|_| Shard { packing: new_packing(), groups: Vec::new(), scratch: Aligned::zeros(0) })
             .collect();
@@ -125,8 +130,7 @@ impl<S: Simd> FusedRollout<S> {
             let group = Group::new(schedule.clone(), members, packing.arrangement(members.len()));
             shards[index % MAX_SHARDS].groups.push(group);
         }
-        let backend = backend.clone();
-        Box::new(Self { simd, backend, terms, adjoint, rows, batch, shards, parallel, loaded: None })
+        (self.terms, self.shards, self.parallel) = (terms, shards, parallel);
     }
 
     /// Runs `work` on every shard and returns the results in shard order.
@@ -145,7 +149,10 @@ impl<S: Simd> FusedRollout<S> {
 
 impl<S: Simd> Rollout for FusedRollout<S> {
     fn forward(&mut self, operators: Operators, initial: Tensor<2>) -> Result<Tensor<2>> {
-        let has_constant = operators.constant.is_some();
+        let (has_constant, cubic) = (operators.constant.is_some(), operators.cubic.is_some());
+        if self.shards.is_empty() || cubic != self.terms.cubic {
+            self.arrange(Terms { cubic, ..self.terms });
+        }
         let (weights, initial) = (Weights::pack(self.terms, operators)?, to_host(initial)?);
         let (simd, adjoint) = (self.simd, self.adjoint);
         self.each_shard(|Shard { packing, groups, .. }| {
@@ -153,9 +160,9 @@ impl<S: Simd> Rollout for FusedRollout<S> {
             packing.forward(simd, &weights, groups, adjoint);
         });
         self.loaded = Some(Loaded { weights, has_constant });
-        let mut latent = vec![0.0; self.rows * self.terms.rank];
+        let mut latent = vec![0.0; self.schedule.rows * self.terms.rank];
         self.groups().for_each(|group| group.copy_snapshots(&mut latent));
-        Ok(self.backend.tensor(latent, [self.rows, self.terms.rank]))
+        Ok(self.backend.tensor(latent, [self.schedule.rows, self.terms.rank]))
     }
 
     fn backward(&mut self, cotangents: Tensor<2>) -> Result<Sensitivity> {
@@ -165,11 +172,11 @@ impl<S: Simd> Rollout for FusedRollout<S> {
             packing.backward(simd, &weights, groups, &cotangents, scratch)
         });
         let gradient = gradients.into_iter().reduce(Weights::plus).ok_or_else(no_forward_sweep)?;
-        let mut initial = vec![0.0; self.batch * self.terms.rank];
+        let mut initial = vec![0.0; self.schedule.courses.len() * self.terms.rank];
         self.groups().for_each(|group| group.copy_adjoint(&mut initial));
         Ok(Sensitivity {
             operators: gradient.unpack_gradient(&self.backend, has_constant),
-            initial: self.backend.tensor(initial, [self.batch, self.terms.rank]),
+            initial: self.backend.tensor(initial, [self.schedule.courses.len(), self.terms.rank]),
         })
     }
 }

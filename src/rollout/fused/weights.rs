@@ -1,7 +1,8 @@
 //! The operators as one matrix that multiplies a list of terms.
 //!
-//! The terms are the r(r+1)/2 distinct products zⱼzₖ (k ≤ j), then z, then u, then 1. Dropping the
-//! repeated products halves the work, and keeps the weights of rank 50 within a level-2 cache.
+//! The terms are the r(r+1)/2 distinct products zⱼzₖ (k ≤ j), then z, then any distinct products of
+//! three, then u, then 1. Dropping the repeated products halves the work, and keeps the weights of
+//! rank 50 within a level-2 cache.
 
 use std::slice::{ChunksExact, ChunksExactMut};
 
@@ -14,12 +15,20 @@ use crate::tensors::to_host;
 pub(super) struct Terms {
     pub rank: usize,
     pub inputs: usize,
+    pub cubic: bool,
 }
 
 /// The index of the product of states `row` and 0.
 #[inline(always)]
 pub(super) const fn triangle(row: usize) -> usize {
     row * (row + 1) / 2
+}
+
+/// The products of three states whose largest is below `row`. Those of `row` itself follow, in the
+/// order of the other two's product.
+#[inline(always)]
+pub(super) const fn pyramid(row: usize) -> usize {
+    row * (row + 1) * (row + 2) / 6
 }
 
 impl Terms {
@@ -29,8 +38,23 @@ impl Terms {
     }
 
     #[inline(always)]
-    pub fn first_input(self) -> usize {
+    pub fn first_triple(self) -> usize {
         self.first_state() + self.rank
+    }
+
+    #[inline(always)]
+    pub fn first_input(self) -> usize {
+        self.first_triple() + if self.cubic { pyramid(self.rank) } else { 0 }
+    }
+
+    /// The term that each entry of a rate's slice of G multiplies.
+    fn triples(self) -> Vec<usize> {
+        let term = |(first, second, third): (usize, usize, usize)| {
+            let mut states = [first, second, third];
+            states.sort_unstable();
+            self.first_triple() + pyramid(states[2]) + triangle(states[1]) + states[0]
+        };
+        ndarray::indices([self.rank; 3]).into_iter().map(term).collect()
     }
 
     #[inline(always)]
@@ -82,6 +106,12 @@ impl Weights {
                 }
             }
         }
+        if let Some(cubic) = operators.cubic {
+            let (cubic, triples) = (to_host(cubic)?, terms.triples());
+            for (packed, slice) in weights.rows_mut().zip(cubic.chunks_exact(triples.len())) {
+                triples.iter().zip(slice).for_each(|(&term, weight)| packed[term] += weight);
+            }
+        }
         weights.set_columns(terms.first_state(), &to_host(operators.linear)?);
         if let Some(input) = operators.input {
             weights.set_columns(terms.first_input(), &to_host(input)?);
@@ -114,7 +144,13 @@ impl Weights {
                 quadratic.extend((row + 1..rank).map(|column| packed[triangle(column) + row]));
             }
         }
+        let cubic = || {
+            let triples = terms.triples();
+            let entries = self.rows().flat_map(|packed| triples.iter().map(|&term| packed[term]));
+            backend.tensor(entries.collect(), [rank * rank; 2])
+        };
         Operators {
+            cubic: terms.cubic.then(cubic),
             linear: backend.tensor(columns(terms.first_state(), rank), [rank, rank]),
             quadratic: backend.tensor(quadratic, [rank; 3]),
             input: (terms.inputs > 0)

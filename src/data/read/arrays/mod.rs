@@ -74,9 +74,10 @@ impl Roles {
         let mut snapshots = Snapshots::joined(numbers).map_err(blame)?;
 
         let step = step_in_place_of(self.time.as_ref(), options);
-        // A first state alone has as many times as the file or its inputs give.
+        // A first state or a history alone has as many times as the file or its inputs give.
         let planned = self.inputs.iter().flat_map(|input| &input.shape).copied().max();
-        let planned = planned.filter(|_| options.first_state_only && snapshots.len() == 1);
+        let planned =
+            planned.filter(|&planned| options.needed_states() == Some(snapshots.len()) && planned > snapshots.len());
         let count = self.time.as_ref().map(NamedArray::size).or(planned).unwrap_or(snapshots.len()).max(1);
         check_size(count, 1)?;
         let all_times = match (step, &self.time) {
@@ -85,10 +86,13 @@ impl Roles {
         };
         let (complete, mut times) =
             (snapshots.complete_rows(options.first_state_only).map_err(blame)?, all_times.clone());
-        if options.first_state_only && complete.len() < count {
+        if let Some(given) =
+            options.needed_states().and_then(|needed| complete.get(..needed)).filter(|_| complete.len() < count)
+        {
             // States that a forecast does not need repeat the first.
-            times.drain(..complete[0]);
-            snapshots = snapshots.select(vec![complete[0]; times.len()]);
+            let later = &all_times[given[given.len() - 1] + 1..];
+            times = given.iter().map(|&row| all_times[row]).chain(later.iter().copied()).collect();
+            snapshots = snapshots.select([given, &vec![given[0]; later.len()]].concat());
         } else if complete.len() < count {
             times = complete.iter().map(|&row| all_times[row]).collect();
             snapshots = snapshots.select(complete);

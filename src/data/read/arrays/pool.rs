@@ -199,11 +199,12 @@ impl Pool {
         let axes = |array: &NamedArray| array.long_axes().len().min(2);
         let matches = |array: &NamedArray| times.is_none_or(|times| times == 1 || array.shape.contains(&times));
         let is_first_state = |array: &NamedArray| {
-            options.first_state_only
-                && Some(array.size())
-                    == options
-                        .expected_width
-                        .map(|width| options.habits.fields.first().map_or(width, |field| field.points()))
+            let points =
+                options.expected_width.map(|width| options.habits.fields.first().map_or(width, |field| field.points()));
+            options
+                .needed_states()
+                .zip(points)
+                .is_some_and(|(needed, points)| needed.saturating_mul(points) == array.size())
         };
         let is_bounds = |array: &NamedArray| array.name.ends_with("_bnds") || array.name.ends_with("_bounds");
         let usable =

@@ -30,7 +30,11 @@ fn part(
         return Err(Error::data(format!("the shape {:?} has no entries", array.shape), "Save it again"));
     }
     let is_first_state = options.first_state_only && hints.points == Some(array.size());
-    let time_axis = if is_first_state { None } else { hints.time_axis(array)? };
+    let history = options
+        .needed_states()
+        .filter(|needed| hints.points.and_then(|points| points.checked_mul(*needed)) == Some(array.size()));
+    let time_axis =
+        if is_first_state { None } else { Hints { times: history.or(hints.times), ..hints }.time_axis(array)? };
     let mut field = Field { name: array.name.clone(), shape: array.shape.clone(), ..Field::default() };
     if let Some(axis) = time_axis {
         field.shape.remove(axis);

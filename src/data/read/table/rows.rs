@@ -44,7 +44,8 @@ impl Rows<'_> {
         let time = self.roles.time.filter(|_| self.roles.step.is_none());
         let [mut kept, mut incomplete, mut repeated]: [Vec<usize>; 3] = Default::default();
         for (position, &row) in self.rows.iter().enumerate() {
-            let needed = if options.first_state_only && !kept.is_empty() { &[][..] } else { states };
+            let needed =
+                if options.needed_states().is_some_and(|needed| kept.len() >= needed) { &[][..] } else { states };
             time.iter()
                 .chain(needed)
                 .chain(inputs)

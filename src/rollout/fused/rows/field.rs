@@ -91,7 +91,12 @@ impl<S: Simd> Field<S> for RowField<'_> {
         };
         product.run(simd, vectors_mut::<S>(&mut self.packing.by_terms));
         let rows = state.chunks_exact(width).zip(out.chunks_exact_mut(width));
-        for ((state, out), by_terms) in rows.zip(self.packing.by_terms.chunks_exact(term_stride)) {
+        for ((state, out), by_terms) in rows.zip(self.packing.by_terms.chunks_exact_mut(term_stride)) {
+            if terms.cubic {
+                let products = &mut self.packing.term_values[..term_stride];
+                write_products(simd, state, 0..terms.rank, products);
+                terms::pull_back_triples(simd, terms, scalars::<S>(state), products, by_terms);
+            }
             terms::pull_back(simd, terms.rank, state, by_terms, out);
         }
     }

@@ -45,9 +45,10 @@ impl Slice {
         let rows_before = |term: usize| (0..terms.rank).take_while(|&row| triangle(row) < term).count();
         let slice = |first: usize| {
             let columns = first..all.min(first + size);
+            let first_row = if terms.cubic { 0 } else { rows_before(columns.start * lanes + 1) - 1 };
             Self {
                 terms,
-                rows: rows_before(columns.start * lanes + 1) - 1..rows_before(columns.end * lanes),
+                rows: first_row..rows_before(columns.end * lanes),
                 term_values: Aligned::zeros(SAMPLES_PER_PRODUCT * terms.stride(lanes)),
                 sums: Aligned::zeros(terms.rank * columns.len() * lanes),
                 columns,

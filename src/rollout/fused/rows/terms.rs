@@ -6,7 +6,7 @@ use pulp::Simd;
 
 use crate::limits::MAX_RANK;
 use crate::rollout::fused::aligned::{load, scalars, vectors, vectors_mut};
-use crate::rollout::fused::weights::{Terms, triangle};
+use crate::rollout::fused::weights::{Terms, pyramid, triangle};
 
 /// Ones, then zeros: a window on it keeps the first few lanes of a vector.
 const MASKS: [f64; 16] = [1., 1., 1., 1., 1., 1., 1., 1., 0., 0., 0., 0., 0., 0., 0., 0.];
@@ -33,15 +33,37 @@ pub(super) fn write_products<S: Simd>(simd: S, state: &[S::f64s], rows: Range<us
     }
 }
 
-/// Writes the terms after the products. `sample` counts the states that come before this one in `inputs`.
+/// Writes the terms after the products, all of which a cubic term needs. `sample` counts the states that come before this one in `inputs`.
 #[inline(always)]
 pub(super) fn write_others(terms: Terms, state: &[f64], inputs: Inputs<'_>, sample: usize, out: &mut [f64]) {
-    out[terms.first_state()..terms.first_input()].copy_from_slice(&state[..terms.rank]);
+    out[terms.first_state()..terms.first_triple()].copy_from_slice(&state[..terms.rank]);
+    if terms.cubic {
+        let (products, triples) = out.split_at_mut(terms.first_triple());
+        for (row, factor) in state[..terms.rank].iter().enumerate() {
+            let triples = &mut triples[pyramid(row)..pyramid(row + 1)];
+            triples.iter_mut().zip(&*products).for_each(|(triple, product)| *triple = factor * product);
+        }
+    }
     let (stage, slot) = (sample / inputs.members, sample % inputs.members);
     for channel in 0..terms.inputs {
         out[terms.first_input() + channel] = inputs.values[(stage * terms.inputs + channel) * inputs.members + slot];
     }
     out[terms.constant()] = 1.0;
+}
+
+/// Adds the gradient with respect to the products of three states to that with respect to their factors.
+#[inline(always)]
+pub(super) fn pull_back_triples<S: Simd>(simd: S, terms: Terms, state: &[f64], products: &[f64], by_terms: &mut [f64]) {
+    let (by_lower, by_triples) = by_terms.split_at_mut(terms.first_triple());
+    for (row, factor) in state[..terms.rank].iter().enumerate() {
+        let by_triples = &by_triples[pyramid(row)..pyramid(row + 1)];
+        by_lower.iter_mut().zip(by_triples).for_each(|(by_product, by_triple)| *by_product += factor * by_triple);
+        let (whole, rest) = S::as_simd_f64s(by_triples);
+        let add = |sum, (&left, &right)| simd.mul_add_e_f64s(left, right, sum);
+        let sum = whole.iter().zip(S::as_simd_f64s(products).0).fold(simd.splat_f64s(0.0), add);
+        let rest = rest.iter().zip(&products[by_triples.len() - rest.len()..]).map(|(left, right)| left * right);
+        by_lower[terms.first_state() + row] += simd.reduce_sum_f64s(sum) + rest.sum::<f64>();
+    }
 }
 
 /// The gradient with respect to a state, from that with respect to its products and itself.

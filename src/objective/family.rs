@@ -1,0 +1,97 @@
+//! The sum over trajectories whose dynamics are different mixes of a family's members.
+
+use std::ops::Range;
+
+use burn_tensor::Tensor;
+
+use super::{CostSettings, DataTerm, Misfit, TermBuilder};
+use crate::backend::Backend;
+use crate::data::Trajectory;
+use crate::error::{Error, Result};
+use crate::model::{Coordinates, ModelGradient, Operators};
+
+/// The runs of consecutive trajectories that have one mix.
+pub(super) fn mixes(trajectories: &[Trajectory]) -> impl Iterator<Item = Range<usize>> {
+    trajectories.chunk_by(|left, right| left.shares == right.shares).scan(0, |end, alike| {
+        *end += alike.len();
+        Some(*end - alike.len()..*end)
+    })
+}
+
+/// Trajectories that share their dynamics, and so one rollout.
+struct Group {
+    trajectories: Range<usize>,
+    shares: Vec<f64>,
+    term: Box<dyn DataTerm>,
+}
+
+pub(super) struct Groups(Vec<Group>);
+
+impl Groups {
+    pub fn new(backend: &Backend, all: &[Trajectory], settings: &CostSettings, build: TermBuilder) -> Result<Self> {
+        let group = |trajectories: Range<usize>| {
+            let (shares, term) =
+                (all[trajectories.start].shares.clone(), build(backend, &all[trajectories.clone()], settings)?);
+            Ok(Group { trajectories, shares, term })
+        };
+        mixes(all).map(group).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn misfit(
+        &mut self,
+        coordinates: &Coordinates,
+        mut members: Vec<Operators>,
+        with_gradient: bool,
+    ) -> Result<Misfit> {
+        if let ([only], 1) = (&mut self.0[..], members.len()) {
+            return only.term.misfit(coordinates, members.remove(0), with_gradient);
+        }
+        let count = self.0.iter().map(|group| group.trajectories.len()).sum();
+        let parts = self.0.iter_mut().map(|group| group.misfit(coordinates, &members, count, with_gradient));
+        let sum = parts.collect::<Result<Vec<_>>>()?.into_iter().reduce(|sum, part| Misfit {
+            cost: sum.cost + part.cost,
+            gradient: sum.gradient.zip(part.gradient).map(|(sum, part)| joined(sum, part)),
+        });
+        sum.ok_or_else(|| Error::data("there are no trajectories", "Give at least one"))
+    }
+}
+
+impl Group {
+    /// Its part in the cost of `count` trajectories.
+    fn misfit(
+        &mut self,
+        coordinates: &Coordinates,
+        members: &[Operators],
+        count: usize,
+        with_gradient: bool,
+    ) -> Result<Misfit> {
+        let parts = members.iter().zip(&self.shares).map(|(member, &share)| member.clone().times(share));
+        let mixed = parts.reduce(Operators::plus).unwrap_or_else(|| members[0].clone());
+        let own = |all: Tensor<2>| all.narrow(0, self.trajectories.start, self.trajectories.len());
+        let coordinates = Coordinates { departures: coordinates.departures.clone().map(own), ..coordinates.clone() };
+        let Misfit { cost, gradient } = self.term.misfit(&coordinates, mixed, with_gradient)?;
+
+        let weight = self.trajectories.len() as f64 / count as f64;
+        let scaled = |tensor: Option<Tensor<2>>| tensor.map(|tensor| tensor * weight);
+        let gradient = gradient.map(|own| ModelGradient {
+            operators: self.shares.iter().map(|share| own.operators[0].clone().times(share * weight)).collect(),
+            decoder: scaled(own.decoder),
+            test_basis: scaled(own.test_basis),
+            shift: scaled(own.shift),
+            departures: scaled(own.departures),
+        });
+        Ok(Misfit { cost: cost * weight, gradient })
+    }
+}
+
+/// The gradient for two consecutive groups.
+fn joined(first: ModelGradient, second: ModelGradient) -> ModelGradient {
+    let add = |left: Option<Tensor<2>>, right| left.zip(right).map(|(left, right)| left + right);
+    ModelGradient {
+        operators: first.operators.into_iter().zip(second.operators).map(|(left, right)| left.plus(right)).collect(),
+        decoder: add(first.decoder, second.decoder),
+        test_basis: add(first.test_basis, second.test_basis),
+        shift: add(first.shift, second.shift),
+        departures: first.departures.zip(second.departures).map(|(left, right)| Tensor::cat(vec![left, right], 0)),
+    }
+}
