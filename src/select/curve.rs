@@ -23,7 +23,7 @@ struct Regression<'a> {
     flat: &'a Model,
     left_out: Array2<f64>,
     products: Array2<f64>,
-    /// The terms with no ridge: the latent states, and one if the offset is free.
+    /// The flat decoder's terms: the latent states, and one if the offset is free.
     plain: Svd,
     /// What is left of the products once the plain terms have explained what they can.
     remainder: Svd,
@@ -45,7 +45,8 @@ impl<'a> Regression<'a> {
     /// `share` is the ridge, relative to the products' energy.
     fn solve(&self, share: f64) -> Result<Model> {
         let by_product = self.remainder.least_squares(&self.left_out, share * sum_of_squares(&self.products));
-        let by_plain = self.plain.least_squares(&(&self.left_out - self.products.dot(&by_product)), 0.0);
+        // Training suited the flat decoder to forecasts, so it only gives back what the products took of its part.
+        let by_plain = -self.plain.least_squares(&self.products.dot(&by_product), 0.0);
         let (by_latent, by_one) = by_plain.view().split_at(Axis(0), self.flat.rank());
         let (decoder, offset) = (&self.flat.decoder + &by_latent.t(), &self.flat.offset + by_one.sum_axis(Axis(0)));
         Model { decoder, offset, ..self.flat.clone() }.with_curvature(by_product.reversed_axes())
@@ -60,7 +61,7 @@ pub(super) struct Curved {
 
 /// Both models with a curved decoder, whose ridge is the best for the first on the exam.
 pub(super) fn curve(exam: &Exam<'_>, fitted: &[Trajectory], chosen: &Candidate, finished: &Model) -> Result<Curved> {
-    let (has_offset, shares) = (chosen.form.has_offset(), (-1..DECADES).map(|decade| 0.1f64.powi(decade)));
+    let (has_offset, shares) = (chosen.form.has_offset(), (-2..DECADES).map(|decade| 0.1f64.powi(decade)));
     let regression = Regression::new(chosen.model(), fitted, has_offset)?;
     let enter = |share: f64| {
         let mut candidate = chosen.clone();

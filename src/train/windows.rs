@@ -38,7 +38,7 @@ pub(super) fn marquardt_work(problem: &Problem) -> usize {
 
 /// Roughly how long one of its iterations takes on one core, with this many steps between snapshots.
 pub(super) fn marquardt_seconds(problem: &Problem, windows: &[Trajectory], substeps: usize) -> f64 {
-    let step = 5e-7 + 1.2e-9 * (problem.rank() * weights(problem)) as f64;
+    let step = 1.6e-6 + 1.2e-9 * (problem.rank() * weights(problem)) as f64;
     windows.iter().map(Trajectory::len).sum::<usize>() as f64
         * (substeps as f64 * step + marquardt_work(problem) as f64 / 15e9)
 }

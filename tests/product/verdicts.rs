@@ -52,7 +52,7 @@ fn a_cubic_limit_cycle_is_poor() {
         Trajectory::new(run.times().to_vec(), run.states().unwrap().dot(&Array2::eye(3).slice(ndarray::s![.., ..2])))
             .unwrap();
     let report = report(seen, &FitOptions::new(2));
-    assert!(report.verdict == Verdict::Poor && report.advice.unwrap().contains("not quadratic"));
+    assert!(report.verdict == Verdict::Poor && report.advice.unwrap().contains("--degree 3"));
 }
 
 #[test]

@@ -37,7 +37,7 @@ impl Effort {
     /// What finding the starts takes, which is also about what training does if its steps are few.
     fn by_size(&self, shape: Shape) -> f64 {
         let weights = shape.weights(self.inputs, self.parameters) as f64;
-        self.snapshots.min(SNAPSHOTS) * (1e-4 + 5e-6 * weights) + 1e-4 * weights * weights.min(1e3)
+        self.snapshots.min(SNAPSHOTS) * (1e-4 + 5e-6 * weights) + 3e-5 * weights * weights.min(1e3)
     }
 
     pub fn of(&self, shape: Shape) -> f64 {

@@ -173,9 +173,16 @@ impl Search<'_> {
             let higher = Some(rank + rank.div_ceil(3))
                 .map(|higher| if is_hidden { higher } else { higher.min(self.data.width()) });
             // An automatic rank leaves out a few percent, so a lower one can do only where the error is larger.
-            let may_spare = |lower: &usize| match is_hidden {
-                true => *lower > self.data.width(),
-                false => *lower > 0 && ((2.0 * floor).max(0.1)..=POOR).contains(error),
+            let may_spare = |&lower: &usize| match is_hidden {
+                _ if self
+                    .done
+                    .iter()
+                    .any(|other| (other.attempt.rank, other.shape.history) == (lower, shape.history)) =>
+                {
+                    false
+                }
+                true => lower > self.data.width(),
+                false => lower > 0 && ((2.0 * floor).max(0.1)..=POOR).contains(error),
             };
             let lower = Some(rank - 1).filter(may_spare);
             let ranks = higher.filter(|_| *error > EQUAL * noise).into_iter().chain(lower);
@@ -187,8 +194,10 @@ impl Search<'_> {
         near.extend((!self.constants.is_empty()).then_some(Shape { has_parameters: true, ..shape }));
         let may_give_up =
             !(given.must_certify || given.must_rest || given.trapping) && *error > EQUAL * floor.hypot(*noise);
-        let methods = [given.method].into_iter().chain(may_give_up.then_some(unconstrained(given.method)));
-        near.extend(methods.map(|method| Shape { method, ..shape }));
+        // A linear model that follows its data is stable anyway.
+        let degree = given.degree.unwrap_or(shape.degree.max(if shape.has_parameters { 1 } else { 2 }));
+        near.extend(may_give_up.then_some(Shape { method: unconstrained(given.method), degree, ..shape }));
+        near.push(Shape { method: given.method, ..shape });
         near
     }
 
