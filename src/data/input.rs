@@ -184,6 +184,8 @@ pub(crate) struct Clock {
 }
 
 impl Clock {
+    pub const UNCHANGED: Self = Self { origin: 0.0, tick: 1.0, new_tick: 1.0, whole: false };
+
     pub fn read(&self, time: f64) -> f64 {
         let ticks = (time - self.origin) / self.tick;
         self.new_tick * if self.whole { ticks.round() } else { ticks }

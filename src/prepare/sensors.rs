@@ -2,7 +2,8 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use crate::data::Trajectory;
+use super::noise::noise_variances;
+use crate::data::{Clock, Trajectory};
 use crate::error::Result;
 use crate::linalg::inverse;
 use crate::model::{History, Model};
@@ -13,6 +14,8 @@ pub(crate) struct Sensors {
     pub history: usize,
     /// Each sensor as a function of the training coordinates, a row for each.
     pub matrix: Array2<f64>,
+    /// The mean squared norm of the noise in their readings.
+    pub noise: f64,
     /// The moments of the training coordinates, which hold the first guess of the hidden states.
     mean: Array1<f64>,
     covariance: Array2<f64>,
@@ -20,10 +23,12 @@ pub(crate) struct Sensors {
 
 impl Sensors {
     pub(super) fn new(history: usize, matrix: Array2<f64>, runs: &[Trajectory]) -> Result<Self> {
-        let states = stack(&runs.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?)?;
+        let parts = runs.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?;
+        let readings: Vec<_> = parts.iter().map(|states| states.dot(&matrix.t())).collect();
+        let (states, noise) = (stack(&parts)?, noise_variances(runs, &readings, Clock::UNCHANGED).sum());
         let mean = states.sum_axis(Axis(0)) / states.nrows() as f64;
         let centred = states - &mean;
-        Ok(Self { history, matrix, covariance: centred.t().dot(&centred) / centred.nrows() as f64, mean })
+        Ok(Self { history, matrix, noise, covariance: centred.t().dot(&centred) / centred.nrows() as f64, mean })
     }
 
     /// The history of a model in training, whose sensors all count alike.

@@ -45,11 +45,7 @@ impl Timing {
         ticks.sort_by(f64::total_cmp);
         clock.new_tick = turnover.recip();
         let pace = ticks[ticks.len() / 2] / turnover;
-        Self {
-            clock: if keep_units { Clock { origin: 0.0, tick: 1.0, new_tick: 1.0, whole: false } } else { clock },
-            ticks: clock,
-            pace,
-        }
+        Self { clock: if keep_units { Clock::UNCHANGED } else { clock }, ticks: clock, pace }
     }
 }
 

@@ -118,7 +118,8 @@ impl<'a> Exam<'a> {
 
     /// The relative error that noise alone would give.
     pub fn noise(&self) -> f64 {
-        let noise = self.problem.noise.filter(|_| matches!(self.problem.settings.output, Output::State)).unwrap_or(0.0);
+        let of_states = self.problem.noise.filter(|_| matches!(self.problem.settings.output, Output::State));
+        let noise = self.problem.sensors.as_ref().map(|sensors| sensors.noise).or(of_states).unwrap_or(0.0);
         (noise * self.long.iter().map(Question::weight).sum::<f64>() / self.variation(Reach::Long)).sqrt()
     }
 

@@ -48,7 +48,7 @@ mod tests {
         // dz/dt = −z + z² + u, forced so that z = sin t.
         let dynamics = Dynamics::new(array![[-1.0]], array![[[1.0]]]).unwrap().with_input(array![[1.0]]).unwrap();
         let input = Input::function(1, |t, u| u[0] = t.cos() + t.sin() - t.sin().powi(2));
-        let system = System::new(dynamics, &input, false);
+        let system = System::new(dynamics, &input, None);
         let error = |steps: usize| {
             let size = 2.0 / steps as f64;
             let end =

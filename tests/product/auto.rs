@@ -133,6 +133,7 @@ fn one_sensor_gets_a_history_which_is_all_that_a_forecast_reads() {
     let folder = one_sensor();
     let fit = json(&mut command(&folder, "fit fit.csv --auto -o model.npz"));
     assert!(kept(&fit)["guarantee"] == "rests" && fit["model"]["rank"] == 2 && unseen_error(&folder) < 1e-3, "{fit}");
+    assert_eq!(json(&mut command(&folder, "fit fit.csv --auto --rank 2 -o given.npz"))["model"]["history"], 10);
     let history = fit["model"]["history"].as_u64().unwrap() as usize;
     let new = Dataset::read([folder.path("new.csv")], &ReadOptions::default()).unwrap();
     let (grid, truth) = (new.trajectories()[0].times(), new.trajectories()[0].states().unwrap());

@@ -57,7 +57,8 @@ fn gradient_methods_train_cubic_terms_parameters_and_hidden_states() {
         options.recipe.penalty = Some(1e-9);
         options
     };
-    let cases: [(Vec<Trajectory>, Trajectory, fn(&mut FitOptions)); 3] = [
+    type Change = fn(&mut FitOptions);
+    let cases: [(Vec<Trajectory>, Trajectory, Change); 3] = [
         (vec![cycle(0.5)], cycle(-1.0), |options| options.degree = Some(3)),
         ([1.0, 1.2, 1.5].map(|stiffness| spring(stiffness, 0.8)).into(), spring(1.3, 0.8), |options| {
             (options.parameters, options.degree) = (vec![0], Some(1))

@@ -60,10 +60,11 @@ pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
             "the data are noisy",
         ),
     };
-    let first_states = report
-        .own_first_states
-        .then(|| format!("; {cause}, so each forecast had its own first state"))
-        .unwrap_or_default();
+    let first_states = if report.own_first_states {
+        format!("; {cause}, so each forecast had its own first state")
+    } else {
+        String::new()
+    };
     let training = vec![
         field("rank", rank),
         field("scaling", &report.scaling),

@@ -23,6 +23,8 @@ pub(super) struct Point {
     pub first_states: Option<Vec<Array1<f64>>>,
     /// The Gram matrix of the first encoder's rows. H and G are measured where that is the identity.
     pub spread: Array2<f64>,
+    /// The first latent origin, about which H is measured. With a cubic term that matters.
+    pub origin: Array1<f64>,
 }
 
 impl Point {
@@ -39,6 +41,7 @@ impl Point {
                 .filter_map(|member| member.cubic.as_deref().map(cubic::damping))
                 .collect(),
             first_states: None,
+            origin: Array1::zeros(model.rank()),
             spread: model.encoder.dot(&model.encoder.t()),
         }
     }
@@ -68,7 +71,11 @@ impl Point {
         self.encoder = forward.dot(&self.encoder);
         self.bias = forward.dot(&(&self.bias + centre));
         self.spread = forward.dot(&self.spread).dot(&forward.t());
-        self.first_states.iter_mut().flatten().for_each(|state| *state = forward.dot(&(&*state - centre)));
+        self.first_states
+            .iter_mut()
+            .flatten()
+            .chain([&mut self.origin])
+            .for_each(|state| *state = forward.dot(&(&*state - centre)));
     }
 
     /// Sets B to this matrix encoded, if there is one. A family has none.
@@ -92,11 +99,20 @@ impl Point {
     pub fn nonlinear_metric(&self) -> NonlinearMetric {
         let (products, members) = (self.monomials.nonlinear(), self.weights.nrows() / self.monomials.rank);
         let entry = |(left, right): (usize, usize)| mean_pairing(&self.spread, &products[left], &products[right]);
-        NonlinearMetric {
-            of_rates: inverse(&self.spread),
-            of_products: Array2::from_shape_fn([products.len(); 2], entry) / members as f64,
-            products: self.monomials.nonlinear_range(),
+        let mut of_products = Array2::from_shape_fn([products.len(); 2], entry) / members as f64;
+        let range = self.monomials.nonlinear_range();
+        if self.monomials.degree > 2 {
+            // From the weights to those about the first origin.
+            let mut moved = Array2::eye(products.len());
+            for (column, states) in products.iter().enumerate().filter(|(_, states)| states.len() > 2) {
+                for (position, &state) in states.iter().enumerate() {
+                    moved[[self.monomials.place(without(states, position)) - range.start, column]] +=
+                        self.origin[state];
+                }
+            }
+            of_products = moved.t().dot(&of_products).dot(&moved);
         }
+        NonlinearMetric { of_rates: inverse(&self.spread), of_products, products: range }
     }
 }
 

@@ -18,7 +18,7 @@ use crate::model::{Form, Model};
 use crate::objective::{Output, root_weights, stack};
 
 /// What the outputs do not show counts this much, which leaves no part of the decoder undetermined.
-const UNOBSERVED: f64 = 1e-8;
+const UNOBSERVED: f64 = 1e-10;
 /// The ridge of a fitted encoder, as a share of the energy that the decoder leaves.
 const ENCODER_RIDGE: f64 = 1e-2;
 

@@ -102,7 +102,16 @@ impl Case {
         };
         let sizes = Sizes { states, rank: self.rank, inputs: 2 };
         let blocks = [&Block::BASES[..], &form.blocks()].concat();
-        let member = |index: usize| Parameters::random(&blocks, sizes, self.seed ^ index as u64).unwrap();
+        let member = |index: usize| {
+            // At full size, free nonlinear terms sometimes blow up within a window.
+            let weaken = |point: Parameters, block: Block| match point.get(block).map(|values| &values * 0.1) {
+                Some(weaker) => point.with(block, &weaker),
+                None => point,
+            };
+            [Block::Quadratic, Block::Cubic]
+                .into_iter()
+                .fold(Parameters::random(&blocks, sizes, self.seed ^ index as u64).unwrap(), weaken)
+        };
         let point = Parameters::family(&(0..self.members).map(member).collect::<Vec<_>>()).unwrap();
         let model = Objective::trajectory(&Backend::cpu(), &windows, &settings).unwrap().model(&point).unwrap();
         Setup { model: crate::infer::conformed(model, form, &settings.input).unwrap(), settings, form, windows }
