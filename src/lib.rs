@@ -28,7 +28,8 @@
 //! |---|---|
 //! | read or build data | [`Dataset`], [`Trajectory`], [`Input`] |
 //! | fit | [`fit`], [`FitOptions`] |
-//! | forecast and score | [`Model::forecast`], [`Model::evaluate`] |
+//! | forecast and score | [`Model::forecast`], [`Model::replay_batch`], [`Model::evaluate`] |
+//! | see what a model does | [`Model::linearized`], [`Model::equations`], and `report::Page` with the feature `html` |
 //! | save and load | [`Model::save`], [`Model::load`] |
 //! | add an output or a penalty, and check it | [`OutputMap`], [`Penalty`], [`check_gradient`] |
 //! | work with costs and gradients directly | [`Objective`], [`Parameters`], [`GradientCheck`] |
@@ -65,11 +66,13 @@ pub use ndarray;
 pub use crate::backend::{Backend, InstructionSet, Kernel, Precision};
 pub use crate::basis::Pod;
 pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, ReadOptions, Scaling, Trajectory};
+pub use crate::data::{HeldArray, HeldColumn, Origin};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::model::{
     Block, Bounds, Certificate, Drift, Dynamics, History, Metadata, Model, ParameterRange, Parameters, Rest, Sizes,
     Stabilization,
 };
+pub use crate::model::{Linearization, Mode};
 pub use crate::objective::{
     BlockCheck, CostSettings, Gradient, GradientCheck, GradientReport, GrowthPenalty, InputMatrix, Objective, Output,
     OutputMap, Penalty, PenaltyGradient, QuadraticPenalty,

@@ -200,9 +200,12 @@ pub(crate) fn spectral_norm(matrix: &ArrayRef2<f64>) -> Result<f64> {
 
 /// The largest real part of an eigenvalue.
 pub(crate) fn spectral_abscissa(matrix: &ArrayRef2<f64>) -> Result<f64> {
+    Ok(eigenvalues(matrix)?.iter().fold(f64::NEG_INFINITY, |largest, value| value.re.max(largest)))
+}
+
+pub(crate) fn eigenvalues(matrix: &ArrayRef2<f64>) -> Result<Vec<faer::c64>> {
     let name = "eigenvalue solver";
-    let eigenvalues = finite(matrix, name)?.eigenvalues().map_err(|_| breakdown(name))?;
-    Ok(eigenvalues.iter().fold(f64::NEG_INFINITY, |largest, value| value.re.max(largest)))
+    finite(matrix, name)?.eigenvalues().map_err(|_| breakdown(name))
 }
 
 /// Solves `AᵀP + PA = −I` for a stable `A`, by Newton's iteration for the matrix sign function.

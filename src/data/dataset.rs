@@ -48,6 +48,13 @@ impl Dataset {
         Ok(self)
     }
 
+    /// Names the inputs alone, and keeps how the states were read.
+    pub fn with_input_names(mut self, names: Vec<String>) -> Result<Self> {
+        expect_shape("the list of input names", &[names.len()], &[self.inputs()])?;
+        self.trajectories.iter_mut().for_each(|run| run.presentation.input_names.clone_from(&names));
+        Ok(self)
+    }
+
     /// The trajectories.
     pub fn trajectories(&self) -> &[Trajectory] {
         &self.trajectories

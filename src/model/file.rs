@@ -170,6 +170,11 @@ impl Model {
         arrays
     }
 
+    /// The numbers of the model file, each array under its name there.
+    pub fn named_arrays(&self) -> Vec<(String, CowArray<'_, f64, IxDyn>)> {
+        self.arrays().0
+    }
+
     fn write(&self, path: &Path) -> Result<()> {
         let Arrays(arrays) = self.arrays();
         if extension(path) == "mat" {

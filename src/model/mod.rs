@@ -9,6 +9,7 @@ mod family;
 mod file;
 mod form;
 mod history;
+mod linearization;
 mod metadata;
 mod operators;
 mod parameters;
@@ -31,6 +32,7 @@ pub(crate) use self::family::{check_ranges, parameter_name, parameter_value, sep
 pub(crate) use self::form::Form;
 pub use self::form::Rest;
 pub use self::history::History;
+pub use self::linearization::{Linearization, Mode};
 pub use self::metadata::Metadata;
 pub(crate) use self::operators::{Features, Operators};
 pub use self::parameters::{Block, Parameters, Sizes};

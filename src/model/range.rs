@@ -1,6 +1,6 @@
 //! The latent states and inputs that a model was trained on.
 
-use ndarray::{ArrayRef1, ArrayRef2, Axis, concatenate};
+use ndarray::{Array1, ArrayRef1, ArrayRef2, Axis, concatenate};
 use serde::{Deserialize, Serialize};
 
 use super::Model;
@@ -25,6 +25,23 @@ impl TrainedRange {
         for ([lowest, highest], values) in self.0.iter_mut().zip(latent.columns().into_iter().chain(inputs.columns())) {
             values.iter().for_each(|&value| (*lowest, *highest) = (lowest.min(value), highest.max(value)));
         }
+    }
+
+    /// The latent state in the middle of the range; the origin if that is unknown.
+    pub fn middle(&self, rank: usize) -> Array1<f64> {
+        Array1::from_shape_fn(rank, |state| self.0.get(state).map_or(0.0, |[lowest, highest]| 0.5 * (lowest + highest)))
+    }
+
+    /// The largest magnitude of each entry of `offset + matrix · z` within the range.
+    pub fn reach_of(&self, matrix: &ArrayRef2<f64>, offset: &ArrayRef1<f64>) -> Option<Vec<f64>> {
+        let spans = self.0.get(..matrix.ncols())?.iter().map(|[lowest, highest]| 0.5 * (highest - lowest));
+        let middle = matrix.dot(&self.middle(matrix.ncols())) + offset;
+        Some((middle.abs() + matrix.abs().dot(&Array1::from_iter(spans))).to_vec())
+    }
+
+    /// The largest magnitude of each input.
+    pub fn reach_of_inputs(&self, rank: usize) -> Option<Vec<f64>> {
+        Some(self.0.get(rank..)?.iter().map(|[lowest, highest]| lowest.abs().max(highest.abs())).collect())
     }
 
     fn holds(&self, values: &ArrayRef1<f64>) -> bool {

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::digits::rounded;
 use crate::basis::Subspace;
 use crate::data::{Dataset, Field, Normalizer, Trajectory, listing};
 use crate::error::Result;
@@ -59,12 +60,6 @@ impl RunAccount {
             longest_step: steps().reduce(f64::max),
         }
     }
-}
-
-/// A number to so many digits, without the noise of binary fractions.
-fn rounded(value: f64, digits: usize) -> String {
-    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-    if value == 0.0 || (1e-4..1e12).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
 fn range(least: String, most: String) -> String {

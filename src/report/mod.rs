@@ -1,12 +1,16 @@
-//! The account of what was read, files of results, tables through polars, charts through plotters, and progress on standard error.
+//! The account of what was read, files of results, tables through polars, charts through plotters, the HTML report, and progress on standard error.
 
 mod account;
 mod arrays;
 #[cfg(feature = "charts")]
 mod chart;
 mod comparison;
+mod digits;
+mod equations;
 #[cfg(feature = "progress")]
 mod meter;
+#[cfg(feature = "html")]
+mod page;
 mod table;
 mod trajectory;
 
@@ -16,6 +20,9 @@ pub use self::chart::{Chart, Colour, Curve, Dash, FieldPlot, LinePlot, Panel, Sc
 #[cfg(feature = "charts")]
 pub use self::comparison::comparison_chart;
 pub use self::comparison::error_table;
+pub use self::equations::WrittenEquations;
 #[cfg(feature = "progress")]
 pub use self::meter::Meter;
+#[cfg(feature = "html")]
+pub use self::page::Page;
 pub use self::table::Table;

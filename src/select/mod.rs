@@ -28,6 +28,8 @@ use self::curve::{Curved, curve};
 use self::exam::Exam;
 pub use self::report::{Fit, FitReport, Trial};
 use self::split::Split;
+#[cfg(feature = "html")]
+pub(crate) use self::verdict::POOR;
 pub use self::verdict::Verdict;
 use crate::data::Dataset;
 use crate::error::{Error, Result};

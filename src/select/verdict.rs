@@ -10,7 +10,7 @@ use crate::optimize::StopReason;
 use crate::options::Method;
 
 /// An error above this share of the data's variation is poor.
-pub(super) const POOR: f64 = 0.2;
+pub(crate) const POOR: f64 = 0.2;
 /// A model is beaten by one that does this many times better,
 pub(super) const BEATEN: f64 = 3.0;
 /// unless its error is below this, which is near the rounding of the data.

@@ -11,12 +11,22 @@ use crate::error::{Error, Result};
 use crate::linalg::{all_finite, norm};
 
 /// The multiply-adds that each allowance may spend, beyond some steps for each time asked for.
-const WORK: f64 = 4e9;
+pub(super) const WORK: f64 = 4e9;
 /// The second-order rule would need too many steps for a tighter tolerance.
 const IMPLICIT_TOLERANCE: f64 = 1e-8;
 /// A state this far below the largest so far is no longer resolved relative to itself.
-const NEGLIGIBLE: f64 = 1e-6;
+pub(super) const NEGLIGIBLE: f64 = 1e-6;
 const UNRESOLVED_SUBSTEPS: usize = 4;
+
+/// What to multiply a step by, if its error was `excess` times the tolerance.
+pub(super) fn step_factor(excess: f64, order: f64) -> f64 {
+    (0.9 * excess.powf(-1.0 / order)).clamp(0.1, 5.0)
+}
+
+/// A step cut short by the end of the interval says little about the next.
+pub(super) fn next_size(planned: f64, taken: f64, factor: f64) -> f64 {
+    if taken < planned { planned.max(taken * factor) } else { taken * factor }
+}
 
 struct Stepper<'a> {
     system: &'a System<'a>,
@@ -88,14 +98,13 @@ impl Stepper<'_> {
             let scale = reached.max(norm(&self.state)).max(NEGLIGIBLE * self.largest).max(f64::MIN_POSITIVE);
             let excess = attempt.error / scale / tolerance;
             let sound = all_finite(&attempt.state) && reached.is_finite() && !excess.is_nan();
-            let factor = if sound { (0.9 * excess.powf(-1.0 / order)).clamp(0.1, 5.0) } else { 0.1 };
+            let factor = if sound { step_factor(excess, order) } else { 0.1 };
             if !sound || excess > 1.0 {
                 self.size = size * factor;
                 continue;
             }
             elapsed = if size < span - elapsed { elapsed + size } else { span };
-            // A step cut short by the end of the interval says little about the next.
-            self.size = if size < self.size { self.size.max(size * factor) } else { size * factor };
+            self.size = next_size(self.size, size, factor);
             (self.state, self.largest) = (attempt.state, self.largest.max(reached));
             if reached > self.escape_radius {
                 return Ok(Some(from + elapsed));

@@ -6,9 +6,9 @@ use super::Attempt;
 use super::system::System;
 use crate::linalg::norm;
 
-const NODES: [f64; 7] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
+pub(super) const NODES: [f64; 7] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
 /// The last row also gives the fifth-order result.
-const COUPLING: [&[f64]; 7] = [
+pub(super) const COUPLING: [&[f64]; 7] = [
     &[],
     &[0.2],
     &[3.0 / 40.0, 9.0 / 40.0],
@@ -17,7 +17,7 @@ const COUPLING: [&[f64]; 7] = [
     &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
     &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
 ];
-const ERROR: [f64; 7] =
+pub(super) const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
 
 pub(super) fn attempt(system: &System<'_>, state: &Array1<f64>, time: f64, size: f64) -> Attempt {

@@ -1,9 +1,11 @@
 //! Forecasts: adaptive and energy-stable integration of a model, and their errors.
 
 mod adaptive;
+mod batch;
 mod dormand_prince;
 mod evaluation;
 mod first_state;
+mod lanes;
 mod midpoint;
 mod system;
 

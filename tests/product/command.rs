@@ -54,6 +54,21 @@ fn fitted() -> Folder {
 }
 
 #[test]
+fn report_and_inspect_show_the_model_in_the_datas_names() {
+    let folder = fitted();
+    let inspected = succeed(&mut command(&folder, "inspect model.npz"));
+    assert!(inspected.contains("d\"<b>&v\"/dt = ") && inspected.contains("damping ratio"), "{inspected}");
+    let modes = &json(&mut command(&folder, "inspect model.npz"))["eigenvalues"]["modes"];
+    assert!((modes[0]["angular_frequency"].as_f64().unwrap() - 1.0).abs() < 0.02);
+
+    succeed(&mut command(&folder, "report model.npz run.csv -o report.html"));
+    let page = std::fs::read_to_string(folder.path("report.html")).unwrap();
+    assert!(page.contains("&lt;b&gt;&amp;v") && page.contains("No forecast can blow up"));
+    assert!(!["<b>", "<script", "href", "src=\"http"].iter().any(|part| page.contains(part)));
+    fail(&folder, "report model.npz run.csv -o run.csv", "End the name in .html");
+}
+
+#[test]
 fn fit_predict_evaluate_and_inspect_work_together() {
     let folder = fitted();
     assert!(!folder.path("model.checkpoint.npz").exists());

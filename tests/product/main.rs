@@ -20,6 +20,7 @@ mod public_data_formats;
 #[cfg(feature = "cli")]
 mod reading;
 mod shapes;
+mod showing;
 mod support;
 mod tables;
 mod verdicts;

@@ -1,9 +1,7 @@
 //! The flags that say how data files are read.
 
-use std::path::PathBuf;
-
 use clap::{Args, ValueEnum};
-use gasnitrom::{Dataset, DecimalMark, Interpolation, Layout, Model, ReadOptions};
+use gasnitrom::{Dataset, DecimalMark, Interpolation, Layout, Model, Origin, ReadOptions};
 
 use crate::{Result, console};
 
@@ -121,7 +119,7 @@ impl Reading {
     }
 
     /// Reads data with these flags on top of `options`, and says what was read.
-    pub fn read(&self, paths: &[PathBuf], options: ReadOptions) -> Result<Dataset> {
+    pub fn read(&self, paths: &[impl Into<Origin> + Clone], options: ReadOptions) -> Result<Dataset> {
         let data = self.read_quietly(paths, options)?;
         let account = data.account();
         account.summary().iter().for_each(|(heading, line)| console::tell(heading, line));
@@ -129,7 +127,7 @@ impl Reading {
         Ok(data)
     }
 
-    pub fn read_quietly(&self, paths: &[PathBuf], mut options: ReadOptions) -> Result<Dataset> {
+    pub fn read_quietly(&self, paths: &[impl Into<Origin> + Clone], mut options: ReadOptions) -> Result<Dataset> {
         options.time.clone_from(&self.time);
         options.states.clone_from(&self.state);
         if !self.inputs.is_empty() {
@@ -160,12 +158,17 @@ impl Reading {
             InterpolationName::Linear => Interpolation::Linear,
             InterpolationName::Hold => Interpolation::Hold,
         });
-        let data = Dataset::read(paths, &options)?;
+        let data = Dataset::read_from(paths.iter().cloned().map(Into::into), &options)?;
         Ok(data.window(self.from.unwrap_or(f64::NEG_INFINITY), self.to.unwrap_or(f64::INFINITY))?)
     }
 
     /// Reads data that a model is to forecast.
-    pub fn read_for(&self, model: &Model, paths: &[PathBuf], first_state_only: bool) -> Result<Dataset> {
+    pub fn read_for(
+        &self,
+        model: &Model,
+        paths: &[impl Into<Origin> + Clone],
+        first_state_only: bool,
+    ) -> Result<Dataset> {
         let mut options = model.read_options();
         options.first_state_only = first_state_only && self.from.is_none();
         let data = self.read(paths, options)?;

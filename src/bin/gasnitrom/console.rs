@@ -1,5 +1,6 @@
 //! Results to standard output, and everything else to standard error.
 
+use std::cell::RefCell;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -15,7 +16,18 @@ pub fn plain(text: &str) -> String {
         .collect()
 }
 
+/// Hears the kind of a message, such as `note`, and its text.
+type Listener = Box<dyn Fn(&str, &str)>;
+
+thread_local! {
+    /// Takes the place of standard error, for a program that runs these files within itself.
+    pub static LISTENER: RefCell<Option<Listener>> = const { RefCell::new(None) };
+}
+
 pub fn tell(kind: &str, message: &str) {
+    if LISTENER.with_borrow(|listener| listener.as_ref().map(|hear| hear(kind, message))).is_some() {
+        return;
+    }
     // There is nowhere left to report a failure of standard error.
     let _ = writeln!(io::stderr(), "{kind}: {}", plain(message));
 }

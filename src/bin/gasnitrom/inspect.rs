@@ -4,13 +4,14 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use gasnitrom::{Bounds, Model};
+use gasnitrom::{Bounds, Mode, Model};
 use serde_json::{Value, json};
 
 use crate::Result;
 use crate::console::{self, field};
 
 const MOST_NAMES: usize = 12;
+const MOST_MODES: usize = 12;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -22,7 +23,7 @@ pub struct Arguments {
 }
 
 pub fn summary(model: &Model) -> Result<Value> {
-    let certificate = model.certificate()?;
+    let (certificate, linearization) = (model.certificate()?, model.linearized()?);
     Ok(json!({
         "rank": model.rank(),
         "states": model.width(),
@@ -33,6 +34,8 @@ pub fn summary(model: &Model) -> Result<Value> {
         "parameters": model.parameters(),
         "metadata": model.metadata(),
         "linear_growth_rate": model.dynamics().growth_rate()?,
+        "eigenvalues": { "about_equilibrium": linearization.is_equilibrium, "modes": linearization.modes()? },
+        "equations": model.equations(),
         "certified": certificate.as_ref().is_some_and(|certificate| certificate.holds()),
         "certificate": certificate,
     }))
@@ -92,6 +95,41 @@ pub fn certificate(model: &Model) -> Result<Vec<String>> {
     Ok(lines)
 }
 
+fn eigenvalues(model: &Model) -> Result<Vec<String>> {
+    let linearization = model.linearized()?;
+    let modes = linearization.modes()?;
+    let about = match linearization.state.to_vec() {
+        _ if !linearization.is_equilibrium => "the middle of the training data, as no equilibrium was found".to_owned(),
+        state if state.len() > MOST_NAMES => "an equilibrium".to_owned(),
+        state => {
+            format!("the equilibrium ({})", state.iter().map(|x| format!("{x:.3e}")).collect::<Vec<_>>().join(", "))
+        }
+    };
+    let family = if model.parameters().is_empty() { "" } else { ", at the middle of the parameters' ranges" };
+    let row = |cells: [String; 4]| cells.map(|cell| format!("{cell:>15}")).concat();
+    let line = |mode: &Mode| {
+        let if_oscillating = |value: f64| if mode.frequency > 0.0 { format!("{value:.4e}") } else { "-".to_owned() };
+        let [frequency, period, damping] =
+            [mode.frequency, mode.frequency.recip(), mode.damping_ratio].map(if_oscillating);
+        row([format!("{:.4e}", mode.growth_rate), frequency, period, damping])
+    };
+    let mut lines = vec![
+        field("eigenvalues", format!("about {about}{family}; frequencies are in cycles per unit of time")),
+        row(["growth rate", "frequency", "period", "damping ratio"].map(str::to_owned)),
+    ];
+    lines.extend(modes.iter().take(MOST_MODES).map(line));
+    lines.extend(
+        (modes.len() > MOST_MODES).then(|| field("", format!("… {} modes in all, which --json lists", modes.len()))),
+    );
+    Ok(lines)
+}
+
+fn equations(model: &Model) -> Option<Vec<String>> {
+    let equations = model.equations()?;
+    let lines = equations.lines.iter().map(|line| format!("  {}", console::plain(line)));
+    Some([field("equations", equations.caption())].into_iter().chain(lines).collect())
+}
+
 fn counted(count: usize, names: &[String]) -> String {
     match names.len() {
         0 => count.to_string(),
@@ -100,25 +138,30 @@ fn counted(count: usize, names: &[String]) -> String {
     }
 }
 
+pub fn description(model: &Model) -> Result<Vec<String>> {
+    let metadata = model.metadata();
+    let mut lines = vec![
+        field("method", &metadata.method),
+        field("rank", model.rank().to_string()),
+        field("states", counted(model.width(), &metadata.state_names)),
+        field("inputs", counted(model.inputs(), &metadata.input_names)),
+        field(
+            "linear growth",
+            format!("{:.3e}, the largest real part of an eigenvalue of A", model.dynamics().growth_rate()?),
+        ),
+    ];
+    lines.extend(crate::summary::terms(model));
+    lines.extend(metadata.settings.iter().map(|(name, value)| field(&console::plain(name), value)));
+    let sections = [Some(lines), Some(eigenvalues(model)?), equations(model), Some(certificate(model)?)];
+    Ok(sections.into_iter().flatten().collect::<Vec<_>>().join(&String::new()))
+}
+
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let model = Model::load(&arguments.model)?;
     if arguments.json {
         console::print_json(&summary(&model)?)?;
     } else {
-        let metadata = model.metadata();
-        let mut lines = vec![
-            field("method", &metadata.method),
-            field("rank", model.rank().to_string()),
-            field("states", counted(model.width(), &metadata.state_names)),
-            field("inputs", counted(model.inputs(), &metadata.input_names)),
-            field(
-                "linear growth",
-                format!("{:.3e}, the largest real part of an eigenvalue of A", model.dynamics().growth_rate()?),
-            ),
-        ];
-        lines.extend(crate::summary::terms(&model));
-        lines.extend(metadata.settings.iter().map(|(name, value)| field(&console::plain(name), value)));
-        console::print(&[lines, certificate(&model)?].join(&String::new()))?;
+        console::print(&description(&model)?)?;
     }
     let is_refuted = model.certificate()?.is_some_and(|certificate| !certificate.holds());
     Ok(if is_refuted { ExitCode::FAILURE } else { ExitCode::SUCCESS })

@@ -1,22 +1,26 @@
 //! The `gasnitrom` command: a thin layer over the library.
+//!
+//! The Python package compiles these files too, for its own copy of the command and for its keywords.
 
-mod arguments;
+pub(crate) mod arguments;
 mod check_gradient;
-mod console;
+pub(crate) mod console;
 mod describe;
-mod evaluate;
+pub(crate) mod evaluate;
 mod fit;
-mod inspect;
-mod interruption;
+pub(crate) mod inspect;
+pub(crate) mod interruption;
 mod predict;
-mod summary;
-mod training;
+pub(crate) mod report;
+pub(crate) mod summary;
+pub(crate) mod training;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+pub(crate) type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 /// Small, provably stable models of large dynamical systems, learned from their trajectories.
 #[derive(Parser)]
@@ -36,14 +40,16 @@ enum Action {
     Predict(predict::Arguments),
     /// Compare a model's forecasts with trajectories
     Evaluate(evaluate::Arguments),
-    /// Show a model, and recompute its stability certificate
+    /// Write one HTML page that shows a model and its forecasts of trajectories
+    Report(report::Arguments),
+    /// Show a model, its eigenvalues and equations, and recompute its stability certificate
     Inspect(inspect::Arguments),
     /// Check the closed-form gradient against autodiff and finite differences
     CheckGradient(check_gradient::Arguments),
 }
 
 /// The library turns its decoders' panics on a damaged file into errors, so they need no report of their own.
-fn quieten_decoders() {
+pub(crate) fn quieten_decoders() {
     const DECODERS: [&str; 4] = ["polars", "hdf5-reader", "calamine", "lzf"];
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -53,13 +59,14 @@ fn quieten_decoders() {
     }));
 }
 
-fn main() -> ExitCode {
-    quieten_decoders();
-    let outcome = match Command::parse().action {
+/// Runs a command line, which begins with the program's name.
+pub(crate) fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let outcome = match Command::parse_from(words).action {
         Action::Describe(arguments) => describe::run(&arguments),
         Action::Fit(arguments) => fit::run(&arguments),
         Action::Predict(arguments) => predict::run(&arguments),
         Action::Evaluate(arguments) => evaluate::run(&arguments),
+        Action::Report(arguments) => report::run(&arguments),
         Action::Inspect(arguments) => inspect::run(&arguments),
         Action::CheckGradient(arguments) => check_gradient::run(&arguments),
     };
@@ -67,4 +74,9 @@ fn main() -> ExitCode {
         console::tell("error", &error.to_string());
         ExitCode::FAILURE
     })
+}
+
+fn main() -> ExitCode {
+    quieten_decoders();
+    run(std::env::args_os())
 }

@@ -6,6 +6,7 @@ mod inputs;
 mod log;
 mod npy_file;
 mod options;
+mod origin;
 mod per_state;
 mod series;
 mod table;
@@ -18,6 +19,7 @@ pub(crate) use self::arrays::array_of;
 use self::log::{Flag, Log};
 pub(crate) use self::options::Habits;
 pub use self::options::ReadOptions;
+pub use self::origin::{HeldArray, HeldColumn, Origin};
 use super::format::source::Source;
 use super::format::{Contents, Format};
 use super::{Dataset, Trajectory};
@@ -95,6 +97,16 @@ impl Reader {
         }
     }
 
+    fn read_origin(&mut self, origin: &Origin) -> Result<()> {
+        let Some(contents) = origin.contents() else { return self.read(&origin.name) };
+        self.log.begin(&origin.name);
+        let runs = match contents {
+            Contents::Table(columns) => table::trajectories(columns, &self.options, &mut self.log),
+            Contents::Arrays(arrays) => arrays::trajectories(arrays, &self.options, &mut self.log),
+        };
+        runs.map(|runs| self.add(&origin.name, runs)).map_err(|error| error.in_file(&origin.name))
+    }
+
     fn read(&mut self, path: &Path) -> Result<()> {
         if !path.is_dir() {
             return read_file(path, &self.options, &mut self.log).map(|runs| self.add(path, runs));
@@ -128,9 +140,14 @@ impl Dataset {
     /// `hdf5` adds HDF5, NetCDF-4 and MATLAB v7.3, and `xlsx` adds workbooks. `.npy` and large HDF5
     /// snapshots stay on disk and are streamed when needed. [`account`](Self::account) tells what was read.
     pub fn read<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>, options: &ReadOptions) -> Result<Self> {
+        Self::read_from(paths.into_iter().map(Origin::from), options)
+    }
+
+    /// Like [`read`](Self::read), but it also takes tables and arrays in memory.
+    pub fn read_from(origins: impl IntoIterator<Item = Origin>, options: &ReadOptions) -> Result<Self> {
         options.step.map_or(Ok(()), |step| expect_positive("the time step", step))?;
         let mut reader = Reader { options: options.clone(), runs: Vec::new(), log: Log::default() };
-        paths.into_iter().try_for_each(|path| reader.read(path.as_ref()))?;
+        origins.into_iter().try_for_each(|origin| reader.read_origin(&origin))?;
         Ok(Self { notices: reader.log.finish(options), ..Self::new(reader.runs)? })
     }
 

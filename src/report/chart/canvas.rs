@@ -7,8 +7,8 @@ use std::io::{self, Write};
 use std::sync::Once;
 
 use plotters::coord::Shift;
+use plotters::prelude::{Circle, PathElement, Polygon, RGBColor, Rectangle, WHITE};
 use plotters::prelude::{Color, DrawingArea, DrawingBackend, FontStyle, FontTransform, IntoDrawingArea, IntoFont};
-use plotters::prelude::{PathElement, Polygon, RGBColor, Rectangle, WHITE};
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::{Colour, Stroke};
@@ -114,6 +114,11 @@ impl<B: DrawingBackend> Canvas<B> {
     pub fn fill(&mut self, area: Area, colour: Colour) -> io::Result<()> {
         let corners = [Point::new(area.left, area.top).fine(), Point::new(area.right, area.bottom).fine()];
         self.root.draw(&Rectangle::new(corners, rgb(colour).filled())).map_err(failure)
+    }
+
+    pub fn dot(&mut self, centre: Point, radius: f64, colour: Colour) -> io::Result<()> {
+        let radius = (radius * OVERSAMPLING as f64) as u32;
+        self.root.draw(&Circle::new(centre.fine(), radius, rgb(colour).filled())).map_err(failure)
     }
 
     pub fn frame(&mut self, Area { left, top, right, bottom }: Area) -> io::Result<()> {

@@ -1,4 +1,4 @@
-//! A scalar field on a diverging colour scale, with equal aspect and a colour bar.
+//! A scalar field on a diverging colour scale, with a colour bar.
 
 use std::io;
 use std::ops::Range;
@@ -34,6 +34,12 @@ pub struct FieldPlot {
     pub quantity: String,
     /// Text across the middle, such as why there are no values.
     pub remark: String,
+    /// The label of the horizontal axis; `x` if empty.
+    pub x_label: String,
+    /// The label of the vertical axis; `y` if empty.
+    pub y_label: String,
+    /// Fills the panel, for axes that are in different units.
+    pub is_stretched: bool,
 }
 
 fn band_colour(band: i32) -> Colour {
@@ -120,6 +126,7 @@ impl FieldPlot {
         let width = (room.right - room.left).min(aspect * (room.bottom - room.top)).max(1.0);
         let left = room.centre().x - 0.5 * width;
         let inner = Area { left, right: left + width, bottom: (room.top + width / aspect).min(room.bottom), ..room };
+        let inner = if self.is_stretched { room } else { inner };
         if !self.values.is_empty() {
             self.paint(canvas, inner)?;
         }
@@ -130,7 +137,9 @@ impl FieldPlot {
             y: Axis::new(Scale::Linear, &self.y_range),
         };
         axes.draw(canvas, false)?;
-        axes.label(canvas, [&self.title, "x", "y"], 46.0)?;
+        let x_label = if self.x_label.is_empty() { "x" } else { &self.x_label };
+        let y_label = if self.y_label.is_empty() { "y" } else { &self.y_label };
+        axes.label(canvas, [&self.title, x_label, y_label], 46.0)?;
         self.draw_colour_bar(canvas, Area { left: inner.right + 12.0, right: inner.right + 26.0, ..inner })
     }
 }

@@ -23,12 +23,15 @@ pub struct Curve {
     pub points: Vec<[f64; 2]>,
     /// An x to mark with a cross at the top of the plot, such as the time of a blow-up.
     pub mark: Option<f64>,
+    /// Draws a dot at each point, in place of the line.
+    pub(crate) as_dots: bool,
 }
 
 impl Curve {
     /// A curve through the pairs of `x` and `y`.
     pub fn new(label: impl Into<String>, stroke: Stroke, x: &[f64], y: impl IntoIterator<Item = f64>) -> Self {
-        Self { label: label.into(), stroke, points: x.iter().zip(y).map(|(&x, y)| [x, y]).collect(), mark: None }
+        let points = x.iter().zip(y).map(|(&x, y)| [x, y]).collect();
+        Self { label: label.into(), stroke, points, mark: None, as_dots: false }
     }
 }
 
@@ -117,6 +120,11 @@ impl LinePlot {
         for curve in &self.curves {
             let finite = curve.points.iter().filter(|point| point.iter().all(|value| value.is_finite()));
             let points: Vec<Point> = finite.map(|&[x, y]| axes.point(x, y)).collect();
+            if curve.as_dots {
+                let mut visible = points.iter().filter(|&&point| visible_part(point, point, inner).is_some());
+                visible.try_for_each(|&point| canvas.dot(point, 2.2 * curve.stroke.width, curve.stroke.colour))?;
+                continue;
+            }
             let mut piece = Vec::new();
             for pair in points.windows(2) {
                 let part = visible_part(pair[0], pair[1], inner);

@@ -3,6 +3,8 @@
 mod axes;
 mod canvas;
 mod field;
+#[cfg(feature = "html")]
+mod inline;
 mod lines;
 mod style;
 
@@ -14,6 +16,8 @@ use plotters::prelude::{BitMapBackend, DrawingBackend, SVGBackend};
 pub use self::axes::Scale;
 use self::canvas::{Anchor, Area, Canvas, OVERSAMPLING, Point};
 pub use self::field::FieldPlot;
+#[cfg(feature = "html")]
+pub(super) use self::inline::Size;
 pub use self::lines::{Curve, LinePlot};
 pub use self::style::{Colour, Dash, Stroke};
 use crate::atomic::write_atomically;
@@ -33,6 +37,15 @@ pub enum Panel {
     Lines(LinePlot),
     /// A scalar field.
     Field(FieldPlot),
+}
+
+impl Panel {
+    fn draw(&self, canvas: &mut Canvas<impl DrawingBackend>, area: Area) -> io::Result<()> {
+        match self {
+            Self::Lines(plot) => plot.draw(canvas, area),
+            Self::Field(plot) => plot.draw(canvas, area),
+        }
+    }
 }
 
 /// Panels in a grid, under a title and above one legend, which therefore covers no data.
@@ -138,10 +151,7 @@ impl Chart {
             let (row, column) = (index / self.columns.max(1), index % self.columns.max(1));
             let (left, top) = (column as f64 * width, TITLE_HEIGHT + row as f64 * height);
             let area = Area { left, top, right: left + width, bottom: top + height };
-            match panel {
-                Panel::Lines(plot) => plot.draw(&mut canvas, area)?,
-                Panel::Field(plot) => plot.draw(&mut canvas, area)?,
-            }
+            panel.draw(&mut canvas, area)?;
         }
         for LegendEntry { curve, row, left } in legend {
             let middle = self.grid_bottom() + (*row as f64 + 0.5) * LEGEND_ROW_HEIGHT;

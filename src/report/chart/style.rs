@@ -42,7 +42,7 @@ pub enum Dash {
 
 impl Dash {
     /// The lengths that are drawn and skipped in turn, in pixels.
-    pub(super) fn pattern(self) -> &'static [f64] {
+    pub(crate) fn pattern(self) -> &'static [f64] {
         match self {
             Self::Solid => &[f64::INFINITY],
             Self::Long => &[13.0, 4.0],

@@ -14,9 +14,9 @@ use crate::simulate::Evaluation;
 const MOST_TRAJECTORIES: usize = 6;
 const MOST_VARIABLES: usize = 3;
 const MOST_POINTS: usize = 4000;
-const TRUTH: Stroke = Stroke { colour: Colour::BLACK, dash: Dash::Solid, width: 1.6 };
-const FORECAST: Stroke = Stroke { colour: Colour::VERMILION, dash: Dash::Short, width: 2.0 };
-const PROJECTION: Stroke = Stroke { colour: Colour::BLUE, dash: Dash::Dotted, width: 2.0 };
+pub(crate) const TRUTH: Stroke = Stroke { colour: Colour::BLACK, dash: Dash::Solid, width: 1.6 };
+pub(crate) const FORECAST: Stroke = Stroke { colour: Colour::VERMILION, dash: Dash::Short, width: 2.0 };
+pub(crate) const PROJECTION: Stroke = Stroke { colour: Colour::BLUE, dash: Dash::Dotted, width: 2.0 };
 
 /// From each of a few equal parts of the state, or of the fitted outputs, the variable that the model moves most.
 fn shown_variables(model: &Model) -> Vec<usize> {

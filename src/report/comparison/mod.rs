@@ -5,6 +5,8 @@ mod chart;
 
 #[cfg(feature = "charts")]
 pub use self::chart::comparison_chart;
+#[cfg(feature = "html")]
+pub(super) use self::chart::{FORECAST, PROJECTION, TRUTH};
 use super::Table;
 use crate::data::Dataset;
 use crate::simulate::Evaluation;

@@ -1,0 +1,105 @@
+"""Fitting, and checking the gradient that a fit follows."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from . import _native
+from ._data import Target, read
+from ._errors import SettingsError, warn
+from ._keywords import check_keywords, command_line, in_keywords, listing
+from ._model import Model
+from ._progress import Progress, watcher
+from ._results import FitReport, GradientCheck, HeldOut
+from ._types import Data, Inputs, Parameters, Path, Times
+
+
+class FitInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a fit. If this was not caught, the best model is `sys.last_value.model`."""
+
+    __module__ = "gasnitrom"
+
+    model: Model
+    """The best model so far."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    time_budget: float | None
+    checkpoint: Path | None
+    resume: bool
+
+
+def _report(fitted: "_native.Fitted") -> FitReport:
+    fields = json.loads(fitted["report"])
+    advice = fields["advice"] and in_keywords(fields["advice"])
+    text = fitted["text"].replace(fields["advice"], advice) if advice else fitted["text"]
+    return FitReport(fields | {"held_out": HeldOut(fields["held_out"]), "advice": advice}, text)
+
+
+def fit(
+    data: Data,
+    t: Times = None,
+    inputs: Inputs = None,
+    *,
+    parameters: Parameters = None,
+    time_budget: float | None = None,
+    checkpoint: Path | None = None,
+    resume: bool = False,
+    progress: bool | Callable[[Progress], object] | None = None,
+    **options: Any,
+) -> Model:
+    """Fit a model to trajectories, and judge it on held-out data.
+
+    A poor fit is no error: it warns, and `model.verdict` says so. Other Python threads run meanwhile.
+
+    Args:
+        data: One run or a list of them. A run is an array with a row for each time, a DataFrame, a mapping of names
+            to arrays, or the path of a file or folder. A large array is read in blocks, and not copied.
+        t: The times, for all runs or as a list with those of each; or the name of their column.
+        inputs: Likewise the inputs: a row for each time, a function of time, or the names of columns.
+        parameters: What is constant within a run: a value for each run, a mapping of names to those, or names.
+        time_budget: The seconds to share among the stages of training.
+        checkpoint: A file to keep finished stages in.
+        resume: Continues from that file.
+        progress: Whether to show progress; by default, in a terminal or a notebook. A function is given it instead.
+        **options: The flags of `gasnitrom fit`, listed below. Where a flag takes a file, an array or a model will do.
+
+    Raises:
+        FitInterrupted: At Ctrl-C, with the best model so far.
+
+    Options:
+    """
+    if resume and checkpoint is None:
+        raise SettingsError("there is nothing to resume from. Give the file as `checkpoint`.")
+    start = options.get("start")
+    if isinstance(start, Model) and options.get("rank") is None and options.get("energy") is None:
+        options["rank"] = start.rank
+    check_keywords(options, reading_only=False)
+    runs = read(data, t, inputs, parameters, options, Target())
+    with command_line(options, for_reading=False) as words, watcher(progress) as watch:
+        fitted = _native.fit(runs, words, Execution(time_budget, checkpoint, resume), watch)
+    model = Model(fitted["model"], _report(fitted), runs)
+    interruption = fitted["interruption"]
+    if isinstance(interruption, KeyboardInterrupt):
+        interruption = FitInterrupted("the best model so far is this exception's `model`: see sys.last_value.model")
+        interruption.model = model
+    if interruption is not None:
+        raise interruption
+    warn(map(in_keywords, fitted["notices"]))
+    return model
+
+
+fit.__doc__ = (fit.__doc__ or "").rstrip(" ") + listing()
+
+
+def check_gradient(
+    data: Data, t: Times = None, inputs: Inputs = None, *, parameters: Parameters = None, **options: Any
+) -> GradientCheck:
+    """Check the gradient of the cost that `fit` would minimise against autodiff and finite differences."""
+    check_keywords(options, reading_only=False)
+    runs = read(data, t, inputs, parameters, options, Target())
+    with command_line(options, for_reading=False) as words:
+        result = json.loads(_native.check_gradient(runs, words))
+    return GradientCheck({"passed": result["passed"], **result["report"]}, result["text"])

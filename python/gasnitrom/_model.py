@@ -1,0 +1,340 @@
+"""A fitted model."""
+
+import importlib
+import json
+import math
+import pathlib
+import tempfile
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _forecast, _native, _parameters
+from ._data import Target, read
+from ._errors import DataError, Error, SettingsError, warn
+from ._held import as_times
+from ._keywords import check_keywords
+from ._page import Page
+from ._results import Bounds, Certificate, Evaluation, FitReport, Linearization, Mode, RunErrors
+from ._types import Data, Floats, Inputs, Parameters, Path, States, Times
+
+_TITLE = "gasnitrom model"
+
+
+class Model:
+    """A reduced model in the data's own units, from `fit`, `load` or `from_opinf`.
+
+        z = encoder @ (x − offset)      dz/dt = c + A z + H:zz + B u      x̂ = offset + decoder @ z
+
+    It may also have a cubic term `G`, a `curvature` in its decoder, `parameters` and a `history`.
+    It cannot be changed, and it pickles. `print` shows what `gasnitrom inspect` does, and a notebook its HTML report.
+    """
+
+    __module__ = "gasnitrom"
+
+    def __init__(
+        self, compiled: _native.Model, report: FitReport | None = None, data: _native.Data | None = None
+    ) -> None:
+        self._compiled, self._report, self._data = compiled, report, data
+
+    @cached_property
+    def arrays(self) -> Mapping[str, Floats]:
+        """Every operator, read-only, under its name in the model file."""
+        arrays = self._compiled.arrays()
+        del arrays["format_version"]
+        for array in arrays.values():
+            array.flags.writeable = False
+        return MappingProxyType(arrays)
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return dict(json.loads(self._compiled.summary()))
+
+    @cached_property
+    def _metadata(self) -> dict[str, Any]:
+        return dict(json.loads(self._compiled.metadata()))
+
+    @property
+    def encoder(self) -> Floats:
+        """With shape (rank, states)."""
+        return self.arrays["encoder"]
+
+    @property
+    def decoder(self) -> Floats:
+        """With shape (states, rank)."""
+        return self.arrays["decoder"]
+
+    @property
+    def offset(self) -> Floats:
+        """The state at the latent origin."""
+        return self.arrays["offset"]
+
+    @property
+    def c(self) -> Floats:
+        """The constant term, with shape (rank,)."""
+        return self.arrays["c"]
+
+    @property
+    def A(self) -> Floats:
+        """The linear term, with shape (rank, rank)."""
+        return self.arrays["A"]
+
+    @property
+    def H(self) -> Floats:
+        """The quadratic term, with shape (rank, rank, rank). It acts as `H @ z @ z`."""
+        return self.arrays["H"]
+
+    @property
+    def G(self) -> Floats | None:
+        """The cubic term, if there is one, with four axes. It acts as `G @ z @ z @ z`."""
+        return self.arrays.get("G")
+
+    @property
+    def curvature(self) -> Floats | None:
+        """If the decoder is quadratic, what it adds for each product zⱼzₖ, in the order of `np.tril_indices`."""
+        return self.arrays.get("curvature")
+
+    @property
+    def B(self) -> Floats:
+        """The input matrix, with shape (rank, inputs). A parameter counts as an input, and its column is zero."""
+        return self.arrays["B"]
+
+    @property
+    def lyapunov(self) -> Floats | None:
+        """P, if the model claims that zᵀPz is a Lyapunov function."""
+        return self.arrays.get("lyapunov")
+
+    @property
+    def rank(self) -> int:
+        """The number of latent states."""
+        return self._compiled.rank
+
+    @property
+    def state_names(self) -> list[str]:
+        """Empty if the states have none."""
+        return list(self._metadata["state_names"])
+
+    @property
+    def input_names(self) -> list[str]:
+        """Empty if the inputs have none."""
+        return list(self._metadata["input_names"])
+
+    @property
+    def history(self) -> int:
+        """The number of snapshots that a forecast begins from."""
+        return self._compiled.history
+
+    @cached_property
+    def _target(self) -> Target:
+        return Target(self._compiled, self.input_names or _parameters.numbered("u", self._compiled.inputs))
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, float]]:
+        """The lowest and highest value of each parameter, by name.
+
+        The operators are those at the middle of these ranges. `arrays` has their slopes, as `A_1`, `H_1` and so on.
+        """
+        ranges = self.arrays["parameters"].tolist() if self._compiled.parameters else []
+        return {self._target.channels[int(place)]: (lowest, highest) for place, lowest, highest in ranges}
+
+    @property
+    def report(self) -> FitReport | None:
+        """The account of the fit. A pickle keeps it, but a model file does not."""
+        return self._report
+
+    @property
+    def verdict(self) -> str | None:
+        """`good`, `beaten` or `poor`; `None` for a model that gasnitrom did not fit."""
+        verdict: str | None = self._metadata["settings"].get("verdict")
+        return verdict
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """The proof that no forecast can blow up; `None` if the model claims none."""
+        fields = self._summary["certificate"]
+        if fields is None:
+            return None
+        bounds = fields["bounds"] and Bounds(fields["bounds"])
+        return Certificate({"holds": self._summary["certified"], **fields, "bounds": bounds})
+
+    @property
+    def modes(self) -> list[Mode]:
+        """The eigenvalues of `linearized()` as frequencies and damping, from the least damped to the most."""
+        return [Mode(fields) for fields in self._summary["eigenvalues"]["modes"]]
+
+    @property
+    def equations(self) -> list[str] | None:
+        """A small model's dynamics as text: in the data's own states where the rank equals their number."""
+        written = self._summary["equations"]
+        return None if written is None else list(written["lines"])
+
+    def forecast(
+        self,
+        x0: ArrayLike | Mapping[str, ArrayLike],
+        t: ArrayLike,
+        inputs: Inputs = None,
+        *,
+        parameters: Parameters = None,
+        tolerance: float | None = None,
+        midpoint: int | None = None,
+    ) -> States:
+        """The states at the times `t`, a row for each, starting from `x0` at the first of them.
+
+        Args:
+            x0: A state, or a batch of them along a first axis, which the result then has too and which runs on
+                all cores. A DataFrame, one of its rows or a mapping is matched to the states by name. With a `history`,
+                each is that many snapshots.
+            t: Increasing times, which begin with those of `x0`.
+            inputs: A row for each time, constants, or a function of time. A batch may have one for each forecast.
+            parameters: Their values, in order or by name; a batch may have a row for each forecast. If this is not
+                given, they are among `inputs`.
+            tolerance: The error allowed in each step, relative to the size of the state; 1e-9 by default.
+            midpoint: Takes this many fixed, stable steps between times, in place of adaptive ones.
+
+        Raises:
+            BlowUpError: If a model without a certificate blows up.
+        """
+        times = as_times(t)
+        starts = _forecast.starts_of(x0, self._compiled.width, self.history, self._metadata)
+        places = [] if parameters is None else self._compiled.parameters
+        if parameters is None and inputs is None and self.parameters:
+            raise DataError(f"the model depends on {', '.join(self.parameters)}. Give `parameters`.")
+        names = [name for place, name in enumerate(self.input_names) if place not in places]
+        signals = _forecast.inputs_of(inputs, self._compiled.inputs - len(places), names, len(times), starts)
+        if parameters is not None:
+            columns = _parameters.columns_of(parameters, list(self.parameters), len(starts.values))
+            signals = _forecast.with_parameters(signals, columns, places)
+        request = _forecast.Request(starts.values, times, signals, tolerance, midpoint)
+        return _forecast.run(self._compiled, request, starts)
+
+    def evaluate(
+        self,
+        data: Data,
+        t: Times = None,
+        inputs: Inputs = None,
+        *,
+        parameters: Parameters = None,
+        score_from: float = -math.inf,
+        **options: Any,
+    ) -> Evaluation:
+        """Forecast each run from its start, and score the times from `score_from` on.
+
+        The data, and the options for reading them, are as for `fit`.
+        """
+        check_keywords(options, reading_only=True)
+        scores = self._compiled.evaluate(read(data, t, inputs, parameters, options, self._target), score_from)
+        runs = zip(json.loads(scores["summaries"]), scores["series"], strict=True)
+        return Evaluation([RunErrors(summary | series) for summary, series in runs], scores["text"])
+
+    def html_report(
+        self,
+        data: Data | None = None,
+        t: Times = None,
+        inputs: Inputs = None,
+        *,
+        parameters: Parameters = None,
+        score_from: float = -math.inf,
+        title: str = _TITLE,
+        **options: Any,
+    ) -> Page:
+        """The page of `gasnitrom report`, with arguments as for `evaluate`.
+
+        Without data it shows those of the fit. A model that was loaded or unpickled has none, and shows no forecasts.
+        """
+        if data is None and (options or any(given is not None for given in (t, inputs, parameters))):
+            raise DataError("options for reading data were given, but no data. Give the data first.")
+        check_keywords(options, reading_only=True)
+        runs = self._data if data is None else read(data, t, inputs, parameters, options, self._target)
+        return Page(_native.Page(title, self._compiled, runs, score_from))
+
+    def _at(self, parameters: Parameters) -> _native.Model:
+        if parameters is None:
+            return self._compiled
+        columns = _parameters.columns_of(parameters, list(self.parameters), 1)
+        return self._compiled.at_parameters([values[0] for values in columns.values()])
+
+    def _without_parameters(self, input_matrix: Floats) -> Floats:
+        return np.delete(input_matrix, self._compiled.parameters, axis=1)
+
+    @property
+    def equilibrium(self) -> Floats | None:
+        """The state that `linearized()` is about, if an equilibrium was found. It need not be stable."""
+        found = self._compiled.linearized(None)
+        return found["arrays"]["state"] if found["is_equilibrium"] else None
+
+    def linearized(self, about: ArrayLike | None = None, *, parameters: Parameters = None) -> Linearization:
+        """A, B and C for small disturbances about `equilibrium`, or about another state.
+
+        Parameters are at the middle of their ranges unless they are given, and have no columns in B.
+        For python-control, write `control.ss(*model.linearized(), 0)`.
+        """
+        starts = None if about is None else _forecast.starts_of(about, self._compiled.width, 1, self._metadata)
+        found = self._at(parameters).linearized(None if starts is None else starts.values.ravel())
+        if about is None and not found["is_equilibrium"]:
+            warn(["no equilibrium was found, so this is about the middle of the training data; choose with `about`"])
+        arrays = found["arrays"]
+        return Linearization(arrays["A"], self._without_parameters(arrays["B"]), arrays["C"])
+
+    def save(self, path: Path) -> None:
+        """Write the model file: `.npz`, or `.mat` for MATLAB."""
+        self._compiled.save(path)
+
+    def to_opinf(self, *, parameters: Parameters = None) -> Any:
+        """The same model as an `opinf.ROM`, whose arrays have a column for each time.
+
+        A model with parameters needs their values. One with a history or a quadratic decoder is refused.
+        """
+        if self.history > 1 or self.curvature is not None:
+            part, option = ("a history", "history") if self.history > 1 else ("a quadratic decoder", "decoder")
+            raise SettingsError(f"an opinf ROM cannot hold {part}. Fit without `{option}`.")
+        if self.parameters and parameters is None:
+            raise SettingsError(f"an opinf ROM cannot hold the parameters {list(self.parameters)}. Give `parameters`.")
+        arrays = self._at(parameters).arrays()
+        arrays["B"] = self._without_parameters(arrays["B"])
+        return importlib.import_module("._opinf", __package__).rom_of(arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The model file, which every later release reads.
+        with tempfile.TemporaryDirectory(prefix="gasnitrom-") as folder:
+            path = pathlib.Path(folder, "model.npz")
+            self.save(path)
+            return _unpickled, (path.read_bytes(), self._report)
+
+    def __repr__(self) -> str:
+        sizes = f"rank {self.rank}, {self._compiled.width} states, {self._compiled.inputs} inputs"
+        verdict = "" if self.verdict is None else f", verdict {self.verdict!r}"
+        return f"<gasnitrom.Model: {sizes}, {'certified' if self.certificate else 'not certified'}{verdict}>"
+
+    def __str__(self) -> str:
+        return self._compiled.description()
+
+    def _repr_html_(self) -> str:
+        try:
+            return self.html_report()._repr_html_()
+        except Error:
+            # Streamed data may be gone by now.
+            return Model(self._compiled).html_report()._repr_html_()
+
+
+def _unpickled(file: bytes, report: FitReport | None) -> Model:
+    with tempfile.TemporaryDirectory(prefix="gasnitrom-") as folder:
+        path = pathlib.Path(folder, "model.npz")
+        path.write_bytes(file)
+        return Model(_native.Model.load(path), report)
+
+
+def load(path: Path) -> Model:
+    """Read a model file, from `Model.save` or from the command."""
+    return Model(_native.Model.load(path))
+
+
+def from_opinf(rom: Any) -> Model:
+    """The model of a fitted, continuous `opinf.ROM` or `opinf.models.ContinuousModel`.
+
+    It has no certificate. To stabilise and refine it, pass it to `fit` as `start`.
+    """
+    return Model(_native.Model(importlib.import_module("._opinf", __package__).arrays_of(rom)))

@@ -1,0 +1,185 @@
+"""What the library reports. The fields are the keys of the command's JSON."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, overload
+
+from ._types import Floats
+
+
+class _Record(Mapping[str, Any]):
+    """Fields that can be read as attributes, or as a mapping."""
+
+    #: JSON has `null` for an infinite error.
+    _infinite_if_none: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, fields: Mapping[str, Any], text: str | None = None) -> None:
+        self._fields, self._text = dict(fields), text
+        self._fields.update((name, math.inf) for name in self._infinite_if_none if fields[name] is None)
+        vars(self).update(self._fields)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._fields[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __repr__(self) -> str:
+        return self._text or f"{type(self).__name__}({', '.join(f'{key}={item!r}' for key, item in self.items())})"
+
+
+class HeldOut(_Record):
+    """Errors on data that the model was not fitted to, against those data's variation."""
+
+    _infinite_if_none = ("error",)
+
+    data: str | None
+    """What was held out, in words. `None` if nothing was, and the errors are those of the training data."""
+    error: float
+    """The error of the chosen model."""
+    opinf: float | None
+    """That of Operator Inference, if it was tried and did not blow up."""
+    unconstrained: float | None
+    """Likewise, that of the best model without a guarantee."""
+    floor: float
+    """What projection at this rank leaves, with no dynamics."""
+    noise: float
+    """The estimated noise in the data; zero if it does not matter."""
+
+
+class FitReport(_Record):
+    """The verdict on a fit, and its choices. It has every key of `report` in `gasnitrom fit --json`."""
+
+    verdict: Literal["good", "beaten", "poor"]
+    """Whether the model can be trusted on data like these."""
+    advice: str | None
+    """Unless the verdict is good, the likely cause and the option to try."""
+    held_out: HeldOut
+    """The errors that the verdict rests on."""
+    caveats: list[str]
+    """What the certificate and the verdict do not promise."""
+    stop: str
+    """Why the last optimisation ended."""
+    seconds: float
+    """The time that the fit took."""
+
+
+class Bounds(_Record):
+    """With inputs no larger than U, ‖z‖ₚ approaches the ball of radius `radius + input_gain * U`, and stays in it."""
+
+    decay_rate: float
+    """The least rate of that approach."""
+    radius: float
+    """Zero for a model that comes to rest."""
+    input_gain: float
+    """How much a unit of input adds to the radius."""
+    state_gain: float
+    """The most that ‖x − offset‖ can be for each unit of ‖z‖ₚ."""
+    curvature_gain: float
+    """What a quadratic decoder adds to that for each unit of ‖z‖ₚ²."""
+
+
+class Certificate(_Record):
+    """The proof that no forecast can blow up, recomputed from the operators. It is true if it holds."""
+
+    holds: bool
+    """Whether every check passes."""
+    smallest_metric_eigenvalue: float
+    """Of P; it must be positive."""
+    largest_growth_eigenvalue: float
+    """Of PA + AᵀP; it must be negative, unless a cubic term holds the model."""
+    energy_residual: float
+    """The relative size of zᵀP(H:zz); it must be rounding, with the same exception."""
+    bounds: Bounds | None
+    """What follows, if it holds."""
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+class Mode(_Record):
+    """A real eigenvalue λ, or a conjugate pair, in the data's unit of time."""
+
+    growth_rate: float
+    """Re λ."""
+    angular_frequency: float
+    """|Im λ|."""
+    frequency: float
+    """The same in cycles per unit of time."""
+    damping_ratio: float
+    """−Re λ / |λ|."""
+
+
+class GradientCheck(_Record):
+    """The closed-form gradient against autodiff and finite differences. It is true if it passed."""
+
+    passed: bool
+    """Whether every block is within both tolerances."""
+    blocks: list[dict[str, Any]]
+    """The distances for each block of parameters."""
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+class RunErrors(_Record):
+    """How the forecast of one run compares with it. Errors are infinite after a blow-up."""
+
+    _infinite_if_none = ("error", "variation_error")
+
+    name: str
+    error: float
+    """‖X − X̂‖ / ‖X‖."""
+    variation_error: float
+    """‖X − X̂‖ / ‖X − its mean over time‖, which no offset flatters."""
+    projection_error: float
+    """The error that encoding and decoding each true state leaves, with no dynamics."""
+    blow_up: float | None
+    """The time of the blow-up, if there was one."""
+    t: Floats
+    """The scored times."""
+    error_by_time: Floats
+    """‖x − x̂‖ at each, against the root mean square of ‖x‖."""
+    projection_error_by_time: Floats
+    error_by_state: Floats
+
+
+class Evaluation(Sequence[RunErrors]):
+    """The errors of each run, and their means."""
+
+    def __init__(self, runs: list[RunErrors], text: str) -> None:
+        self._runs, self._text = runs, text
+
+    @property
+    def error(self) -> float:
+        """The mean over the runs of ‖X − X̂‖ / ‖X‖."""
+        return sum(run.error for run in self) / len(self)
+
+    @property
+    def variation_error(self) -> float:
+        """The same against the data's variation."""
+        return sum(run.variation_error for run in self) / len(self)
+
+    @overload
+    def __getitem__(self, index: int) -> RunErrors: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[RunErrors]: ...
+    def __getitem__(self, index: int | slice) -> RunErrors | list[RunErrors]:
+        return self._runs[index]
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+class Linearization(NamedTuple):
+    """dδz/dt = A δz + B u, and δx = C δz."""
+
+    A: Floats
+    B: Floats
+    C: Floats

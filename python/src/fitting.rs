@@ -1,0 +1,138 @@
+//! A fit on threads of its own, watched from the caller's.
+
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+use gasnitrom::{ErrorKind, Fit, FitOptions, Progress};
+use pyo3::prelude::*;
+use serde_json::json;
+
+use crate::data::Data;
+use crate::errors::{raise, raise_as, settings_error};
+use crate::flags::{parse, quietly};
+use crate::model::Model;
+use crate::threads::{lock, new_pool, unlocked};
+use crate::training::Training;
+use crate::{inspect, summary};
+
+const TIME_BETWEEN_LOOKS: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Default)]
+struct Latest {
+    phase: String,
+    fraction: f64,
+    cost: Option<f64>,
+}
+
+#[derive(Default)]
+struct Shared {
+    latest: Mutex<Option<Latest>>,
+    must_stop: AtomicBool,
+}
+
+impl Shared {
+    fn hear(&self, progress: Progress<'_>) {
+        let mut latest = lock(&self.latest);
+        let cost =
+            progress.cost.or(latest.as_ref().filter(|last| last.phase == progress.phase).and_then(|last| last.cost));
+        *latest = Some(Latest { phase: progress.phase.to_owned(), fraction: progress.fraction, cost });
+    }
+
+    /// Runs Python's signal handlers, which only its own thread can, and shows the progress.
+    fn look(&self, watch: &Bound<'_, PyAny>) -> PyResult<()> {
+        watch.py().check_signals()?;
+        let latest = lock(&self.latest).clone();
+        latest.map_or(Ok(()), |now| watch.call1((now.phase, now.fraction, now.cost)).map(drop))
+    }
+}
+
+/// `gasnitrom._fit.Execution`.
+#[derive(FromPyObject)]
+pub struct Execution {
+    time_budget: Option<f64>,
+    checkpoint: Option<PathBuf>,
+    resume: bool,
+}
+
+#[derive(IntoPyObject)]
+pub struct Fitted {
+    model: Model,
+    /// As JSON.
+    report: String,
+    /// The same as the command prints it.
+    text: String,
+    notices: Vec<String>,
+    /// What stopped the fit early: Ctrl-C, or an exception of the watcher.
+    interruption: Option<PyErr>,
+}
+
+fn options(py: Python<'_>, data: &Data, words: &[OsString], notices: &mut Vec<String>) -> PyResult<FitOptions> {
+    let training = parse::<Training>(words)?;
+    let build = || quietly(notices, || training.options(&data.set)).map_err(raise_as(ErrorKind::Settings));
+    let mut options = unlocked(py, build)?;
+    options.parameters.clone_from(&data.parameters);
+    Ok(options)
+}
+
+#[pyfunction]
+pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Bound<'_, PyAny>) -> PyResult<Fitted> {
+    let (py, shared, mut notices) = (watch.py(), Arc::new(Shared::default()), Vec::new());
+    let mut options = options(py, data, &words, &mut notices)?;
+    let budget = |seconds: f64| {
+        let refusal = |_| settings_error(&format!("time_budget is {seconds}. Give a number of seconds."));
+        Duration::try_from_secs_f64(seconds).map_err(refusal)
+    };
+    options.execution.time_budget = execution.time_budget.map(budget).transpose()?;
+    (options.execution.checkpoint, options.execution.resume) = (execution.checkpoint, execution.resume);
+    let (heard, failure) = (shared.clone(), data.failure.clone());
+    options.execution.observer = Some(Arc::new(move |progress| {
+        heard.hear(progress);
+        let must_stop = heard.must_stop.load(Ordering::Relaxed) || failure.has_happened();
+        if must_stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }));
+
+    let (set, (sender, receiver)) = (data.set.clone(), mpsc::channel());
+    let (pool, receiver, mut interruption) = (new_pool()?, Mutex::new(receiver), None);
+    // Nobody listens any more if the fit was abandoned.
+    pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| gasnitrom::fit(&set, &options))))));
+    let outcome = loop {
+        if let Err(error) = if interruption.is_none() { shared.look(watch) } else { py.check_signals() } {
+            // A second Ctrl-C does not wait for the best model.
+            if shared.must_stop.swap(true, Ordering::Relaxed) {
+                return Err(error);
+            }
+            interruption = Some(error);
+        }
+        if let Ok(outcome) = py.detach(|| lock(&receiver).recv_timeout(TIME_BETWEEN_LOOKS)) {
+            break outcome.unwrap_or_else(|panic| resume_unwind(panic));
+        }
+    };
+    let outcome = outcome.map_err(|error| interruption.take().unwrap_or_else(|| raise(error)));
+    let Fit { model, report, .. } = data.failure.or(py, outcome)?;
+
+    notices.extend(report.notices.iter().cloned());
+    notices.extend(report.advice.iter().map(|advice| format!("the fit is {}: {advice}", report.verdict)));
+    let certificate = inspect::certificate(&model).map_err(raise_as(ErrorKind::Numerical))?;
+    let sections = [
+        summary::attempts(&report),
+        summary::choices(&model, &report),
+        certificate,
+        summary::held_out(&report),
+        summary::verdict(&report),
+    ];
+    let text = sections.join(&String::new()).join("\n").trim_start().to_owned();
+    Ok(Fitted { model: Model(model), report: json!(report).to_string(), text, notices, interruption })
+}
+
+/// The result as JSON.
+#[pyfunction]
+pub fn check_gradient(py: Python<'_>, data: &Data, words: Vec<OsString>) -> PyResult<String> {
+    let options = options(py, data, &words, &mut Vec::new())?;
+    let report = data.failure.or(py, unlocked(py, || gasnitrom::check_gradient(&data.set, &options).map_err(raise)))?;
+    Ok(json!({ "passed": report.passed(), "text": report.to_string(), "report": report }).to_string())
+}

@@ -1,0 +1,88 @@
+//! A batch of forecasts.
+
+use gasnitrom::ndarray::{Array3, Ix1, Ix2, Ix3, s};
+use gasnitrom::{Forecast, Input, Integrator, Trajectory};
+use pyo3::prelude::*;
+use rayon::prelude::*;
+
+use crate::arrays::{from_numpy, to_numpy};
+use crate::errors::raise;
+use crate::inputs::Failure;
+use crate::model::Model;
+use crate::threads::unlocked;
+
+/// `gasnitrom._forecast.Request`.
+#[derive(FromPyObject)]
+pub struct Request<'py> {
+    /// (forecasts, snapshots that each is given, states).
+    starts: Bound<'py, PyAny>,
+    times: Bound<'py, PyAny>,
+    /// One for all or one for each: a function, or samples at the first of the times.
+    inputs: Vec<Bound<'py, PyAny>>,
+    tolerance: Option<f64>,
+    midpoint: Option<usize>,
+}
+
+/// The states, which are NaN after a blow-up, and for each forecast when anything went amiss.
+#[derive(IntoPyObject)]
+pub struct Forecasts<'py> {
+    states: Bound<'py, PyAny>,
+    blow_ups: Vec<Option<f64>>,
+    unresolved: Vec<Option<f64>>,
+    departures: Vec<Option<f64>>,
+    /// A sentence for each parameter that is outside its range.
+    doubts: Vec<String>,
+}
+
+#[pyfunction]
+pub fn forecast<'py>(py: Python<'py>, model: &Model, request: Request<'py>) -> PyResult<Forecasts<'py>> {
+    let (model, failure) = (&model.0, Failure::default());
+    let (starts, times) = (from_numpy::<Ix3>(&request.starts)?, from_numpy::<Ix1>(&request.times)?.to_vec());
+    let first_times = |count: usize| times.iter().copied().take(count).collect::<Vec<f64>>();
+    let input = |given: &Bound<'_, PyAny>| {
+        if given.is_callable() {
+            return Ok(failure.input(given.clone().unbind(), model.inputs()));
+        }
+        let samples = from_numpy::<Ix2>(given)?;
+        Input::sampled(first_times(samples.nrows()), samples, model.metadata().interpolation).map_err(raise)
+    };
+    let inputs = request.inputs.iter().map(input).collect::<PyResult<Vec<Input>>>()?;
+    let integrator = match (request.midpoint, request.tolerance) {
+        (Some(substeps), _) => Integrator::ImplicitMidpoint { substeps },
+        (None, Some(tolerance)) => Integrator::Adaptive { tolerance },
+        (None, None) => Integrator::default(),
+    };
+
+    let mut states = Array3::zeros((0, 0, 0));
+    let (mut forecasts, mut departures, mut doubts) = (Vec::new(), Vec::new(), Vec::new());
+    let mut run = || -> gasnitrom::Result<()> {
+        let mut runs = Vec::new();
+        for (start, input) in starts.outer_iter().zip(inputs.iter().cycle()) {
+            runs.push(Trajectory::new(first_times(start.nrows()), start.to_owned())?.with_input(input.clone()));
+        }
+        forecasts = model.replay_batch(&runs, &times, integrator)?;
+        for run in &runs {
+            doubts.extend(model.parameters_out_of_range(run)?);
+        }
+        let departure = |(run, forecast): (&Trajectory, &Forecast)| {
+            let reached = forecast.reached();
+            model.leaves_trained_range(&run.with_states(first_times(reached.nrows()), reached.clone())?)
+        };
+        departures = runs.par_iter().zip(&forecasts).map(departure).collect::<gasnitrom::Result<_>>()?;
+        states = Array3::from_elem((runs.len(), times.len(), model.width()), f64::NAN);
+        for (mut out, forecast) in states.outer_iter_mut().zip(&forecasts) {
+            out.slice_mut(s![..forecast.reached().nrows(), ..]).assign(forecast.reached());
+        }
+        Ok(())
+    };
+    failure.or(py, unlocked(py, || run().map_err(raise)))?;
+    let unresolved =
+        |forecast: &Forecast| if let Forecast::Unresolved { since, .. } = forecast { Some(*since) } else { None };
+    Ok(Forecasts {
+        states: to_numpy(py, &states)?,
+        blow_ups: forecasts.iter().map(Forecast::blow_up).collect(),
+        unresolved: forecasts.iter().map(unresolved).collect(),
+        departures,
+        doubts,
+    })
+}

@@ -1,0 +1,53 @@
+//! Inputs that are Python functions of time.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use gasnitrom::Input;
+use pyo3::prelude::*;
+
+use crate::threads::lock;
+
+/// Training asks for the same times again and again, and each call waits for the interpreter's lock.
+const MOST_REMEMBERED_TIMES: usize = 1 << 17;
+
+/// The first exception of any such function. The library's signals cannot fail, so it is raised once they return.
+#[derive(Clone, Default)]
+pub struct Failure(Arc<OnceLock<PyErr>>);
+
+impl Failure {
+    pub fn has_happened(&self) -> bool {
+        self.0.get().is_some()
+    }
+
+    /// The exception goes before `result`, which it will have spoiled.
+    pub fn or<T>(&self, py: Python<'_>, result: PyResult<T>) -> PyResult<T> {
+        self.0.get().map_or(result, |error| Err(error.clone_ref(py)))
+    }
+
+    fn call(&self, function: &Py<PyAny>, time: f64) -> Option<Vec<f64>> {
+        if self.has_happened() {
+            return None;
+        }
+        let values = Python::try_attach(|py| function.call1(py, (time,))?.extract::<Vec<f64>>(py))?;
+        values.map_err(|error| self.0.set(error)).ok()
+    }
+
+    /// The input of a function that gives a list of `width` numbers.
+    pub fn input(&self, function: Py<PyAny>, width: usize) -> Input {
+        let (failure, known) = (self.clone(), Mutex::new(HashMap::<u64, Vec<f64>>::new()));
+        Input::function(width, move |time, out| {
+            let mut write = |values: &[f64]| out.iter_mut().zip(values).for_each(|(entry, value)| *entry = *value);
+            if let Some(values) = lock(&known).get(&time.to_bits()) {
+                return write(values);
+            }
+            let values = failure.call(&function, time).unwrap_or_else(|| vec![0.0; width]);
+            write(&values);
+            let mut known = lock(&known);
+            if known.len() == MOST_REMEMBERED_TIMES {
+                known.clear();
+            }
+            known.insert(time.to_bits(), values);
+        })
+    }
+}

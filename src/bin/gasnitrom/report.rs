@@ -1,0 +1,47 @@
+//! `gasnitrom report`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Args;
+use gasnitrom::Model;
+use gasnitrom::report::Page;
+
+use crate::arguments::Reading;
+use crate::{Result, console, evaluate};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The model file
+    model: PathBuf,
+    /// Trajectories, or folders of them
+    #[arg(required = true)]
+    data: Vec<PathBuf>,
+    /// The page to write
+    #[arg(short, long, value_name = "PAGE.html")]
+    output: PathBuf,
+    /// Forecast from the first state, but score only the times from this one on
+    #[arg(long, value_name = "TIME", allow_negative_numbers = true)]
+    score_from: Option<f64>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn check_name(output: &Path) -> Result<()> {
+    if !output.extension().is_some_and(|kind| kind.eq_ignore_ascii_case("html") || kind.eq_ignore_ascii_case("htm")) {
+        return Err(format!("{}: the report is a web page. End the name in .html.", output.display()).into());
+    }
+    Ok(())
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let (model, output) = (Model::load(&arguments.model)?, &arguments.output);
+    check_name(output)?;
+    let data = arguments.reading.read_for(&model, &arguments.data, false)?;
+    console::check_output(output, data.files().chain([arguments.model.as_path()]))?;
+    let evaluations = evaluate::score(&model, &data, arguments.score_from.unwrap_or(f64::NEG_INFINITY))?;
+    let title = arguments.model.file_name().unwrap_or_default().to_string_lossy();
+    Page::new(&title, &model, &data, &evaluations)?.save(output)?;
+    console::print(&[console::field("saved", output.display().to_string())])?;
+    Ok(ExitCode::SUCCESS)
+}

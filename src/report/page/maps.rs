@@ -1,0 +1,148 @@
+//! Maps of truth, forecast and error, for a state that is a field.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayRef2, Axis};
+
+use super::markup::Markup;
+use super::replay::{Pair, Replay, Survey};
+use crate::data::{FEW_VARIABLES, Field};
+use crate::error::Result;
+use crate::report::FieldPlot;
+use crate::report::digits::rounded;
+
+/// The most samples along a side of a map.
+const RESOLUTION: usize = 300;
+const MOST_PARTS: usize = 4;
+/// A field whose mean is this many times its deviation would be one flat colour.
+const DOMINANT_MEAN: f64 = 4.0;
+
+/// Consecutive states that lie on one grid.
+struct Part {
+    name: String,
+    states: Range<usize>,
+    extents: Vec<usize>,
+}
+
+fn parts(replay: &Replay<'_>) -> Vec<Part> {
+    let (fields, width) = (&replay.run.presentation.fields, replay.run.width());
+    let mut parts: Vec<Part> = Vec::new();
+    if fields.iter().map(Field::width).sum::<usize>() == width {
+        for field in fields {
+            let name =
+                if field.name.is_empty() { "the state".to_owned() } else { format!("the array {:?}", field.name) };
+            for prefix in if field.complex { &["the real part of ", "the imaginary part of "][..] } else { &[""] } {
+                let first = parts.last().map_or(0, |part| part.states.end);
+                let states = first..first + field.points();
+                parts.push(Part { name: format!("{prefix}{name}"), states, extents: field.extents() });
+            }
+        }
+    }
+    parts.retain(|part| part.states.len() > FEW_VARIABLES);
+    if parts.is_empty() && width > FEW_VARIABLES {
+        parts.push(Part { name: "the state".to_owned(), states: 0..width, extents: vec![width] });
+    }
+    parts
+}
+
+/// Up to [`RESOLUTION`] indices, evenly from the first to the last.
+fn spread(count: usize) -> impl Iterator<Item = usize> + Clone {
+    let gaps = count.min(RESOLUTION) - 1;
+    (0..=gaps).map(move |gap| gap * (count - 1) / gaps.max(1))
+}
+
+/// The rows nearest to evenly spaced times.
+fn even_rows(times: &[f64]) -> Vec<usize> {
+    let (first, last) = (times[0], times[times.len() - 1]);
+    let nearest = |step: usize| {
+        let time = first + (last - first) * step as f64 / (RESOLUTION - 1) as f64;
+        let after = times.partition_point(|&other| other < time).min(times.len() - 1);
+        after - usize::from(after > 0 && time - times[after - 1] < times[after] - time)
+    };
+    (0..RESOLUTION).map(nearest).collect()
+}
+
+fn peak(values: &ArrayRef2<f64>) -> f64 {
+    Some(values.fold(0.0, |peak: f64, value| peak.max(value.abs()))).filter(|peak| peak.is_normal()).unwrap_or(1.0)
+}
+
+/// Truth and forecast share their colours. The error has its own, unless it is larger than the truth.
+fn triple(Pair { truth, forecast }: Pair, frame: &FieldPlot) -> [FieldPlot; 3] {
+    let (limit, error) = (peak(&truth), &forecast - &truth);
+    let map = |title: &str, values: Array2<f64>, limit: f64| {
+        let remark = if values.iter().any(|value| value.is_nan()) { "blank after the blow-up" } else { "" }.to_owned();
+        FieldPlot { title: title.to_owned(), values, limit, remark, ..frame.clone() }
+    };
+    let error_limit = peak(&error).min(2.0 * limit);
+    [map("truth", truth, limit), map("forecast", forecast, limit), map("forecast − truth", error, error_limit)]
+}
+
+impl Part {
+    fn draw(&self, page: &mut Markup, replay: &Replay<'_>, survey: &Survey) -> Result<()> {
+        let total = |term: &dyn Fn(usize) -> f64| self.states.clone().map(term).sum::<f64>();
+        let is_centred =
+            total(&|state| survey.mean[state].powi(2)) > DOMINANT_MEAN.powi(2) * total(&|state| survey.variance[state]);
+        let sample = |rows: &[usize], states: Vec<usize>| -> Result<Pair> {
+            let Pair { truth, forecast } = replay.sample(rows, &states)?;
+            let mean = survey.mean.select(Axis(0), &states) * f64::from(is_centred);
+            Ok(Pair { truth: truth - &mean, forecast: forecast - &mean })
+        };
+        let subject = format!("{}{}", self.name, if is_centred { ", less its mean over time," } else { "" });
+
+        // A grid of several axes is cut along its longest, through the point that moves most.
+        let axis = (0..self.extents.len()).max_by_key(|&axis| self.extents[axis]).unwrap_or(0);
+        let (length, stride) = (self.extents[axis], self.extents[axis + 1..].iter().product::<usize>());
+        let liveliest =
+            self.states.clone().max_by(|&left, &right| survey.variance[left].total_cmp(&survey.variance[right]));
+        let liveliest = liveliest.unwrap_or(self.states.start);
+        let first = liveliest - (liveliest - self.states.start) / stride % length * stride;
+        let line =
+            sample(&even_rows(replay.run.times()), spread(length).map(|index| first + index * stride).collect())?;
+        let (y_label, cut) = match self.extents.len() {
+            1 => ("point".to_owned(), ""),
+            _ => (format!("axis {}", axis + 1), ", along a line through the point that moves most"),
+        };
+        let frame = FieldPlot {
+            x_label: "t".to_owned(),
+            y_label,
+            x_range: replay.span(),
+            y_range: 1.0..length as f64,
+            is_stretched: true,
+            ..FieldPlot::default()
+        };
+        page.element("p", &format!("The maps show {subject} in {}{cut}.", replay.name));
+        page.maps(triple(Pair { truth: line.truth.reversed_axes(), forecast: line.forecast.reversed_axes() }, &frame))?;
+
+        let [height, width] = self.extents[..] else { return Ok(()) };
+        let last = replay.evaluation.latent.reached().nrows().clamp(1, replay.run.len()) - 1;
+        let grid =
+            spread(height).flat_map(|row| spread(width).map(move |column| self.states.start + row * width + column));
+        let (snapshot, columns) = (sample(&[last], grid.collect())?, spread(width).count());
+        let folded = |values: Array2<f64>| {
+            Array2::from_shape_fn((values.len() / columns, columns), |(row, column)| {
+                values[[0, row * columns + column]]
+            })
+        };
+        let frame = FieldPlot {
+            x_label: "axis 2".to_owned(),
+            y_label: "axis 1".to_owned(),
+            x_range: 1.0..width as f64,
+            y_range: 1.0..height as f64,
+            ..frame
+        };
+        page.element("p", &format!("The whole grid at t = {}.", rounded(replay.run.times()[last], 6)));
+        page.maps(triple(Pair { truth: folded(snapshot.truth), forecast: folded(snapshot.forecast) }, &frame))
+    }
+}
+
+pub(super) fn fields(page: &mut Markup, replay: &Replay<'_>, survey: &Survey) -> Result<()> {
+    let parts = parts(replay);
+    if !parts.is_empty() {
+        page.element("h2", "Space and time");
+    }
+    parts.iter().take(MOST_PARTS).try_for_each(|part| part.draw(page, replay, survey))?;
+    if parts.len() > MOST_PARTS {
+        page.aside(&format!("These are the first {MOST_PARTS} of {} fields.", parts.len()));
+    }
+    Ok(())
+}
