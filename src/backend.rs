@@ -59,6 +59,23 @@ pub enum Kernel {
     Tensor,
     /// The fused CPU kernel, in f64.
     Fused(InstructionSet),
+    /// The fused WGPU kernel, in either precision.
+    #[cfg(feature = "wgpu")]
+    FusedGpu,
+}
+
+impl Kernel {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Tensor => "tensor",
+            Self::Fused(InstructionSet::Scalar) => "fused scalar",
+            Self::Fused(InstructionSet::Avx2) => "fused AVX2",
+            Self::Fused(InstructionSet::Avx512) => "fused AVX-512",
+            Self::Fused(InstructionSet::Neon) => "fused NEON",
+            #[cfg(feature = "wgpu")]
+            Self::FusedGpu => "fused GPU",
+        }
+    }
 }
 
 /// Where costs and gradients are computed.
@@ -108,25 +125,40 @@ impl Backend {
         let device = Device::wgpu(burn_tensor::DeviceKind::DefaultDevice);
         let adapter = device.identity().map_or_else(|| "unnamed adapter".to_owned(), |identity| identity.name);
         let precision = if device.supports_dtype(DType::F64) { Precision::F64 } else { Precision::F32 };
-        Ok(Self { device, name: format!("WGPU ({adapter})"), on_cpu: false, precision, kernel: Kernel::Tensor })
+        let backend =
+            Self { device, name: format!("WGPU ({adapter})"), on_cpu: false, precision, kernel: Kernel::Tensor };
+        Ok(if backend.can_run(Kernel::FusedGpu) { Self { kernel: Kernel::FusedGpu, ..backend } } else { backend })
+    }
+
+    fn can_run(&self, kernel: Kernel) -> bool {
+        match kernel {
+            Kernel::Tensor => true,
+            Kernel::Fused(set) => {
+                self.on_cpu && self.precision == Precision::F64 && InstructionSet::available().contains(&set)
+            }
+            // If another crate has switched on Burn's `fusion`, tensors are not buffers that a kernel can bind.
+            #[cfg(feature = "wgpu")]
+            Kernel::FusedGpu => {
+                use std::any::TypeId;
+                !self.on_cpu && TypeId::of::<burn_cubecl::Cube>() == TypeId::of::<burn_cubecl::CubeBackend>()
+            }
+        }
     }
 
     /// The same device with another rollout kernel.
     pub fn with_kernel(self, kernel: Kernel) -> Result<Self> {
-        if let Kernel::Fused(set) = kernel
-            && !(self.on_cpu && self.precision == Precision::F64 && InstructionSet::available().contains(&set))
-        {
+        if !self.can_run(kernel) {
             return Err(Error::device(
-                format!("the fused {set:?} kernel cannot run on {self}"),
-                "Use the tensor kernel, or an instruction set from InstructionSet::available on the CPU in f64",
+                format!("the {} kernel cannot run on {self}", kernel.name()),
+                "Use the device's default kernel, the tensor kernel, or an instruction set from InstructionSet::available on the CPU in f64",
             ));
         }
         Ok(Self { kernel, ..self })
     }
 
-    /// The same device in another precision. Single precision uses the tensor kernel.
+    /// The same device in another precision. On the CPU, single precision uses the tensor kernel.
     pub fn with_precision(self, precision: Precision) -> Result<Self> {
-        let kernel = if precision == Precision::F64 { self.kernel } else { Kernel::Tensor };
+        let kernel = if precision == Precision::F64 || !self.on_cpu { self.kernel } else { Kernel::Tensor };
         let backend = Self { precision, kernel, ..self };
         if !backend.device.supports_dtype(backend.dtype()) {
             return Err(Error::device(format!("{} has no {precision:?}", backend.name), "Use the other precision"));
@@ -180,13 +212,6 @@ impl fmt::Display for Backend {
             Precision::F64 => "f64",
             Precision::F32 => "f32 (expect about five digits in gradients, and a less converged fit)",
         };
-        let kernel = match self.kernel {
-            Kernel::Tensor => "tensor",
-            Kernel::Fused(InstructionSet::Scalar) => "fused scalar",
-            Kernel::Fused(InstructionSet::Avx2) => "fused AVX2",
-            Kernel::Fused(InstructionSet::Avx512) => "fused AVX-512",
-            Kernel::Fused(InstructionSet::Neon) => "fused NEON",
-        };
-        write!(formatter, "{}, {precision}, {kernel} kernel", self.name)
+        write!(formatter, "{}, {precision}, {} kernel", self.name, self.kernel.name())
     }
 }

@@ -57,6 +57,7 @@ mod select;
 mod simd;
 mod simulate;
 mod tensors;
+mod traffic;
 mod train;
 
 /// Burn's tensors, on which an [`OutputMap`] or a [`Penalty`] is written.
@@ -85,3 +86,4 @@ pub use crate::options::{
 pub use crate::rollout::Adjoint;
 pub use crate::select::{Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, fit};
 pub use crate::simulate::{Evaluation, Forecast, Integrator};
+pub use crate::traffic::Traffic;

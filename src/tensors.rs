@@ -1,9 +1,10 @@
 //! Transfers between tensors and the host, and the few operations that Burn lacks or runs slowly.
 
-use burn_tensor::{Tensor, TensorData};
+use burn_tensor::{Tensor, TensorData, Transaction};
 use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Result};
+use crate::traffic::count_host_read;
 
 pub(crate) fn row_major(matrix: &ArrayRef2<f64>) -> Vec<f64> {
     matrix.as_slice().map_or_else(|| matrix.iter().copied().collect(), <[f64]>::to_vec)
@@ -17,9 +18,19 @@ pub(crate) fn matrix_like(other: &Tensor<2>, matrix: &ArrayRef2<f64>) -> Tensor<
 
 /// Reads a tensor's entries in row-major order. On a GPU this waits for the device.
 pub(crate) fn to_host<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f64>> {
-    tensor
-        .try_into_vec_as()
-        .map_err(|cause| Error::device(format!("the device failed: {cause}"), "Try a smaller problem, or the CPU"))
+    count_host_read();
+    tensor.try_into_vec_as().map_err(device_failure)
+}
+
+/// Reads the entries of several tensors, and waits for a GPU just once.
+pub(crate) fn all_to_host(tensors: Transaction) -> Result<Vec<Vec<f64>>> {
+    count_host_read();
+    let all = tensors.try_execute().map_err(device_failure)?;
+    all.into_iter().map(|data| data.try_into_vec_as().map_err(device_failure)).collect()
+}
+
+fn device_failure(cause: impl std::fmt::Display) -> Error {
+    Error::device(format!("the device failed: {cause}"), "Try a smaller problem, or the CPU")
 }
 
 pub(crate) fn matrix_to_host(tensor: Tensor<2>) -> Result<Array2<f64>> {

@@ -9,11 +9,10 @@ use common::{Case, Inputs, Outputs, distance};
 use gasnitrom::ndarray::Array2;
 use gasnitrom::*;
 
-/// The backend under test with the tensor rollout, in each precision, and how closely it must agree.
-fn backends() -> Vec<(Backend, f64)> {
+/// The backend under test with its default kernel, in each precision, and how closely it must agree.
+fn precisions() -> Vec<(Backend, f64)> {
     // With Flex compiled in it is the subject, even beside WGPU, which has a run of its own.
     let backend = if cfg!(feature = "flex") { Backend::cpu() } else { Backend::open().unwrap() };
-    let backend = backend.with_kernel(Kernel::Tensor).unwrap();
     let name = if cfg!(feature = "flex") {
         "Flex"
     } else if cfg!(feature = "wgpu") {
@@ -31,6 +30,30 @@ fn backends() -> Vec<(Backend, f64)> {
     vec![single]
 }
 
+/// Each of those with the tensor rollout, and on WGPU with the fused kernel too.
+fn backends() -> Vec<(Backend, f64)> {
+    let mut backends = Vec::new();
+    for (backend, tolerance) in precisions() {
+        backends.push((backend.clone().with_kernel(Kernel::Tensor).unwrap(), tolerance));
+        if cfg!(all(feature = "wgpu", not(feature = "flex"))) {
+            assert!(backend.to_string().ends_with("fused GPU kernel"), "{backend}");
+            backends.push((backend, tolerance));
+        }
+    }
+    backends
+}
+
+fn gradient(case: &Case, backend: &Backend) -> Gradient {
+    let (mut objective, point) = case.build(backend);
+    objective.gradient(&point).unwrap()
+}
+
+#[track_caller]
+fn assert_close(found: &Gradient, expected: &Gradient, tolerance: f64, context: impl std::fmt::Display) {
+    let gaps = [(found.cost / expected.cost - 1.0).abs(), distance(&found.blocks, &expected.blocks)];
+    assert!(gaps.iter().all(|gap| *gap < tolerance), "the cost and gradient are off by {gaps:?}: {context}");
+}
+
 fn cases() -> [Case; 3] {
     let small = Case { substeps: 1, ..Case::typical() };
     [
@@ -43,13 +66,11 @@ fn cases() -> [Case; 3] {
 #[test]
 fn costs_gradients_and_autodiff_match_the_cpu() {
     for case in cases() {
-        let (mut on_cpu, point) = case.build(&Backend::cpu());
-        let expected = on_cpu.gradient(&point).unwrap();
+        let expected = gradient(&case, &Backend::cpu());
         for (backend, tolerance) in backends() {
-            let mut objective = case.build(&backend).0;
+            let (mut objective, point) = case.build(&backend);
             let found = objective.gradient(&point).unwrap();
-            assert!((found.cost / expected.cost - 1.0).abs() < tolerance, "{backend}: {case:?}");
-            assert!(distance(&found.blocks, &expected.blocks) < tolerance, "{backend}: {case:?}");
+            assert_close(&found, &expected, tolerance, format!("{backend}: {case:?}"));
             assert!(
                 distance(&GradientCheck::autodiff(&objective, &point).unwrap(), &expected.blocks) < tolerance,
                 "{backend}: {case:?}"
@@ -99,6 +120,94 @@ fn a_short_training_run_matches_the_cpu() {
             found.report.cost
         );
         assert!(found.model.certificate().unwrap().unwrap().holds());
+    }
+}
+
+#[cfg(all(feature = "wgpu", not(feature = "flex")))]
+mod fused_gpu {
+    use super::*;
+
+    fn assert_matches_the_cpu(case: &Case) {
+        let expected = gradient(case, &Backend::cpu());
+        for (backend, tolerance) in precisions() {
+            assert_close(&gradient(case, &backend), &expected, tolerance, format!("{backend}: {case:?}"));
+        }
+    }
+
+    #[test]
+    fn it_matches_the_tensor_rollout_and_autodiff_on_its_own_device() {
+        let ragged = Case { trajectories: 4, ..Case::typical() };
+        let cases = [
+            Case { trapping: true, adapted: true, ..ragged.clone() },
+            Case { inputs: Inputs::Absent, stable: false, ..ragged.clone() },
+            Case { adjoint: Adjoint::Continuous, ..ragged },
+        ];
+        for case in cases {
+            for (backend, tolerance) in precisions() {
+                let (mut objective, point) = case.build(&backend);
+                let found = objective.gradient(&point).unwrap();
+                let expected = gradient(&case, &backend.clone().with_kernel(Kernel::Tensor).unwrap());
+                assert_close(&found, &expected, tolerance, format!("{backend}: {case:?}"));
+                if case.adjoint == Adjoint::Discrete {
+                    let autodiff = GradientCheck::autodiff(&objective, &point).unwrap();
+                    assert!(distance(&found.blocks, &autodiff) < tolerance, "{backend}: {case:?}");
+                }
+            }
+        }
+    }
+
+    /// Done in one dispatch, these would have their loops cut short by the software adapter.
+    #[test]
+    fn long_rollouts_match_the_cpu() {
+        assert_matches_the_cpu(&Case { rank: 50, substeps: 131, ..Case::typical() });
+        assert_matches_the_cpu(&Case { substeps: 256, adapted: true, trapping: true, ..Case::typical() });
+    }
+
+    /// At the largest rank a dispatch takes one step, and fewer trajectories than these.
+    #[test]
+    fn the_smallest_and_largest_ranks_match_the_cpu() {
+        let free = Case { stable: false, substeps: 1, ..Case::typical() };
+        assert_matches_the_cpu(&Case { rank: 1, inputs: Inputs::Absent, ..free.clone() });
+        assert_matches_the_cpu(&Case { rank: limits::MAX_RANK, trajectories: 17, ..free });
+    }
+
+    /// Its buffers outlive a rollout, so neither an overflow nor another model's terms may linger in them.
+    #[test]
+    fn an_objective_forgets_its_earlier_points() {
+        let case = Case { stable: false, ..Case::typical() };
+        for (backend, _) in precisions() {
+            let (mut objective, point) = case.build(&backend);
+            let expected = objective.gradient(&point).unwrap();
+            let exploding = point.clone().with(Block::Linear, &(Array2::eye(case.rank) * 1e30));
+            assert_eq!(objective.gradient(&exploding).unwrap().cost, f64::INFINITY);
+            assert_close(&objective.gradient(&point).unwrap(), &expected, f64::EPSILON, &backend);
+
+            let (mut fresh, trapped) = Case { trapping: true, ..case.clone() }.build(&backend);
+            let expected = fresh.gradient(&trapped).unwrap();
+            assert_close(&objective.gradient(&trapped).unwrap(), &expected, f64::EPSILON, &backend);
+        }
+    }
+
+    #[test]
+    fn more_steps_need_no_more_dispatches_or_reads() {
+        let traffic = |backend: &Backend, substeps| {
+            let (mut objective, point) = Case { substeps, ..Case::typical() }.build(backend);
+            Traffic::of(|| objective.gradient(&point).map(drop)).unwrap()
+        };
+        let fused = Backend::open().unwrap();
+        let few = traffic(&fused, 1);
+        assert_eq!(traffic(&fused, 50), few);
+        // Two inverses, the cost and the gradient.
+        assert_eq!(few.host_reads, 4);
+        assert!(traffic(&fused.with_kernel(Kernel::Tensor).unwrap(), 1).dispatches > 2 * few.dispatches);
+    }
+
+    #[test]
+    fn each_fused_kernel_is_refused_on_the_other_device() {
+        let on_cpu = Backend::cpu().with_kernel(Kernel::FusedGpu).unwrap_err();
+        assert!(on_cpu.to_string().contains("fused GPU kernel cannot run on CPU"), "{on_cpu}");
+        let on_gpu = Backend::open().unwrap().with_kernel(Kernel::Fused(InstructionSet::Scalar)).unwrap_err();
+        assert!(on_gpu.to_string().contains("fused scalar kernel cannot run on WGPU"), "{on_gpu}");
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) enum RecipeName {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum KernelName {
-    /// The fused kernel on the CPU, and the tensor rollout on WGPU
+    /// The device's fused kernel
     Default,
     /// The tensor rollout
     Tensor,

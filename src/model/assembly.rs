@@ -1,6 +1,6 @@
 //! From parameters to the tensors of a model, and from their gradients back.
 
-use burn_tensor::Tensor;
+use burn_tensor::{Tensor, Transaction};
 
 use super::least_cubic_damping;
 use super::operators::Operators;
@@ -10,7 +10,7 @@ use super::stable::{Drift, StableFactors, StableForm};
 use super::stable_cubic::{CubicFactors, StableCubic};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::tensors::to_host;
+use crate::tensors::all_to_host;
 
 /// The blocks of [`Parameters`] as tensors. Vectors become rows, and four indices become two pairs.
 #[derive(Clone, Default)]
@@ -41,11 +41,17 @@ impl BlockTensors {
     /// The values on the host, laid out like `parameters`; zero for blocks that are absent here.
     pub fn download(self, parameters: &Parameters) -> Result<Parameters> {
         let mut values = vec![0.0; parameters.values.len()];
+        let (mut blocks, mut tensors) = (Vec::new(), Transaction::default());
         for (block, tensor) in self.matrices {
-            values[parameters.range(block)].copy_from_slice(&to_host(tensor)?);
+            blocks.push(block);
+            tensors = tensors.register(tensor);
         }
         if let Some((block, tensor)) = self.cube {
-            values[parameters.range(block)].copy_from_slice(&to_host(tensor)?);
+            blocks.push(block);
+            tensors = tensors.register(tensor);
+        }
+        for (block, entries) in blocks.into_iter().zip(all_to_host(tensors)?) {
+            values[parameters.range(block)].copy_from_slice(&entries);
         }
         Ok(parameters.holding(values))
     }

@@ -1,10 +1,12 @@
-//! RK4 through a batch of trajectories, and its adjoint: one seam with two implementations.
+//! RK4 through a batch of trajectories, and its adjoint: one seam with three implementations.
 //!
 //! The adjoints of all snapshots add up to one backward sweep with a jump at each snapshot.
 //! Latent states and their cotangents have a row for each snapshot, trajectory after trajectory.
 
 pub(crate) mod controlled;
 mod fused;
+#[cfg(feature = "wgpu")]
+mod gpu;
 mod schedule;
 mod subdivided;
 mod tensor;
@@ -57,6 +59,8 @@ pub(crate) fn plan(backend: &Backend, schedule: Schedule, rank: usize, adjoint: 
     let inner = match backend.kernel() {
         Kernel::Tensor => Box::new(tensor::TensorRollout::new(backend, &schedule, adjoint)),
         Kernel::Fused(set) => fused::plan(backend, set, schedule, rank, adjoint),
+        #[cfg(feature = "wgpu")]
+        Kernel::FusedGpu => Box::new(gpu::GpuRollout::new(schedule, rank, adjoint)),
     };
     match snapshots {
         Some(snapshots) => Box::new(Subdivided { inner, snapshots }),

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use clap::{Parser, ValueEnum};
 use gasnitrom::{
-    Backend, Block, CostSettings, GradientCheck, Input, InstructionSet, Kernel, Objective, Parameters, Trajectory,
+    Backend, Block, CostSettings, GradientCheck, Input, InstructionSet, Kernel, Objective, Parameters, Precision,
+    Traffic, Trajectory,
 };
 use ndarray::Array2;
 use rand::rngs::ChaCha8Rng;
@@ -17,7 +18,7 @@ const SUBSTEPS: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Implementation {
-    /// The fused kernel with the best instructions, or the tensor rollout on WGPU
+    /// The fused kernel: with the best instructions on the CPU, or in CubeCL on WGPU
     Default,
     /// The fused kernel with AVX2
     Avx2,
@@ -29,12 +30,17 @@ enum Implementation {
     Autodiff,
 }
 
-/// Prints the median seconds of one cost and gradient (RK4, 5 sub-steps, f64) for each size.
+/// Prints the median seconds of one cost and gradient (RK4, 5 sub-steps) for each size.
+///
+/// On WGPU it adds, on standard error, the dispatches and host reads in one, and the seconds of the first.
 #[derive(Parser)]
 struct Arguments {
     /// What computes the gradient
     #[arg(long, default_value = "default")]
     kernel: Implementation,
+    /// Compute in f32, even if the device has f64
+    #[arg(long)]
+    f32: bool,
     /// The number of threads [default: all cores]
     #[arg(long)]
     threads: Option<usize>,
@@ -66,9 +72,8 @@ fn parse_size(text: &str) -> std::result::Result<Size, String> {
     }
 }
 
-/// The median over at least five calls and two seconds, after one call to warm up.
+/// The median over at least five calls and two seconds.
 fn median_seconds(mut call: impl FnMut() -> Result<()>) -> Result<f64> {
-    call()?;
     let (started, mut seconds) = (Instant::now(), Vec::new());
     while seconds.len() < 5 || started.elapsed() < Duration::from_secs(2) {
         let start = Instant::now();
@@ -93,11 +98,18 @@ fn time(size: &Size, backend: &Backend, kernel: Implementation) -> Result<f64> {
     let mut objective = Objective::trajectory(backend, &data, &settings)?;
     let point =
         Parameters::random(&[&Block::BASES[..], &Block::STABLE, &[Block::Input]].concat(), objective.sizes(), 1)?;
-    median_seconds(|| match kernel {
+    let mut gradient = || match kernel {
         Implementation::Autodiff => Ok(GradientCheck::autodiff(&objective, &point).map(drop)?),
         _ if objective.gradient(&point)?.cost.is_finite() => Ok(()),
         _ => Err("the rollout overflowed, so its time means nothing".into()),
-    })
+    };
+    // The first call compiles the shaders, or warms the caches.
+    let (start, Traffic { dispatches, host_reads, .. }) = (Instant::now(), Traffic::of(&mut gradient)?);
+    if dispatches > 0 {
+        let seconds = start.elapsed().as_secs_f64();
+        eprintln!("{}: {dispatches} dispatches, {host_reads} host reads, {seconds:.1} s for the first call", size.name);
+    }
+    median_seconds(gradient)
 }
 
 fn run(arguments: Arguments) -> Result<()> {
@@ -112,12 +124,15 @@ fn run(arguments: Arguments) -> Result<()> {
         println!("solver {:.6}", seconds / STEPS as f64);
         return Ok(());
     }
-    let backend = match arguments.kernel {
+    let mut backend = match arguments.kernel {
         Implementation::Default => Backend::open()?,
         Implementation::Avx2 => Backend::open()?.with_kernel(Kernel::Fused(InstructionSet::Avx2))?,
         Implementation::Scalar => Backend::open()?.with_kernel(Kernel::Fused(InstructionSet::Scalar))?,
         Implementation::Tensor | Implementation::Autodiff => Backend::open()?.with_kernel(Kernel::Tensor)?,
     };
+    if arguments.f32 {
+        backend = backend.with_precision(Precision::F32)?;
+    }
     eprintln!("device: {backend}, {} threads", rayon::current_num_threads());
     let standard = [
         Size { name: "toy".to_owned(), states: 3, rank: 2, trajectories: 4, snapshots: 100, step: 0.1 },

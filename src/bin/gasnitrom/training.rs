@@ -153,7 +153,7 @@ impl Training {
         match (self.kernel, backend.kernel()) {
             (Some(KernelName::Tensor), _) => Ok(backend.with_kernel(Kernel::Tensor)?),
             (Some(KernelName::Fused), Kernel::Tensor) => {
-                Err("the fused kernel runs only on the CPU in f64. Leave out --kernel.".into())
+                Err("on the CPU the fused kernel runs only in f64. Leave out --kernel.".into())
             }
             _ => Ok(backend),
         }
