@@ -54,12 +54,15 @@ fn assert_close(found: &Gradient, expected: &Gradient, tolerance: f64, context: 
     assert!(gaps.iter().all(|gap| *gap < tolerance), "the cost and gradient are off by {gaps:?}: {context}");
 }
 
-fn cases() -> [Case; 3] {
+fn cases() -> [Case; 6] {
     let small = Case { substeps: 1, ..Case::typical() };
     [
         Case { trapping: true, outputs: Outputs::Matrix, penalised: true, adapted: true, ..small.clone() },
         Case { stable: false, inputs: Inputs::Tied, outputs: Outputs::Map, ..small.clone() },
-        Case { derivative: true, trapping: true, ..small },
+        Case { derivative: true, trapping: true, ..small.clone() },
+        Case { cubic: true, penalised: true, parameters: 1, trajectories: 3, ..small.clone() },
+        Case { cubic: true, trapping: true, ..small.clone() },
+        Case { cubic: true, derivative: true, stable: false, ..small },
     ]
 }
 
@@ -139,7 +142,7 @@ mod fused_gpu {
         let ragged = Case { trajectories: 4, ..Case::typical() };
         let cases = [
             Case { trapping: true, adapted: true, ..ragged.clone() },
-            Case { inputs: Inputs::Absent, stable: false, ..ragged.clone() },
+            Case { inputs: Inputs::Absent, stable: false, cubic: true, ..ragged.clone() },
             Case { adjoint: Adjoint::Continuous, ..ragged },
         ];
         for case in cases {
@@ -168,6 +171,7 @@ mod fused_gpu {
     fn the_smallest_and_largest_ranks_match_the_cpu() {
         let free = Case { stable: false, substeps: 1, ..Case::typical() };
         assert_matches_the_cpu(&Case { rank: 1, inputs: Inputs::Absent, ..free.clone() });
+        assert_matches_the_cpu(&Case { rank: limits::MAX_CUBIC_RANK, cubic: true, substeps: 3, ..free.clone() });
         assert_matches_the_cpu(&Case { rank: limits::MAX_RANK, trajectories: 17, ..free });
     }
 

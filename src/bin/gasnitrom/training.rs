@@ -113,7 +113,7 @@ pub struct Training {
     /// How gradients of a rollout are formed
     #[arg(long, default_value = "discrete", help_heading = COMPUTATION)]
     adjoint: AdjointName,
-    /// The rollout kernel [default: fused on the CPU, tensor on WGPU]
+    /// The rollout kernel [default: fused, or tensor on the CPU in f32]
     #[arg(long, help_heading = COMPUTATION)]
     kernel: Option<KernelName>,
     /// The precision of tensors [default: f64 where the device has it]

@@ -13,13 +13,14 @@ pub(super) struct Term {
 }
 
 pub(super) fn split(operators: Operators) -> Vec<Term> {
-    let Operators { linear, quadratic, input, constant } = operators;
+    let Operators { linear, quadratic, cubic, input, constant } = operators;
     let [rank, _] = linear.dims();
     let term =
         |factors: &[Factor], matrix: Option<Tensor<2>>| Some(Term { factors: factors.to_vec(), matrix: matrix? });
     let terms = [
         term(&[Factor::State], Some(linear)),
         term(&[Factor::State; 2], Some(quadratic.reshape([rank, rank * rank]))),
+        term(&[Factor::State; 3], cubic.map(|pairs| pairs.reshape([rank, rank.pow(3)]))),
         term(&[Factor::Input], input),
         term(&[], constant.map(|row| row.reshape([rank, 1]))),
     ];
@@ -34,6 +35,7 @@ pub(super) fn join(like: &Operators, matrices: Vec<Tensor<2>>) -> Result<Operato
     Ok(Operators {
         linear: next()?,
         quadratic: next()?.reshape([rank; 3]),
+        cubic: like.cubic.as_ref().map(|_| next()).transpose()?.map(|matrix| matrix.reshape([rank * rank; 2])),
         input: like.input.as_ref().map(|_| next()).transpose()?,
         constant: like.constant.as_ref().map(|_| next()).transpose()?.map(|column| column.reshape([1, rank])),
     })

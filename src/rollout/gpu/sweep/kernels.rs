@@ -114,7 +114,7 @@ pub(super) fn forward<F: Float>(
                 stages[record + 2 * width + unit] = middle;
                 stages[record + 3 * width + unit] = next;
             }
-            if (step + 1) % courses.substeps == 0 {
+            if (step + 1).is_multiple_of(courses.substeps) {
                 latent[(course.first_row + (step + 1) / courses.substeps) * rank + unit] = state;
             }
         }
@@ -172,7 +172,7 @@ pub(super) fn backward<F: Float>(
             earlier += by_stage;
         }
         adjoint = earlier;
-        if unit < rank && step % courses.substeps == 0 {
+        if unit < rank && step.is_multiple_of(courses.substeps) {
             adjoint += cotangents[(course.first_row + step / courses.substeps) * rank + unit];
         }
     }
