@@ -26,7 +26,7 @@ pub(crate) struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     /// Levenberg–Marquardt for a small model, unless the caller asked for what only a gradient method
-    /// has: another backend, kernel or adjoint, an output map or their own penalties.
+    /// has: the tensor kernel, another adjoint, an output map or their own penalties.
     pub fn new(problem: &'a Problem) -> Self {
         let settings = &problem.settings;
         let is_plain = problem.backend.kernel() != Kernel::Tensor
