@@ -9,9 +9,8 @@ use crate::model::{Form, Model, Stabilization};
 use crate::options::FitOptions;
 use crate::train::{Position, Restraint, Trainer};
 
-/// A later candidate, which is less simple, must lower the error by this factor. The best of many
-/// gains a few percent on the held-out data by luck alone.
-pub(super) const IMPROVEMENT: f64 = 1.06;
+/// A later candidate, which is less simple, must lower the error by this factor.
+pub(super) const IMPROVEMENT: f64 = 1.02;
 /// Each weaker guarantee must lower it by this factor. With inputs every guarantee is a ball, so little is lost.
 const WEAKER_FORM: f64 = 2.0;
 const WEAKER_DRIVEN_FORM: f64 = 1.1;

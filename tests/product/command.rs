@@ -182,7 +182,7 @@ fn ctrl_c_leaves_a_model_and_a_checkpoint_to_resume_from() {
     use std::io::{BufRead, BufReader};
 
     let folder = fitted();
-    let fit = "fit run.csv --inputs u --rank 2 -o slow.npz";
+    let fit = "fit run.csv --inputs u --rank 2 --substeps 100 -o slow.npz";
     let mut child =
         command(&folder, fit).stderr(std::process::Stdio::piped()).stdout(std::process::Stdio::null()).spawn().unwrap();
     let mut progress = BufReader::new(child.stderr.take().unwrap()).lines();

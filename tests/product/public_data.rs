@@ -66,6 +66,24 @@ fn the_ginzburg_landau_fit_survives_perturbations_of_its_data() {
     }
 }
 
+/// The published linear model has 0.588 V (Champneys et al., 2024).
+#[test]
+#[ignore = "needs public data"]
+fn the_cascaded_tanks_beat_the_published_linear_model() {
+    let read = |input: &str, output: &str| {
+        let mut options = ReadOptions::default();
+        (options.inputs, options.states, options.step) = (vec![input.to_owned()], vec![output.to_owned()], Some(4.0));
+        Dataset::read([data("measured/tanks.csv")], &options).unwrap()
+    };
+    let mut options = FitOptions::new(2);
+    (options.auto, options.history) = (true, Some(50));
+    let (model, unseen) = (gasnitrom::fit(&read("uEst", "yEst"), &options).unwrap().model, read("uVal", "yVal"));
+    let run = &unseen.trajectories()[0];
+    let volts = model.evaluate(run).unwrap().variation_error
+        * run.states().unwrap().slice(gasnitrom::ndarray::s![50.., 0]).std(0.0);
+    assert!(volts < 0.588, "{volts}");
+}
+
 #[test]
 #[ignore = "needs public data"]
 fn the_cylinder_wake_stays_on_its_cycle() {

@@ -116,7 +116,7 @@ fn a_model_is_refused_a_name_that_promises_another_format() {
 fn status_after(shell_setup: &str, signals: &[&str]) -> Option<i32> {
     let folder = Folder::new();
     Dataset::new(decaying_runs()).unwrap().save(folder.path("runs.csv")).unwrap();
-    let script = format!("{shell_setup} \"$0\" fit runs.csv --rank 2 -o model.npz");
+    let script = format!("{shell_setup} \"$0\" fit runs.csv --rank 2 --substeps 100 -o model.npz");
     let mut shell = Command::new("sh");
     shell.current_dir(folder.path("")).args(["-c", &script, env!("CARGO_BIN_EXE_gasnitrom")]);
     let mut child = shell.stderr(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
