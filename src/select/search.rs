@@ -149,8 +149,14 @@ impl Search<'_> {
             return Ok(());
         }
         starts.extend(earlier);
-        let linear = linear.filter(|linear| self.error(linear) < HOPELESS * self.error(self.leader()));
+        let linear = linear
+            .filter(|linear| problem.sensors.is_some() || self.error(linear) < HOPELESS * self.error(self.leader()));
+        let count = self.tried.len();
         self.climb("training a linear model", linear.as_slice(), 0.1)?;
+        // The derivatives of hidden states are guesses, so a trained linear model may be the better start.
+        if let Some(trained) = best(&self.tried[count..]).filter(|_| problem.sensors.is_some()) {
+            starts.extend(in_form(contest, "trained linear model", trained.model(), form)?);
+        }
         self.climb("comparing starts", &starts, 0.5)?;
         // Balanced bases come from a linear forecast, which says nothing where long ones fail.
         let can_balance = given.is_empty()

@@ -60,7 +60,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
 
     model.save(&arguments.output)?;
     report.notices.iter().for_each(|notice| console::tell("warning", notice));
-    if cfg!(feature = "wgpu") && report.optimizer == "Levenberg-Marquardt" {
+    if report.backend.starts_with("WGPU") && report.optimizer == "Levenberg-Marquardt" {
         console::tell("note", "a model this small is trained on the host. Give --horizons to train it on the GPU");
     }
     let interrupted = report.stop == StopReason::Interrupted;
