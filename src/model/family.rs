@@ -93,6 +93,9 @@ fn plain_inputs(ranges: &[ParameterRange], inputs: usize) -> Vec<usize> {
 
 /// A run whose parameters have left its input, and become the share of each member in its dynamics.
 pub(crate) fn separated(run: &Trajectory, ranges: &[ParameterRange]) -> Result<Trajectory> {
+    if ranges.is_empty() {
+        return Ok(run.clone());
+    }
     let mut shares = Vec::new();
     for range in ranges {
         let value = parameter_value(&run.input, range.input, run.times(), &run.presentation.input_names);
@@ -100,7 +103,7 @@ pub(crate) fn separated(run: &Trajectory, ranges: &[ParameterRange]) -> Result<T
         shares.extend([1.0 - along, along].map(|share| share / ranges.len() as f64));
     }
     let input = run.input.select(plain_inputs(ranges, run.input.width()));
-    Ok(if ranges.is_empty() { run.clone() } else { Trajectory { shares, ..run.clone().with_input(input) } })
+    Ok(Trajectory { shares, ..run.clone().with_input(input) })
 }
 
 impl Model {
@@ -188,6 +191,9 @@ impl Model {
 
     /// A model in training as a finished one, whose inputs include these parameters.
     pub(crate) fn with_parameters(self, ranges: &[ParameterRange]) -> Self {
+        if ranges.is_empty() {
+            return self;
+        }
         let (members, inputs) = (self.members(), self.inputs() + ranges.len());
         let widened = |dynamics: Dynamics| {
             let mut input = Array2::zeros((dynamics.rank(), inputs));

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, ArrayView2, Axis, s};
 
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::linalg::{Svd, solve_definite, sum_of_squares};
+use crate::linalg::{Svd, norm, solve_definite};
 use crate::model::{History, Model};
 use crate::rollout::controlled::{Columns, Field, Path, Stepping};
 
@@ -85,8 +85,7 @@ impl<'a> Observations<'a> {
         for _ in 0..if self.hidden.is_some() { HIDDEN_STEPS } else { STEPS } {
             // The noise is taken to be what the fit leaves, so the prior fades as that becomes exact.
             let prior = self.hidden.as_ref().map(|(history, outside)| {
-                let left =
-                    current.misfit + outside.slice(s![..length]).sum() + 1e-20 * sum_of_squares(&self.metric).sqrt();
+                let left = current.misfit + outside.slice(s![..length]).sum() + 1e-20 * norm(&self.metric);
                 (&history.mean, &history.precision * (left / (length * history.weights.len()) as f64))
             });
             let pull = |first: &Array1<f64>| {

@@ -148,8 +148,7 @@ impl Objective {
 
     /// The model that the parameters describe.
     pub fn model(&self, parameters: &Parameters) -> Result<Model> {
-        let model = self.model_in_training(parameters)?;
-        Ok(if self.ranges.is_empty() { model } else { model.with_parameters(&self.ranges) })
+        Ok(self.model_in_training(parameters)?.with_parameters(&self.ranges))
     }
 
     /// The same, with a family still as its members.

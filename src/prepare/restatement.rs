@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, Axis, s};
 use super::delays::Embedding;
 use crate::data::{Dataset, Scaling, Trajectory};
 use crate::error::{Error, Result};
-use crate::linalg::{inverse, sum_of_squares};
+use crate::linalg::{inverse, norm};
 use crate::model::{History, Model, ParameterRange, check_ranges, parameter_name, parameter_value, separated};
 use crate::objective::Output;
 use crate::options::{FitOptions, Rank};
@@ -58,12 +58,12 @@ impl<'a> Restatement<'a> {
             // One snapshot does not give the state, so this is only the likeliest that agrees with it.
             let spread = inverse(&history.precision).dot(&readout.t());
             let seen = readout.dot(&spread);
-            let ridge = Array2::from_diag_elem(seen.nrows(), 1e-12 * sum_of_squares(&seen).sqrt());
+            let ridge = Array2::from_diag_elem(seen.nrows(), 1e-12 * norm(&seen));
             model.encoder = spread.dot(&inverse(&(seen + ridge))) / spreads;
             model.decoder = readout * spreads.view().insert_axis(Axis(1));
             model.offset = &model.offset.slice(s![..spreads.len()]) * spreads;
             model.history = Some(History { weights: spreads.recip(), ..history });
         }
-        if self.ranges.is_empty() { model } else { model.with_parameters(&self.ranges) }
+        model.with_parameters(&self.ranges)
     }
 }
