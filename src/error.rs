@@ -2,11 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
+
 /// The result of any call that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// The broad class of an [`Error`], for programs that react to it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// A file could not be opened, read or written.
@@ -17,14 +19,14 @@ pub enum ErrorKind {
     Data,
     /// A setting is out of range or contradicts the data.
     Settings,
-    /// The compute device is missing or failed.
+    /// The compute device is missing or failed, or another MPI rank did.
     Device,
     /// A computation broke down.
     Numerical,
 }
 
 /// What went wrong, where, and what to do about it.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, Serialize, Deserialize, thiserror::Error)]
 #[error("{}{cause}. {remedy}.", self.location())]
 pub struct Error {
     kind: ErrorKind,
@@ -68,6 +70,10 @@ impl Error {
     pub(crate) fn writing(path: &Path, source: impl std::fmt::Display) -> Self {
         let remedy = "Check that the folder exists, is writable and has space";
         Self::new(ErrorKind::Io, format!("cannot be written: {source}"), remedy).in_file(path)
+    }
+
+    pub(crate) fn interrupted() -> Self {
+        Self::new(ErrorKind::Io, "interrupted while the data were being read", "Begin again; nothing has been changed")
     }
 
     /// A file whose bytes do not follow its own format.

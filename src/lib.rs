@@ -33,6 +33,7 @@
 //! | save and load | [`Model::save`], [`Model::load`] |
 //! | add an output or a penalty, and check it | [`OutputMap`], [`Penalty`], [`check_gradient`] |
 //! | work with costs and gradients directly | [`Objective`], [`Parameters`], [`GradientCheck`] |
+//! | share a fit among MPI ranks | [`Team`], [`Dataset::read_together`], [`fit_together`], and the feature `mpi` |
 //! | choose a device | [`Backend`], and the features `ndarray`, `flex` and `wgpu` |
 
 mod atomic;
@@ -50,12 +51,14 @@ mod objective;
 mod optimize;
 mod options;
 mod prepare;
+mod progress;
 mod random;
 pub mod report;
 mod rollout;
 mod select;
 mod simd;
 mod simulate;
+mod team;
 mod tensors;
 mod traffic;
 mod train;
@@ -80,10 +83,13 @@ pub use crate::objective::{
 };
 pub use crate::optimize::StopReason;
 pub use crate::options::{
-    Decoder, Equations, Execution, FitOptions, Method, Observer, Optimizer, Preparation, Progress, Rank, Recipe, Stage,
-    Start, Windows,
+    Decoder, Equations, Execution, FitOptions, Method, Optimizer, Preparation, Rank, Recipe, Stage, Start, Windows,
 };
+pub use crate::progress::{Observer, Progress};
 pub use crate::rollout::Adjoint;
-pub use crate::select::{Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, fit};
+pub use crate::select::{
+    Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, fit, fit_together,
+};
 pub use crate::simulate::{Evaluation, Forecast, Integrator};
+pub use crate::team::Team;
 pub use crate::traffic::Traffic;

@@ -1,11 +1,14 @@
-//! Progress, interruption and the clock, shared by runs on several threads.
+//! Progress, interruption and the clock, shared by runs on several threads and agreed among ranks.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use crate::optimize::StopReason;
-use crate::options::{Execution, Observer, Progress};
+use crate::progress::{Progress, Watch};
+use crate::team::{Partial, Team};
 
 #[derive(Default)]
 struct Phase {
@@ -15,7 +18,7 @@ struct Phase {
 }
 
 /// The work done by optimisers so far.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub gradients: usize,
     /// The seconds that training would take on one core, from a count of its operations.
@@ -31,9 +34,37 @@ impl Tally {
     }
 }
 
+/// Why any rank would stop.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Urge {
+    is_interrupted: bool,
+    is_late: bool,
+}
+
+impl Partial for Urge {
+    fn merge(&mut self, other: Self) {
+        self.is_interrupted |= other.is_interrupted;
+        self.is_late |= other.is_late;
+    }
+}
+
+impl Urge {
+    fn reason(self) -> Option<StopReason> {
+        self.is_interrupted.then_some(StopReason::Interrupted).or(self.is_late.then_some(StopReason::TimeBudget))
+    }
+}
+
+/// What a group of ranks has done, and whether it was cut short.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Takings {
+    tally: Tally,
+    urge: Urge,
+}
+
+/// Asking it whether to stop is a collective call of its team.
 pub(crate) struct Monitor {
-    observer: Option<Observer>,
-    interrupted: AtomicBool,
+    pub team: Team,
+    watch: Watch,
     ran_out_of_time: AtomicBool,
     phase: Mutex<Phase>,
     tally: Mutex<Tally>,
@@ -75,10 +106,10 @@ pub(crate) struct Allotment {
 }
 
 impl Monitor {
-    pub fn new(execution: &Execution) -> Self {
+    pub fn new(team: &Team, watch: &Watch) -> Self {
         Self {
-            observer: execution.observer.clone(),
-            interrupted: false.into(),
+            team: team.clone(),
+            watch: watch.clone(),
             ran_out_of_time: false.into(),
             phase: Mutex::default(),
             tally: Mutex::default(),
@@ -87,38 +118,64 @@ impl Monitor {
         }
     }
 
+    /// One for some of the ranks, whose takings come back to this.
+    pub fn for_group(&self, group: &Team) -> Self {
+        Self { deadline: self.deadline, ..Self::new(group, &self.watch) }
+    }
+
+    pub fn takings(&self) -> Takings {
+        Takings { urge: self.agreed(self.ran_out_of_time.load(Ordering::Relaxed)), tally: *self.tally() }
+    }
+
+    pub fn take_in(&self, Takings { tally, urge }: Takings) {
+        self.heed(urge);
+        let mut own = self.tally();
+        own.add(tally.total, tally.on_data);
+        (own.gradients, own.work) = (own.gradients + tally.gradients, own.work + tally.work);
+    }
+
     pub fn begin(&self, name: &'static str, planned: f64) {
         *lock(&self.phase) = Phase { name, planned, done: 0.0 };
         self.advance(0.0, None);
     }
 
     pub fn advance(&self, work: f64, cost: Option<f64>) {
-        let Some(observer) = &self.observer else { return };
         let mut phase = lock(&self.phase);
         phase.done += work;
         let fraction = if phase.planned > 0.0 { (phase.done / phase.planned).min(1.0) } else { 0.0 };
-        if observer(Progress { phase: phase.name, fraction, cost }).is_break() {
-            self.interrupted.store(true, Ordering::Relaxed);
+        self.watch.tell(Progress { phase: phase.name, fraction, cost });
+    }
+
+    /// Signals and clocks differ among ranks, so none acts on its own.
+    fn agreed(&self, is_late: bool) -> Urge {
+        if self.watch.must_stop() {
+            self.team.raise_alarm();
+        }
+        let own = Urge { is_interrupted: self.watch.must_stop() || self.team.is_alarmed(), is_late };
+        // A rank's failure ends the work like an interruption, until a call that can report it.
+        let urge = self.team.merge(own).unwrap_or(Urge { is_interrupted: true, ..own });
+        self.heed(urge);
+        urge
+    }
+
+    fn heed(&self, urge: Urge) {
+        self.ran_out_of_time.fetch_or(urge.is_late && !urge.is_interrupted, Ordering::Relaxed);
+        if urge.is_interrupted {
+            self.watch.stop();
         }
     }
 
     pub fn interrupted(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
+        self.agreed(false).is_interrupted
     }
 
     pub fn reason_to_stop(&self, deadline: Deadline) -> Option<StopReason> {
-        if self.interrupted() {
-            return Some(StopReason::Interrupted);
-        }
-        let is_late = deadline.passed();
-        self.ran_out_of_time.fetch_or(is_late, Ordering::Relaxed);
-        is_late.then_some(StopReason::TimeBudget)
+        self.agreed(deadline.passed()).reason()
     }
 
     /// Why the fit as a whole has been cut short, if it has.
     pub fn cut_short(&self) -> Option<StopReason> {
-        let was_late = self.ran_out_of_time.load(Ordering::Relaxed);
-        self.interrupted().then_some(StopReason::Interrupted).or(was_late.then_some(StopReason::TimeBudget))
+        self.agreed(self.ran_out_of_time.load(Ordering::Relaxed)).reason()
     }
 
     pub fn tally(&self) -> MutexGuard<'_, Tally> {

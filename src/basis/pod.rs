@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::Subspace;
-use crate::data::{Dataset, Normalizer, check_size};
+use crate::data::{Dataset, check_size};
 use crate::error::{Error, Result};
 
 /// The leading modes of a data set's snapshots, unweighted and not centred.
@@ -20,7 +20,7 @@ impl Pod {
     /// The first `count` modes.
     pub fn new(data: &Dataset, count: usize) -> Result<Self> {
         check_size(data.width(), count)?;
-        let mut subspace = Subspace::new(data.trajectories(), Normalizer::identity(data.width()))?;
+        let mut subspace = Subspace::plain(data.snapshots(), count)?;
         let rank = subspace.energies.len();
         if !(1..=rank).contains(&count) {
             return Err(Error::settings(

@@ -1,6 +1,8 @@
 //! Trajectories of one system, with the names of its variables.
 
-use super::{Presentation, Trajectory};
+use std::sync::Arc;
+
+use super::{Presentation, Snapshots, Survey, Trajectory};
 use crate::error::{Error, Result, expect_shape};
 
 /// One or more trajectories with the same states and inputs.
@@ -8,6 +10,12 @@ use crate::error::{Error, Result, expect_shape};
 pub struct Dataset {
     pub(crate) trajectories: Vec<Trajectory>,
     pub(crate) notices: Vec<String>,
+    /// That of large data, if reading made one.
+    pub(super) survey: Option<Arc<Survey>>,
+}
+
+pub(crate) fn snapshots_of(runs: &[Trajectory]) -> Vec<Snapshots> {
+    runs.iter().map(|run| run.snapshots.clone()).collect()
 }
 
 /// Fails unless there is a trajectory and all agree in their numbers of states and inputs.
@@ -34,7 +42,7 @@ impl Dataset {
             }
         }
         check_alike(&trajectories)?;
-        Ok(Self { trajectories, notices: Vec::new() })
+        Ok(Self { trajectories, notices: Vec::new(), survey: None })
     }
 
     /// Names the states and inputs. A model keeps the names, and finds its columns by them.
@@ -92,7 +100,12 @@ impl Dataset {
 
     /// Every trajectory cut to `from ≤ t ≤ to`. Either end may be infinite.
     pub fn window(&self, from: f64, to: f64) -> Result<Self> {
-        let trajectories = self.trajectories.iter().map(|run| run.window(from, to)).collect::<Result<_>>()?;
-        Ok(Self { trajectories, ..self.clone() })
+        let trajectories = self.trajectories.iter().map(|run| run.window(from, to)).collect::<Result<Vec<_>>>()?;
+        let is_whole = trajectories.iter().zip(&self.trajectories).all(|(cut, whole)| cut.len() == whole.len());
+        Ok(Self { trajectories, notices: self.notices.clone(), survey: self.survey.clone().filter(|_| is_whole) })
+    }
+
+    pub(crate) fn snapshots(&self) -> Vec<Snapshots> {
+        snapshots_of(&self.trajectories)
     }
 }

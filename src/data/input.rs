@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayRef1, ArrayRef2};
 use serde::{Deserialize, Serialize};
 
-use super::trajectory::check_times;
+use super::times::check_times;
 use crate::error::{Result, expect_finite, expect_shape};
 
 /// How an input runs between its samples. Before the first and past the last, it is held.
@@ -135,7 +135,7 @@ impl Input {
     }
 
     /// This input on another clock and in other units.
-    pub(crate) fn converted(&self, clock: Clock, units: &ArrayRef1<f64>, round: fn(f64) -> f64) -> Self {
+    pub(crate) fn converted(&self, clock: Clock, units: &ArrayRef1<f64>, round: impl Fn(f64) -> f64) -> Self {
         match &self.kind {
             Kind::Sampled { times, values, interpolation } => {
                 let values: &ArrayRef2<f64> = values;

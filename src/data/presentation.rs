@@ -15,6 +15,8 @@ pub(crate) struct Presentation {
     pub source: Option<PathBuf>,
     /// Every file that was read for it.
     pub files: Arc<[PathBuf]>,
+    /// The one of those that its derivatives are from.
+    pub derivative_file: Option<PathBuf>,
     /// Which of its file's runs it is, if that has several.
     pub run: Option<Run>,
     pub time_name: Option<String>,

@@ -6,11 +6,10 @@ use std::sync::Arc;
 use ndarray::{ArcArray2, Array2, Axis, CowArray, Ix2, s};
 
 use super::format::numbers::Numbers;
-use crate::error::{Error, Result};
-use crate::linalg::all_finite;
+use crate::error::Result;
 
 /// The most values in one block of a pass over the data (16 MiB).
-const BLOCK_VALUES: usize = 1 << 21;
+pub(super) const BLOCK_VALUES: usize = 1 << 21;
 
 #[derive(Debug)]
 enum Store {
@@ -37,6 +36,12 @@ pub(crate) struct Snapshots {
 pub(crate) struct Tile {
     pub times: Range<usize>,
     pub states: Range<usize>,
+}
+
+impl Tile {
+    pub fn values(&self) -> usize {
+        self.times.len() * self.states.len()
+    }
 }
 
 /// Consecutive ranges that cover `0..length`, small enough to take `across` values for each index.
@@ -78,6 +83,14 @@ impl Snapshots {
         self.width
     }
 
+    pub fn is_on_disk(&self) -> bool {
+        match &*self.store {
+            Store::Memory(_) => false,
+            Store::Disk(_) => true,
+            Store::Chosen { from, .. } => from.is_on_disk(),
+        }
+    }
+
     pub fn slice(&self, rows: Range<usize>) -> Self {
         Self { rows: self.rows.start + rows.start..self.rows.start + rows.end, ..self.clone() }
     }
@@ -111,46 +124,6 @@ impl Snapshots {
     pub fn read_rows(&self, times: Range<usize>) -> Result<CowArray<'_, f64, Ix2>> {
         self.read(&Tile { times, states: 0..self.width })
     }
-
-    /// Calls `visit` with the snapshot, the state and the value of each entry that is not finite.
-    fn visit_faults(&self, mut visit: impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
-        for tile in self.tiles() {
-            let block = self.read(&tile)?;
-            if !all_finite(&block) {
-                for ((time, state), &value) in block.indexed_iter().filter(|(_, value)| !value.is_finite()) {
-                    visit(tile.times.start + time, tile.states.start + state, value)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    pub fn check_finite(&self) -> Result<()> {
-        self.visit_faults(|time, state, value| Err(not_finite(time, state, value)))
-    }
-
-    /// The rows in which no value is missing, that is NaN. It is an error if there are none, or,
-    /// unless the `first_only` is needed, if there is an infinity.
-    pub fn complete_rows(&self, first_only: bool) -> Result<Vec<usize>> {
-        let (mut complete, mut first_gap) = (vec![true; self.len()], None);
-        self.visit_faults(|time, state, value| {
-            complete[time] = false;
-            first_gap.get_or_insert(state);
-            if value.is_nan() || (first_only && time > 0) { Ok(()) } else { Err(not_finite(time, state, value)) }
-        })?;
-        match first_gap {
-            Some(state) if !complete.contains(&true) => Err(Error::data(
-                format!("every snapshot has a missing value (NaN), such as state {}", state + 1),
-                "Fill masked points with a constant such as zero, or leave them out",
-            )),
-            _ => Ok((0..self.len()).filter(|&row| complete[row]).collect()),
-        }
-    }
-}
-
-fn not_finite(time: usize, state: usize, value: f64) -> Error {
-    Error::data(format!("the value is {value}"), "Remove that snapshot or fill the value in; uneven steps are fine")
-        .at(format!("snapshot {}, state {}", time + 1, state + 1))
 }
 
 fn read_joined(parts: &[Numbers], rows: Range<usize>, columns: Range<usize>) -> Result<ArcArray2<f64>> {

@@ -6,10 +6,12 @@ use ndarray::{Array1, Array2, CowArray, Ix2};
 use serde::{Deserialize, Serialize};
 
 use super::derivative::estimate_derivatives;
+use super::gaps::Gaps;
 use super::input::Input;
 use super::presentation::Presentation;
 use super::snapshots::Snapshots;
-use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};
+use super::times::check_times;
+use crate::error::{Error, Result, expect_positive, expect_shape};
 
 /// Which way round a matrix of snapshots is stored in a file. For a field, whether time is its first axis or its last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,44 +39,15 @@ pub struct Trajectory {
     pub(crate) presentation: Presentation,
 }
 
-/// The index of the first time that does not follow its predecessor.
-pub(crate) fn first_disorder(times: &[f64]) -> Option<usize> {
-    times.windows(2).position(|pair| pair[1] <= pair[0]).map(|index| index + 1)
-}
-
-pub(crate) fn disorder_error(times: &[f64], index: usize) -> Error {
-    let (earlier, time) = (times[index - 1], times[index]);
-    if time == earlier {
-        Error::data(format!("the time {time} is repeated"), "Remove the repeat, or save times with more digits")
-    } else {
-        let remedy = "Sort by time. Give each run its own file, or name what tells them apart with --runs";
-        Error::data(format!("time decreases from {earlier} to {time}"), remedy)
-    }
-}
-
-pub(crate) fn check_times(times: &[f64]) -> Result<()> {
-    let (Some(first), Some(last)) = (times.first(), times.last()) else {
-        return Err(Error::data("there are no times", "Give at least one"));
-    };
-    expect_finite("the times", times)?;
-    expect_finite("the time span", &[last - first])?;
-    first_disorder(times)
-        .map_or(Ok(()), |index| Err(disorder_error(times, index).at(format!("snapshot {}", index + 1))))
-}
-
 impl Trajectory {
     /// A trajectory from strictly increasing times and states with shape (times, states).
     pub fn new(times: Vec<f64>, states: Array2<f64>) -> Result<Self> {
-        Self::from_snapshots(times, Snapshots::in_memory(states))
+        let trajectory = Self::unchecked(times, Snapshots::in_memory(states))?;
+        Gaps::of(&trajectory.snapshots)?.refuse(0).map(|()| trajectory)
     }
 
-    pub(crate) fn from_snapshots(times: Vec<f64>, snapshots: Snapshots) -> Result<Self> {
-        let trajectory = Self::from_finite(times, snapshots)?;
-        trajectory.snapshots.check_finite().map(|()| trajectory)
-    }
-
-    /// The same for snapshots that are known to be finite, which saves a pass over them.
-    pub(super) fn from_finite(times: Vec<f64>, snapshots: Snapshots) -> Result<Self> {
+    /// The same for snapshots that the caller checks for gaps.
+    pub(super) fn unchecked(times: Vec<f64>, snapshots: Snapshots) -> Result<Self> {
         check_times(&times)?;
         let shape = [snapshots.len(), snapshots.width()];
         expect_shape("the (times, states) array", &shape, &[times.len(), snapshots.width().max(1)])?;
@@ -107,10 +80,13 @@ impl Trajectory {
         self.with_derivative_snapshots(Snapshots::in_memory(derivatives))
     }
 
-    pub(crate) fn with_derivative_snapshots(self, derivatives: Snapshots) -> Result<Self> {
+    /// Those on disk are checked for gaps once all runs have been read.
+    pub(super) fn with_derivative_snapshots(self, derivatives: Snapshots) -> Result<Self> {
         let shape = [derivatives.len(), derivatives.width()];
         expect_shape("the (times, states) array of derivatives", &shape, &[self.times.len(), self.width()])?;
-        derivatives.check_finite()?;
+        if !derivatives.is_on_disk() {
+            Gaps::of(&derivatives)?.refuse(0)?;
+        }
         Ok(Self { derivatives: Some(derivatives), ..self })
     }
 
@@ -189,6 +165,16 @@ impl Trajectory {
             energy: self.energy,
             shares: self.shares.clone(),
             presentation: self.presentation.clone(),
+        }
+    }
+
+    /// The given snapshots, in increasing order.
+    pub(super) fn select(&self, rows: Vec<usize>) -> Self {
+        Self {
+            times: rows.iter().map(|&row| self.times[row]).collect(),
+            derivatives: self.derivatives.as_ref().map(|derivatives| derivatives.select(rows.clone())),
+            snapshots: self.snapshots.select(rows),
+            ..self.clone()
         }
     }
 

@@ -18,6 +18,11 @@ pub(super) fn mixes(trajectories: &[Trajectory]) -> impl Iterator<Item = Range<u
     })
 }
 
+/// The part of a range that lies in another; it may end before it starts.
+pub(super) fn within(range: &Range<usize>, other: &Range<usize>) -> Range<usize> {
+    range.start.max(other.start)..range.end.min(other.end)
+}
+
 /// Trajectories that share their dynamics, and so one rollout.
 struct Group {
     trajectories: Range<usize>,
@@ -25,16 +30,32 @@ struct Group {
     term: Box<dyn DataTerm>,
 }
 
-pub(super) struct Groups(Vec<Group>);
+/// Those of some consecutive trajectories, among `count`.
+pub(super) struct Groups {
+    groups: Vec<Group>,
+    own: Range<usize>,
+    count: usize,
+}
 
 impl Groups {
-    pub fn new(backend: &Backend, all: &[Trajectory], settings: &CostSettings, build: TermBuilder) -> Result<Self> {
+    pub fn new(
+        backend: &Backend,
+        all: &[Trajectory],
+        own: Range<usize>,
+        settings: &CostSettings,
+        build: TermBuilder,
+    ) -> Result<Self> {
         let group = |trajectories: Range<usize>| {
             let (shares, term) =
-                (all[trajectories.start].shares.clone(), build(backend, &all[trajectories.clone()], settings)?);
+                (all[trajectories.start].mix().to_vec(), build(backend, &all[trajectories.clone()], settings)?);
             Ok(Group { trajectories, shares, term })
         };
-        mixes(all).map(group).collect::<Result<_>>().map(Self)
+        let groups = mixes(all).map(|mix| within(&mix, &own)).filter(|mix| !mix.is_empty()).map(group);
+        Ok(Self { groups: groups.collect::<Result<_>>()?, own, count: all.len() })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.groups.is_empty()
     }
 
     pub fn misfit(
@@ -43,16 +64,22 @@ impl Groups {
         mut members: Vec<Operators>,
         with_gradient: bool,
     ) -> Result<Misfit> {
-        if let ([only], 1) = (&mut self.0[..], members.len()) {
+        let (own, count) = (&self.own, self.count);
+        if let ([only], 1, true) = (&mut self.groups[..], members.len(), own.len() == count) {
             return only.term.misfit(coordinates, members.remove(0), with_gradient);
         }
-        let count = self.0.iter().map(|group| group.trajectories.len()).sum();
-        let parts = self.0.iter_mut().map(|group| group.misfit(coordinates, &members, count, with_gradient));
+        let parts = self.groups.iter_mut().map(|group| group.misfit(coordinates, &members, count, with_gradient));
         let sum = parts.collect::<Result<Vec<_>>>()?.into_iter().reduce(|sum, part| Misfit {
             cost: sum.cost + part.cost,
             gradient: sum.gradient.zip(part.gradient).map(|(sum, part)| joined(sum, part)),
         });
-        sum.ok_or_else(|| Error::data("there are no trajectories", "Give at least one"))
+        let mut sum = sum.ok_or_else(|| Error::data("there are no trajectories", "Give at least one"))?;
+        // The first states of other ranks' trajectories do not move this part.
+        if let Some((gradient, all)) = sum.gradient.as_mut().zip(coordinates.departures.as_ref()) {
+            let among_all = |rows: Tensor<2>| all.zeros_like().slice_assign([own.clone(), 0..rows.dims()[1]], rows);
+            gradient.departures = gradient.departures.take().map(among_all);
+        }
+        Ok(sum)
     }
 }
 

@@ -10,6 +10,7 @@ mod first_state;
 mod output;
 mod penalty;
 mod settings;
+mod shared;
 mod squares;
 mod trajectory;
 mod weights;
@@ -37,6 +38,7 @@ use crate::model::{
     Assembly, BlockTensors, Coordinates, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
     check_ranges, separated,
 };
+use crate::team::Team;
 use crate::tensors::to_host;
 
 /// A cost with its gradient.
@@ -71,7 +73,9 @@ pub struct Objective {
     ranges: Vec<ParameterRange>,
     sizes: Sizes,
     build: TermBuilder,
+    /// This rank's trajectories.
     groups: Groups,
+    team: Team,
     tied_input: Option<Tensor<2>>,
     time_on_data: Duration,
 }
@@ -106,7 +110,8 @@ impl Objective {
             _ => None,
         };
         Ok(Self {
-            groups: Groups::new(backend, trajectories, settings, build)?,
+            groups: Groups::new(backend, trajectories, 0..trajectories.len(), settings, build)?,
+            team: Team::default(),
             backend: backend.clone(),
             trajectories: trajectories.to_vec(),
             settings: CostSettings { parameters: Vec::new(), ..settings.clone() },
@@ -123,14 +128,13 @@ impl Objective {
         self.sizes
     }
 
-    /// The cost; infinite if the model overflows.
-    pub fn cost(&mut self, parameters: &Parameters) -> Result<f64> {
+    /// This rank's part of the cost. The leader's has the penalties.
+    fn own_cost(&mut self, parameters: &Parameters) -> Result<f64> {
         let blocks = self.upload(parameters)?;
         scalar(self.forward(blocks)?)
     }
 
-    /// The cost and its closed-form gradient.
-    pub fn gradient(&mut self, parameters: &Parameters) -> Result<Gradient> {
+    fn own_gradient(&mut self, parameters: &Parameters) -> Result<Gradient> {
         let blocks = self.upload(parameters)?;
         let (assembly, operators) = self.assemble(blocks)?;
         let (misfit, penalties) = self.evaluate(&assembly, operators, true)?;
@@ -185,11 +189,10 @@ impl Objective {
         with_gradient: bool,
     ) -> Result<(Misfit, Vec<Penalties>)> {
         // Penalties go first: the rollout reads H without a copy only if nothing else holds it.
-        let share = (members.len() as f64).recip();
+        let share = f64::from(self.team.leads()) / members.len() as f64;
         let penalise = |member: &Operators| Penalties::new(&self.settings, member, share, with_gradient);
         let penalties = members.iter().map(penalise).collect::<Result<Vec<_>>>()?;
 
-        // The one sum over trajectories. To spread them over processes, add up `misfit` here.
         let start = Instant::now();
         let mut misfit = self.groups.misfit(&assembly.coordinates, members, with_gradient)?;
         self.time_on_data += start.elapsed();

@@ -1,9 +1,11 @@
 //! The normal equations of a sum of squares whose unknowns are shared, or local to a few residuals.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
+use serde::{Deserialize, Serialize};
 
 use super::cone::{Cone, constrained_minimum};
 use crate::linalg::{Cholesky, Gram, cholesky, inverse, sum_of_squares};
+use crate::team::array;
 
 /// With residuals ρ and their Jacobian J, `matrix` is JᵀJ and `gradient` is Jᵀρ.
 pub(crate) struct NormalEquations {
@@ -15,10 +17,14 @@ pub(crate) struct NormalEquations {
 }
 
 /// The part for unknowns that meet no other local ones.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Local {
+    #[serde(with = "array")]
     pub matrix: Array2<f64>,
     /// A row for each of these unknowns and a column for each shared one.
+    #[serde(with = "array")]
     pub coupling: Array2<f64>,
+    #[serde(with = "array")]
     pub gradient: Array1<f64>,
 }
 

@@ -4,7 +4,6 @@ mod combinations;
 mod recipe;
 
 use std::fmt;
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -18,6 +17,7 @@ use crate::backend::Backend;
 use crate::data::Scaling;
 use crate::error::Error;
 use crate::objective::{InputMatrix, Output};
+use crate::progress::Observer;
 
 /// A way of finding a reduced model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -132,21 +132,6 @@ pub struct Preparation {
 /// (rows, states) to their rates.
 pub type Equations = Arc<dyn Fn(&Array2<f64>) -> Array2<f64> + Send + Sync>;
 
-/// How far a fit has come.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress<'a> {
-    /// What it is doing.
-    pub phase: &'a str,
-    /// The share of that phase's planned work that is done.
-    pub fraction: f64,
-    /// The latest cost, once there is one.
-    pub cost: Option<f64>,
-}
-
-/// Hears of progress, from any thread. `Break` ends the fit with its best model so far.
-pub type Observer = Arc<dyn Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync>;
-
 /// Where and for how long a fit runs. Of these, only the backend changes a fit that runs to its end.
 #[derive(Clone, Default)]
 #[non_exhaustive]
@@ -162,6 +147,8 @@ pub struct Execution {
     pub resume: bool,
     /// Hears of progress, and can stop the fit.
     pub observer: Option<Observer>,
+    /// Fills [`Fit::evaluations`](crate::Fit::evaluations), which for large data saves two passes over them.
+    pub evaluates: bool,
 }
 
 /// The settings of a fit. Only the rank has no default.

@@ -1,14 +1,16 @@
 //! The change of variables between the user's data and the small, unit-sized problem that is trained.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use burn_tensor::Tensor;
 use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 
 use crate::basis::Subspace;
-use crate::error::{Result, expect_shape};
+use crate::data::{Snapshots, Trajectory};
+use crate::error::{Result, expect_finite, expect_shape};
 use crate::linalg::inverse;
-use crate::model::{Dynamics, Model};
+use crate::model::{Dynamics, Metadata, Model};
 use crate::objective::{Output, OutputMap};
 use crate::tensors::matrix_like;
 
@@ -30,6 +32,20 @@ impl Frame {
         let normalizer = &self.subspace.normalizer;
         Ok(self.subspace.project_rows(normalizer.differences(differences, 0..normalizer.factor.len()))?
             / self.amplitude)
+    }
+
+    /// The POD coordinates of each run's derivatives with its forcing, in training time, if it has any.
+    pub fn rates(&self, runs: &[Trajectory]) -> Result<Vec<Option<Array2<f64>>>> {
+        let (given, rates): (Vec<&Trajectory>, Vec<Snapshots>) =
+            runs.iter().filter_map(|run| Some((run, run.derivatives.clone()?))).unzip();
+        let forced = |index: usize, block: &ArrayRef2<f64>, variables: Range<usize>| {
+            let forcing = given[index].forcing.iter().map(|forcing| forcing.slice(s![variables.clone()]));
+            let rates = forcing.fold(block.to_owned(), |rates, forcing| rates + forcing);
+            self.subspace.normalizer.differences(rates * self.time_unit, variables)
+        };
+        let mut reduced =
+            if rates.is_empty() { Vec::new() } else { self.subspace.project(&rates, forced)? }.into_iter();
+        Ok(runs.iter().map(|run| run.derivatives.as_ref().and_then(|_| reduced.next())).collect())
     }
 
     /// Linear functions of states, a row for each, as functions of training coordinates.
@@ -61,43 +77,69 @@ impl Frame {
                 } else {
                     1.0
                 };
-                Output::Matrix((restricted / unit).mapv(normalizer.rounding()))
+                Output::Matrix((restricted / unit).mapv(|entry| normalizer.rounded(entry)))
             }
         })
     }
 
     /// A trained model in the user's variables and units.
     pub fn export(&self, trained: &Model) -> Result<Model> {
-        let normalizer = &self.subspace.normalizer;
-        // Lifting may take a pass over the data, so the encoder, decoder, offset and curvature share one.
-        let (rank, shift) = (trained.rank(), trained.offset.view().insert_axis(Axis(1)));
-        let curvature = trained.curvature.clone().unwrap_or_else(|| Array2::zeros((trained.width(), 0)));
-        crate::data::check_size(normalizer.factor.len(), curvature.ncols())?;
-        let lifted = self.subspace.lift(&concatenate![
-            Axis(1),
-            &trained.encoder.t() / self.amplitude,
-            &trained.decoder * self.amplitude,
-            &shift * self.amplitude,
-            curvature * self.amplitude
-        ])?;
-        let encoder = &lifted.slice(s![.., ..rank]).t() * &normalizer.factor;
-        let decoder = &lifted.slice(s![.., rank..2 * rank]) / &normalizer.factor.view().insert_axis(Axis(1));
-        let offset = &lifted.column(2 * rank) / &normalizer.factor + &normalizer.offset;
-        let curvature = trained
-            .curvature
-            .as_ref()
-            .map(|_| &lifted.slice(s![.., 2 * rank + 1..]) / &normalizer.factor.view().insert_axis(Axis(1)));
-        drop(lifted);
-        // The weakest modes are orthonormal only to a few digits, so make the two exact inverses again.
-        let decoder = decoder.dot(&inverse(&encoder.dot(&decoder)));
+        self.whole(&self.in_users_time(trained), self.subspace.lift(&self.columns(trained)?)?)
+    }
+
+    /// A trained model in the user's units of time and input, but still of training coordinates.
+    pub fn in_users_time(&self, trained: &Model) -> Model {
         // Inputs beyond the user's stood for forcing vectors, which a forecast encodes for itself.
         let rescaled = |dynamics: &Dynamics| {
             let input = dynamics.input.slice(s![.., ..self.input_units.len()]).to_owned();
             Dynamics { input, ..dynamics.clone() }.rescaled(self.time_unit.recip(), &self.input_units.recip())
         };
-        let model = Model::new(encoder.as_standard_layout().into_owned(), decoder, rescaled(&trained.dynamics))?;
-        let (lyapunov, slopes) = (trained.lyapunov.clone(), trained.slopes.iter().map(rescaled).collect());
-        Ok(Model { lyapunov, slopes, curvature, ..model.with_offset(offset)? })
+        let slopes = trained.slopes.iter().map(rescaled).collect();
+        Model { dynamics: rescaled(&trained.dynamics), slopes, ..trained.clone() }
+    }
+
+    /// A model's encoder, decoder, offset and curvature side by side, since lifting them may take a pass over the data.
+    pub fn columns(&self, model: &Model) -> Result<Array2<f64>> {
+        let curvature = model.curvature.clone().unwrap_or_else(|| Array2::zeros((model.width(), 0)));
+        crate::data::check_size(self.subspace.normalizer.factor.len(), curvature.ncols())?;
+        Ok(concatenate![
+            Axis(1),
+            &model.encoder.t() / self.amplitude,
+            &model.decoder * self.amplitude,
+            &model.offset.view().insert_axis(Axis(1)) * self.amplitude,
+            curvature * self.amplitude
+        ])
+    }
+
+    /// The model for some of the user's states, from their rows of its lifted [`columns`](Self::columns).
+    pub fn part_of(&self, model: &Model, lifted: &ArrayRef2<f64>, states: Range<usize>) -> Model {
+        let (normalizer, rank) = (&self.subspace.normalizer, model.rank());
+        let factor = normalizer.factor.slice(s![states.clone()]);
+        let unscaled = |columns: Range<usize>| &lifted.slice(s![.., columns]) / &factor.insert_axis(Axis(1));
+        Model {
+            encoder: Array2::from_shape_fn((rank, factor.len()), |(row, state)| lifted[[state, row]] * factor[state]),
+            decoder: unscaled(rank..2 * rank),
+            offset: &lifted.column(2 * rank) / &factor + normalizer.offset.slice(s![states]),
+            curvature: model.curvature.as_ref().map(|_| unscaled(2 * rank + 1..lifted.ncols())),
+            dynamics: model.dynamics.clone(),
+            slopes: model.slopes.clone(),
+            parameters: model.parameters.clone(),
+            lyapunov: model.lyapunov.clone(),
+            history: None,
+            output: None,
+            metadata: Metadata::default(),
+        }
+    }
+
+    /// The same for all states.
+    pub fn whole(&self, model: &Model, lifted: Array2<f64>) -> Result<Model> {
+        let mut whole = self.part_of(model, &lifted, 0..lifted.nrows());
+        drop(lifted);
+        // The weakest modes are orthonormal only to a few digits, so make the two exact inverses again.
+        whole.decoder = whole.decoder.dot(&inverse(&whole.encoder.dot(&whole.decoder)));
+        expect_finite("the encoder", &whole.encoder)?;
+        expect_finite("the decoder", &whole.decoder)?;
+        expect_finite("the offset", &whole.offset).map(|()| whole)
     }
 
     /// A user's model in training variables and units.

@@ -10,6 +10,8 @@ mod sensors;
 mod settling;
 mod timing;
 
+use std::sync::Arc;
+
 use ndarray::{Array1, Array2, Axis, s};
 
 pub(crate) use self::frame::Frame;
@@ -22,7 +24,7 @@ use self::settling::{Centring, is_driven, settles};
 use self::timing::{Timing, longest_interval};
 use crate::backend::Backend;
 use crate::basis::Subspace;
-use crate::data::{Clock, Dataset, Input, Trajectory};
+use crate::data::{Clock, Dataset, Input, Survey, Sweep, Trajectory, snapshots_of};
 use crate::error::{Error, Result};
 use crate::limits::MAX_MARQUARDT_RANK;
 use crate::linalg::largest_magnitude;
@@ -45,12 +47,15 @@ pub(crate) struct Prepared {
     pub restless: bool,
 }
 
-pub(crate) fn prepare(restatement: &Restatement<'_>) -> Result<Prepared> {
+/// The `survey` is that of the user's data.
+pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Option<Arc<Survey>>) -> Result<Prepared> {
     let (runs, options) = (&restatement.runs[..], &*restatement.options);
     let preparation = &options.preparation;
     let backend = options.execution.backend.clone().map_or_else(Backend::open, Ok)?;
-    let centring = Centring::new(runs, options)?;
-    let mut subspace = Subspace::new(runs, centring.normalizer.clone())?;
+    let survey = if options.hidden_history().is_some() { Survey::of(&snapshots_of(runs), sweep)? } else { survey };
+    let centring = sweep.team.led(|| Centring::new(runs, &survey.unwrap_or_default().profile, options))?;
+    let most = rank::most_modes(options.rank, preparation.preprojection);
+    let mut subspace = Subspace::new(snapshots_of(runs), centring.normalizer.clone(), sweep, most)?;
     let mut rank = rank::rank_by_energy(&subspace, options.rank, &runs[0])?;
     let wanted = preparation.preprojection;
     if options.rank == Rank::Automatic {
@@ -93,8 +98,8 @@ pub(crate) fn prepare(restatement: &Restatement<'_>) -> Result<Prepared> {
         frame.input_units = input_peaks(runs);
     }
     let (all_settle, is_driven) = (coordinates.iter().all(settles), is_driven(runs));
-    let converted =
-        coordinates.into_iter().enumerate().map(|(index, states)| convert(runs, index, states, &frame, timing.clock));
+    let reduced = coordinates.into_iter().zip(frame.rates(runs)?).enumerate();
+    let converted = reduced.map(|(index, (states, rates))| convert(runs, index, states, rates, &frame, timing.clock));
     let mut trajectories = converted.collect::<Result<Vec<_>>>()?;
     let mut settings = cost_settings(runs, options, &frame, rank)?;
     settings.longest_interval = options.recipe.substeps.is_none().then(|| longest_interval(&trajectories));
@@ -156,7 +161,7 @@ fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank:
     settings.output = frame.output(&options.output)?;
     settings.input = input_matrix(runs, frame, &options.input)?;
     settings.margin =
-        frame.subspace.normalizer.rounding()(options.recipe.margin.unwrap_or(1e-3 / duration) * frame.time_unit);
+        frame.subspace.normalizer.rounded(options.recipe.margin.unwrap_or(1e-3 / duration) * frame.time_unit);
     settings.adjoint = options.recipe.adjoint;
     settings.penalties.clone_from(&options.recipe.extra_penalties);
     Ok(settings)
@@ -197,8 +202,15 @@ fn input_matrix(runs: &[Trajectory], frame: &Frame, wanted: &InputMatrix) -> Res
     Ok(InputMatrix::Tied(frame.reduce(rows * frame.time_unit)?.reversed_axes()))
 }
 
-/// One trajectory in training coordinates, from its POD coordinates.
-fn convert(runs: &[Trajectory], index: usize, states: Array2<f64>, frame: &Frame, clock: Clock) -> Result<Trajectory> {
+/// One trajectory in training coordinates, from the POD coordinates of its states and of any rates.
+fn convert(
+    runs: &[Trajectory],
+    index: usize,
+    states: Array2<f64>,
+    rates: Option<Array2<f64>>,
+    frame: &Frame,
+    clock: Clock,
+) -> Result<Trajectory> {
     let (run, normalizer, stride) = (&runs[index], &frame.subspace.normalizer, frame.stride);
     let clock = Clock { origin: run.times()[0], ..clock };
     let thinned = |rows: Array2<f64>| &rows.slice(ndarray::s![..;stride, ..]) / frame.amplitude;
@@ -207,20 +219,13 @@ fn convert(runs: &[Trajectory], index: usize, states: Array2<f64>, frame: &Frame
         Trajectory::new(times, thinned(states)).map_err(|error| run.blame(error))?.with_name(run.name());
     converted.input = match runs.iter().any(|run| run.forcing.is_some()) {
         true => Input::constant(&(0..runs.len()).map(|other| f64::from(other == index)).collect::<Vec<f64>>()),
-        false => run.input.converted(clock, &frame.input_units, normalizer.rounding()),
+        false => run.input.converted(clock, &frame.input_units, |value| normalizer.rounded(value)),
     };
     converted.shares.clone_from(&run.shares);
-    if let Some(derivatives) = &run.derivatives {
-        let forcing = run.forcing.clone().unwrap_or_else(|| Array1::zeros(run.width()));
-        let mut rates = frame.subspace.project(std::slice::from_ref(derivatives), |block, variables| {
-            normalizer.differences(
-                (&block.view() + &forcing.slice(ndarray::s![variables.clone()])) * frame.time_unit,
-                variables,
-            )
-        })?;
-        converted = converted.with_derivatives(thinned(rates.remove(0)))?;
+    match rates {
+        Some(rates) => converted.with_derivatives(thinned(rates)),
+        None => Ok(converted),
     }
-    Ok(converted)
 }
 
 /// Gives each trajectory its energy scale: the user's, in training units, or else its mean squared output.
@@ -239,7 +244,7 @@ fn set_energies(
     let normalizer = &frame.subspace.normalizer;
     let unit = if normalizer.unitless { ratios.iter().sum::<f64>() / ratios.len() as f64 } else { 1.0 };
     for ((trajectory, run), measured) in trajectories.iter_mut().zip(runs).zip(measured) {
-        trajectory.energy = Some(run.energy.map_or(measured, |given| normalizer.rounding()(given * unit)));
+        trajectory.energy = Some(run.energy.map_or(measured, |given| normalizer.rounded(given * unit)));
     }
     Ok(())
 }

@@ -39,14 +39,15 @@ pub(super) fn rank_by_energy(subspace: &Subspace, wanted: Rank, first: &Trajecto
         let cause = "the snapshots are all zero, or constant at the equilibrium";
         return Err(first.blame(Error::data(cause, "Give trajectories that move")));
     }
+    let holding_share = |share: f64| (1..available).find(|&rank| subspace.captured(rank) >= share).unwrap_or(available);
     match wanted {
         Rank::Exactly(rank) if rank <= available => Ok(rank),
         Rank::Exactly(rank) => Err(first.blame(Error::settings(
             format!("the rank {rank} is above that of the data, whose {} states have rank {available}", first.width()),
             format!("Choose a rank up to {available}, add snapshots, or scale small variables up with --scale each"),
         ))),
-        Rank::Energy(share) => within_limit(holding(&subspace.energies, share), share),
-        Rank::Automatic => Ok(holding(&subspace.energies, AUTOMATIC_SHARE).min(MAX_RANK)),
+        Rank::Energy(share) => within_limit(holding_share(share), share),
+        Rank::Automatic => Ok(holding_share(AUTOMATIC_SHARE).min(MAX_RANK)),
     }
 }
 
@@ -75,6 +76,15 @@ pub(super) fn rank_of_signal(subspace: &Subspace, energies: &ArrayRef1<f64>, noi
     within_limit(rank, AUTOMATIC_SHARE)
 }
 
+fn usual_modes(rank: usize) -> usize {
+    (4 * rank).max(60)
+}
+
+/// The most POD modes that the data may be reduced to, as far as the request tells.
+pub(super) fn most_modes(rank: Rank, wanted: Option<usize>) -> usize {
+    wanted.unwrap_or(if let Rank::Exactly(rank) = rank { usual_modes(rank) } else { MAX_RANK })
+}
+
 /// The number of POD modes that the data are reduced to.
 pub(super) fn dimension(subspace: &Subspace, rank: usize, wanted: Option<usize>) -> Result<usize> {
     let available = subspace.energies.len();
@@ -85,7 +95,7 @@ pub(super) fn dimension(subspace: &Subspace, rank: usize, wanted: Option<usize>)
             format!("Choose from the rank, {rank}, to {MAX_PREPROJECTION}"),
         )),
         None => {
-            let most = available.min((4 * rank).max(60));
+            let most = available.min(usual_modes(rank));
             Ok((rank..most).find(|&modes| 1.0 - subspace.captured(modes) < DISCARDED_ENERGY).unwrap_or(most))
         }
     }

@@ -1,6 +1,7 @@
 //! Where the data come to rest, if they do: the centre of the coordinates, and the forms worth trying.
 
 use ndarray::{Array1, Array2, Axis, s};
+use serde::{Deserialize, Serialize};
 
 use crate::data::{Energies, Normalizer, Profile, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
@@ -16,23 +17,23 @@ pub(super) fn is_driven(runs: &[Trajectory]) -> bool {
 }
 
 /// Coordinates about the state where the system is taken to rest or, if none is known, about the mean.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Centring {
     pub normalizer: Normalizer,
     is_at_rest: bool,
 }
 
 impl Centring {
-    pub fn new(runs: &[Trajectory], options: &FitOptions) -> Result<Self> {
+    pub fn new(runs: &[Trajectory], profile: &Profile, options: &FitOptions) -> Result<Self> {
         let (preparation, width) = (&options.preparation, runs[0].width());
         if let Some(equilibrium) = &preparation.equilibrium {
             expect_shape("the equilibrium", equilibrium.shape(), &[width])?;
             expect_finite("the equilibrium", equilibrium)?;
         }
-        let profile = Profile::new(runs)?;
         let about = |offset: Array1<f64>, is_at_rest: bool| {
             let (scaling, volumes) = (&preparation.scaling, preparation.volumes.as_ref());
             Ok(Self {
-                normalizer: Normalizer::new(&profile, offset, scaling, volumes, !preparation.keep_units)?,
+                normalizer: Normalizer::new(profile, offset, scaling, volumes, !preparation.keep_units)?,
                 is_at_rest,
             })
         };
@@ -41,8 +42,6 @@ impl Centring {
         }
         let centred: Result<Self> = about(profile.mean(), false);
         let factors = &centred.as_ref().map_err(Clone::clone)?.normalizer.factor;
-        let begins_at_zero =
-            |run: &Trajectory| run.initial_state().is_ok_and(|state| state.iter().all(|&value| value == 0.0));
         let varies_about_zero = || {
             profile.total(factors, |variable| variable.mean().powi(2))
                 < SMALL_MEAN * profile.total(factors, |variable| variable.variance())
@@ -50,7 +49,7 @@ impl Centring {
         // Equations have their own equilibrium.
         let rests_at_zero = options.method == Method::PodGalerkin
             || profile.energies(factors).decay()
-            || (is_driven(runs) && (varies_about_zero() || runs.iter().all(begins_at_zero)));
+            || (is_driven(runs) && (varies_about_zero() || !profile.is_displaced));
         if rests_at_zero && !options.trapping { about(Array1::zeros(width), true) } else { centred }
     }
 

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::digits::rounded;
 use crate::basis::Subspace;
-use crate::data::{Dataset, Field, Normalizer, Trajectory, listing};
+use crate::data::{Dataset, Field, Trajectory, listing};
 use crate::error::Result;
 
 /// Where a data set came from, what it holds, and what was left out.
@@ -129,8 +129,9 @@ impl Dataset {
 
     /// For each POD mode above rounding, the share of the snapshots' energy held by it and those
     /// before it. As for a [`Pod`](crate::Pod), the snapshots are neither weighted nor centred.
+    /// With over 2,000 of both states and snapshots, there are at most 500.
     pub fn captured_energies(&self) -> Result<Vec<f64>> {
-        let subspace = Subspace::new(self.trajectories(), Normalizer::identity(self.width()))?;
+        let subspace = Subspace::plain(self.snapshots(), 0)?;
         Ok((1..=subspace.energies.len()).map(|modes| subspace.captured(modes)).collect())
     }
 }

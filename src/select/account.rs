@@ -38,11 +38,12 @@ pub(super) fn report(
     }
     let (held_out, reach) = assess(exam, frame, &chosen, if is_prescribed { &[] } else { &tried }, data.state_names())?;
     let held_out = HeldOut { data: split.description.clone(), ..held_out };
+    let cut_short = monitor.cut_short();
     let evidence = Evidence {
         held_out: &held_out,
         method: options.method,
         weakest: problem.rests[problem.rests.len() - 1],
-        cut_short: monitor.cut_short(),
+        cut_short,
         can_raise_rank: frame.subspace.energies.len() > problem.rank(),
         has_inputs: data.inputs() > 0,
         is_auto: options.auto,
@@ -92,7 +93,7 @@ pub(super) fn report(
         scaling: if problem.sensors.is_some() {
             "each sensor by its own spread"
         } else {
-            frame.subspace.normalizer.description
+            &frame.subspace.normalizer.description
         }
         .to_owned(),
         time_unit: frame.time_unit,
@@ -112,7 +113,7 @@ pub(super) fn report(
         substeps: position.substeps,
         cost,
         cost_with_halved_steps,
-        stop: monitor.cut_short().unwrap_or(untrained),
+        stop: cut_short.unwrap_or(untrained),
         gradients: tally.gradients,
         overhead: if tally.total.is_zero() { 0.0 } else { 1.0 - tally.on_data.div_duration_f64(tally.total) },
         seconds: monitor.started.elapsed().as_secs_f64(),

@@ -40,6 +40,13 @@ pub struct HeldOut {
     pub worst_state: Option<StateError>,
 }
 
+impl HeldOut {
+    /// The end of a run may be nearly at rest, so a forecast is no better than its worse part.
+    pub(super) fn worse_error(&self) -> f64 {
+        self.error.max(self.before.unwrap_or(0.0))
+    }
+}
+
 /// The error of one state variable.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]

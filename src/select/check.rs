@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use crate::data::Dataset;
+use crate::data::{Dataset, Sweep};
 use crate::error::{Error, Result};
 use crate::infer::{Basis, Latent};
 use crate::model::{Block, Parameters};
@@ -17,7 +17,8 @@ const TRAJECTORIES: usize = 8;
 /// these data and options, over the first few snapshots and at seeded random parameters.
 pub fn check_gradient(data: &Dataset, options: &FitOptions) -> Result<GradientReport> {
     check_request(data, options)?;
-    let problem = prepare(&Restatement::new(data, options)?)?.problem;
+    let sweep = Sweep::alone(&data.snapshots());
+    let problem = prepare(&Restatement::new(data, options)?, &sweep, data.survey(&sweep)?)?.problem;
     let runs = problem.trajectories.iter().take(TRAJECTORIES);
     let heads: Vec<_> = runs.map(|run| run.slice(0..run.len().min(SNAPSHOTS))).collect();
     let mut blocks = problem.form(options.method.is_stable(), problem.rests[0]).blocks();

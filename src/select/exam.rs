@@ -21,7 +21,7 @@ const MOST_SHORT_FORECASTS: usize = 24;
 const CHAOTIC_GROWTH: f64 = 300.0;
 
 /// Relative errors, which are infinite after a blow-up.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(super) struct Score {
     /// Of forecasts from each run's first state, on the snapshots that were held out.
     pub long: f64,

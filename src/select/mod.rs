@@ -7,37 +7,41 @@ mod candidate;
 mod check;
 mod climb;
 mod curve;
+mod delivery;
 mod exam;
 mod prescribed;
 mod report;
 mod restraints;
+mod rivals;
 mod search;
 mod split;
 mod starts;
 mod verdict;
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use rayon::prelude::*;
+use std::sync::Arc;
 
 pub use self::assessment::{HeldOut, StateError};
 pub use self::auto::{Attempt, Guarantee};
 use self::candidate::{Candidate, Contest, Source};
 pub use self::check::check_gradient;
 use self::curve::{Curved, curve};
+use self::delivery::{Delivery, deliver};
 use self::exam::Exam;
 pub use self::report::{Fit, FitReport, Trial};
 use self::split::Split;
 #[cfg(feature = "html")]
 pub(crate) use self::verdict::POOR;
 pub use self::verdict::Verdict;
-use crate::data::Dataset;
+use crate::basis::REDUCING;
+use crate::data::{Dataset, Survey, Sweep};
 use crate::error::{Error, Result};
 use crate::infer::{equations, galerkin};
 use crate::model::{Form, Metadata};
-use crate::monitor::{Allotment, Deadline, Monitor};
+use crate::monitor::{Deadline, Monitor};
 use crate::options::{FitOptions, Method};
 use crate::prepare::{Restatement, check_request, prepare};
+use crate::progress::{Progress, Watch};
+use crate::team::Team;
 use crate::train::{Journal, Position, Trainer, original_request};
 
 /// What a fit arrived at.
@@ -53,19 +57,50 @@ struct Outcome {
 /// A poor fit is no error: see [`FitReport::verdict`]. The same data and options give the same model
 /// on one machine, whatever the thread count, unless a time budget or an interruption cuts the fit short.
 pub fn fit(data: &Dataset, options: &FitOptions) -> Result<Fit> {
+    fit_as_rank(&Team::default(), data, options)
+}
+
+/// Like [`fit`], for every rank of a team at once, on data that they have [read together](Dataset::read_together).
+///
+/// Only the leader gets the result, and only it reads and writes the checkpoint. Any rank's observer can stop
+/// all. The sums of training depend on the number of ranks in their last bits, so the model differs a little.
+pub fn fit_together(team: &Team, data: &Dataset, options: &FitOptions) -> Result<Option<Fit>> {
+    Ok(Some(fit_as_rank(team, data, options)?).filter(|_| team.leads()))
+}
+
+/// What all attempts of a fit have in common.
+struct Shared {
+    sweep: Sweep,
+    survey: Option<Arc<Survey>>,
+    journal: Journal,
+}
+
+fn fit_as_rank(team: &Team, data: &Dataset, options: &FitOptions) -> Result<Fit> {
     check_request(data, options)?;
-    Monitor::new(&options.execution).begin("reducing the data", 0.0);
-    let journal = &mut Journal::open(data, options)?;
+    let mut sweep = Sweep::new(team, &Watch::new(options.execution.observer.clone()), &data.snapshots());
+    sweep.watch.tell(Progress { phase: REDUCING, fraction: 0.0, cost: None });
+    let journal = Journal::open(options, &sweep)?;
+    sweep.is_dealt = journal.is_dealt();
+    let survey = data.survey(&sweep)?;
+    journal.tie_to(data, options, survey.as_deref())?;
     let options = &if journal.is_inherited() { original_request(options, data.width()) } else { options.clone() };
-    if options.auto { auto::fit(data, options, journal) } else { fit_one(data, options, journal) }
+
+    let shared = &mut Shared { sweep, survey, journal };
+    let fitted = if options.auto { auto::fit(data, options, shared) } else { fit_one(data, options, shared) };
+    let mut fit = fitted.inspect_err(|_| shared.journal.salvage())?;
+    if team.broadcast(Some(options.execution.evaluates && fit.evaluations.is_empty()))? {
+        fit.evaluations = fit.model.evaluate_runs(data.trajectories(), f64::NEG_INFINITY, &shared.sweep)?;
+    }
+    Ok(fit)
 }
 
 /// The fit of one form and rank.
-fn fit_one(data: &Dataset, request: &FitOptions, journal: &mut Journal) -> Result<Fit> {
+fn fit_one(data: &Dataset, request: &FitOptions, shared: &mut Shared) -> Result<Fit> {
+    let Shared { sweep, survey, journal } = shared;
     let equations = (request.method == Method::PodGalerkin).then(|| equations(request, data.inputs())).transpose()?;
-    let mut monitor = Monitor::new(&request.execution);
+    let mut monitor = Monitor::new(&sweep.team, &sweep.watch);
     let restatement = Restatement::new(data, request)?;
-    let (options, prepared) = (&*restatement.options, prepare(&restatement)?);
+    let (options, prepared) = (&*restatement.options, prepare(&restatement, sweep, survey.clone())?);
     let (problem, frame) = (&prepared.problem, &prepared.frame);
     // The passes over large data cannot be cut short, and must not use up the time for training.
     monitor.deadline = Deadline::after(options.execution.time_budget);
@@ -98,9 +133,7 @@ fn fit_one(data: &Dataset, request: &FitOptions, journal: &mut Journal) -> Resul
         Curved { chosen: outcome.chosen, finished } = curve(&exam, &split.fitted, &outcome.chosen, &finished)?;
     }
 
-    let history = problem.sensors.as_ref().map(|sensors| sensors.history_of(&finished));
-    let mut model = restatement.restore(frame.export(&finished)?, history);
-    model.output = request.output.matrix(data.width())?;
+    let Delivery { mut model, evaluations } = deliver(data, request, &restatement, &prepared, &finished)?;
     if model.certificate()?.is_some_and(|certificate| !certificate.holds()) {
         let cause = "the model's decay is lost in rounding, so it has no certificate";
         return Err(Error::numerical(cause, "Raise the margin, or lower the rank"));
@@ -108,7 +141,7 @@ fn fit_one(data: &Dataset, request: &FitOptions, journal: &mut Journal) -> Resul
     let range = account::trained_range(data, problem, &finished, &model)?;
     let report = account::report(data, options, &prepared, &monitor, &split, &exam, outcome)?;
     model.metadata = Metadata { range, ..account::metadata(data, options, &report) };
-    Ok(Fit { model, report })
+    Ok(Fit { model, report, evaluations })
 }
 
 /// The best position that a checkpoint of version 1 had reached, if the fit began with one.
@@ -118,21 +151,4 @@ fn inherited(contest: Contest<'_>, form: Form) -> Result<Vec<Candidate>> {
         .map(|position| contest.enter("checkpoint", Source::Given, form, position))
         .collect::<Result<Vec<_>>>()?;
     Ok(all.first().map(|_| (contest.choose)(&all).clone()).into_iter().collect())
-}
-
-/// One phase of work: a task for each item, side by side, within a share of the time that is left.
-fn side_by_side<T: Sync, R: Send>(
-    monitor: &Monitor,
-    phase: &'static str,
-    items: &[T],
-    share: f64,
-    task: impl Fn(&T, Allotment) -> Result<R> + Sync,
-) -> Result<Vec<R>> {
-    monitor.begin(phase, items.len() as f64);
-    let (end, waiting) = (monitor.deadline.share(share), AtomicUsize::new(items.len()));
-    let run = |item: &T| {
-        let rounds = waiting.fetch_sub(1, Ordering::Relaxed).div_ceil(rayon::current_num_threads());
-        task(item, Allotment { deadline: end.share(1.0 / rounds as f64), work: 1.0 })
-    };
-    items.par_iter().with_max_len(1).map(run).collect()
 }

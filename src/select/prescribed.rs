@@ -1,10 +1,11 @@
 //! A recipe that leaves nothing to be chosen on held-out data, such as the paper's: followed to the letter.
 
+use super::Outcome;
 use super::candidate::{Contest, cheapest};
 use super::climb::{Route, climb, remove_growth};
 use super::exam::Score;
+use super::rivals::side_by_side;
 use super::starts::{DECADES, families, refitted};
-use super::{Outcome, side_by_side};
 use crate::error::Result;
 use crate::infer::Solver;
 use crate::options::{FitOptions, Method, Stage, Start};
@@ -53,17 +54,23 @@ pub(super) fn follow(trainer: Trainer<'_>, frame: &Frame, options: &FitOptions, 
         }
         Method::NiTrom | Method::GasNiTrom => {
             let restraint = Restraint::by(Weight::Fixed(recipe.penalty.unwrap_or(0.0)));
-            let reached = side_by_side(monitor, "training", &starts, 1.0, |start, allotment| {
-                // A checkpoint's position has been through the shorter horizons.
-                let done = start
-                    .position
-                    .horizons
-                    .last()
-                    .map_or(0, |&reached| recipe.stages.partition_point(|stage| stage.horizon < reached));
-                let route =
-                    Route { stages: &recipe.stages[done.min(recipe.stages.len() - 1)..], restraint, is_literal: true };
-                Ok(climb(contest, start, route, allotment)?.pop().unwrap_or_else(|| start.clone()))
-            })?;
+            let reached =
+                side_by_side(contest, "training", &starts, 1.0, |contest: Contest<'_>, index: usize, allotment| {
+                    let start = &starts[index];
+                    // A checkpoint's position has been through the shorter horizons.
+                    let done = start
+                        .position
+                        .horizons
+                        .last()
+                        .map_or(0, |&reached| recipe.stages.partition_point(|stage| stage.horizon < reached));
+                    let route = Route {
+                        stages: &recipe.stages[done.min(recipe.stages.len() - 1)..],
+                        restraint,
+                        is_literal: true,
+                    };
+                    climb(contest, start, route, allotment)
+                })?
+                .concat();
             let chosen = remove_growth(contest, cheapest(&reached).clone(), last)?;
             tried.extend(reached);
             vec![chosen]

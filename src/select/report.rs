@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::{Attempt, HeldOut, Verdict};
 use crate::model::{Model, Rest};
 use crate::optimize::StopReason;
+use crate::simulate::Evaluation;
 
 /// A fitted model with the account of its fit.
 #[derive(Clone, Debug)]
@@ -14,6 +15,8 @@ pub struct Fit {
     pub model: Model,
     /// The choices that were made.
     pub report: FitReport,
+    /// The model's errors on each trajectory, if [`Execution::evaluates`](crate::Execution::evaluates) asked for them.
+    pub evaluations: Vec<Evaluation>,
 }
 
 /// One candidate for a setting, and the cost that it was judged by.

@@ -2,7 +2,7 @@
 
 use super::candidate::{Candidate, Contest, Source, leader};
 use super::climb::{Route, climb};
-use super::side_by_side;
+use super::rivals::side_by_side;
 use crate::error::Result;
 use crate::infer::conformed;
 use crate::monitor::Allotment;
@@ -21,17 +21,25 @@ pub(super) fn walk(contest: Contest<'_>, from: &Candidate, stage: Stage) -> Resu
     }
     // Shaking was a remedy, and has done its work.
     let factors = &[PENALTY_FACTOR.recip(), PENALTY_FACTOR][..if restraint.shake > 0.0 { 1 } else { 2 }];
-    let paths = side_by_side(contest.trainer.monitor, "choosing the penalty", factors, 0.5, |factor, allotment| {
-        let mut path = vec![from.clone()];
-        for step in 1..=MOST_STEPS {
-            let route = Route { stages: &[stage], restraint: restraint.times(factor.powi(step)), is_literal: false };
-            let own = Allotment { work: allotment.work / f64::from(MOST_STEPS), ..allotment };
-            path.extend(climb(contest, &path[path.len() - 1], route, own)?);
-            if !std::ptr::eq(leader(&path), &path[path.len() - 1]) {
-                break;
+    let starts = vec![from.clone(); factors.len()];
+    let paths = side_by_side(
+        contest,
+        "choosing the penalty",
+        &starts,
+        0.5,
+        |contest: Contest<'_>, index: usize, allotment| {
+            let (mut path, factor) = (vec![from.clone()], factors[index]);
+            for step in 1..=MOST_STEPS {
+                let route =
+                    Route { stages: &[stage], restraint: restraint.times(factor.powi(step)), is_literal: false };
+                let own = Allotment { work: allotment.work / f64::from(MOST_STEPS), ..allotment };
+                path.extend(climb(contest, &path[path.len() - 1], route, own)?);
+                if !std::ptr::eq(leader(&path), &path[path.len() - 1]) {
+                    break;
+                }
             }
-        }
-        Ok(path.split_off(1))
-    })?;
+            Ok(path.split_off(1))
+        },
+    )?;
     Ok(paths.concat())
 }

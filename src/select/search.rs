@@ -2,14 +2,15 @@
 //!
 //! Cheap candidates come first. Dearer ones are made only while the best so far leaves room for them.
 
+use super::Outcome;
 use super::candidate::{Candidate, Contest, EXACT, IMPROVEMENT, Source, best, leader, reach};
 use super::climb::{LOST, Route, climb, remove_growth};
 use super::exam::{Exam, Reach};
 use super::restraints::{self, PENALTY_FACTOR};
+use super::rivals::side_by_side;
 use super::split::Split;
 use super::starts::{DECADES, Family, families, in_form, optional, refitted, regressed, regressions};
 use super::verdict::{BEATEN, POOR};
-use super::{Outcome, side_by_side};
 use crate::error::Result;
 use crate::infer::{Basis, Solver};
 use crate::model::{Form, Rest, Stabilization};
@@ -231,8 +232,8 @@ impl Search<'_> {
             return Ok(());
         }
         let (contest, route) = (self.contest, Route { stages, restraint, is_literal: false });
-        let reached = side_by_side(contest.trainer.monitor, phase, starts, share, |start, allotment| {
-            climb(contest, start, route, allotment)
+        let reached = side_by_side(contest, phase, starts, share, |contest: Contest<'_>, index: usize, allotment| {
+            climb(contest, &starts[index], route, allotment)
         })?;
         // Of models that do equally well, the one that followed the longest forecasts is the best founded.
         self.tried.extend(reached.into_iter().flat_map(|stages| stages.into_iter().rev()));

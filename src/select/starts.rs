@@ -1,7 +1,5 @@
 //! Candidates that take no training on trajectories: direct fits, and the caller's own models.
 
-use rayon::prelude::*;
-
 use super::candidate::{Candidate, Contest, Source};
 use crate::error::{Error, ErrorKind, Result};
 use crate::infer::{Basis, GasOpInf, Latent, Regression, Solver, conformed, penalty_scale, stabilized};
@@ -51,7 +49,7 @@ pub(super) fn families(
             }
         }
     }
-    families.par_extend(bases.into_par_iter().map(|basis| inferred(contest, basis, form, solver)));
+    families.extend(contest.trainer.monitor.team.map(bases, |basis| inferred(contest, basis, form, solver)));
     successes(families)
 }
 
@@ -172,7 +170,7 @@ fn inferred(contest: Contest<'_>, basis: Basis, form: Form, solver: Option<Solve
             None => Ok(vec![start]),
         }
     };
-    let starts: Vec<Vec<Candidate>> = successes(stabilizations(contest).into_par_iter().map(stabilize).collect())?;
+    let starts: Vec<Vec<Candidate>> = successes(contest.trainer.monitor.team.map(stabilizations(contest), stabilize))?;
     Ok(Family { starts: starts.concat(), regressions })
 }
 

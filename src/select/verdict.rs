@@ -54,11 +54,6 @@ pub(super) struct Evidence<'a> {
 }
 
 impl Evidence<'_> {
-    /// The end of a run may be nearly at rest, so a forecast is no better than its worse part.
-    fn error(&self) -> f64 {
-        self.held_out.error.max(self.held_out.before.unwrap_or(0.0))
-    }
-
     /// How many times better the best rival is, if that is enough to count.
     fn lead(&self) -> Option<f64> {
         let HeldOut { error, opinf, unconstrained, .. } = *self.held_out;
@@ -67,7 +62,7 @@ impl Evidence<'_> {
     }
 
     pub fn verdict(&self) -> Verdict {
-        match self.error() {
+        match self.held_out.worse_error() {
             error if error > POOR => Verdict::Poor,
             _ if self.lead().is_some() => Verdict::Beaten,
             _ => Verdict::Good,
@@ -81,7 +76,7 @@ impl Evidence<'_> {
     }
 
     fn cause(&self) -> Option<String> {
-        let (&HeldOut { floor, noise, .. }, error) = (self.held_out, self.error());
+        let (&HeldOut { floor, noise, .. }, error) = (self.held_out, self.held_out.worse_error());
         let advice = match self.lead() {
             _ if self.verdict() == Verdict::Good => return None,
             _ if self.cut_short == Some(StopReason::Interrupted) => {

@@ -7,11 +7,14 @@ mod evaluation;
 mod first_state;
 mod lanes;
 mod midpoint;
+mod scoring;
 mod system;
 
 use ndarray::{Array1, Array2, ArrayRef1};
 
 pub use self::evaluation::Evaluation;
+pub(crate) use self::evaluation::SCORING;
+pub(crate) use self::scoring::{Columns, Scorer, Sums};
 use self::system::System;
 use crate::data::{Input, Trajectory, check_size, check_times};
 use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};

@@ -3,7 +3,7 @@
 use xxhash_rust::xxh3::Xxh3;
 
 use super::migration::original_rank;
-use crate::data::{Dataset, Trajectory};
+use crate::data::{Dataset, Survey, Trajectory};
 use crate::error::Result;
 use crate::objective::InputMatrix;
 use crate::options::FitOptions;
@@ -26,13 +26,17 @@ impl Fingerprint {
         self
     }
 
+    /// All of a run but its snapshots.
+    fn circumstances(self, run: &Trajectory) -> Self {
+        self.numbers(run.times())
+            .numbers(&run.input.at(run.times()))
+            .numbers(run.energy.iter().chain(&run.shares))
+            .numbers(run.forcing.iter().flatten())
+    }
+
     fn trajectories(mut self, trajectories: &[Trajectory]) -> Result<Self> {
         for run in trajectories {
-            self = self
-                .numbers(run.times())
-                .numbers(&run.input.at(run.times()))
-                .numbers(run.energy.iter().chain(&run.shares))
-                .numbers(run.forcing.iter().flatten());
+            self = self.circumstances(run);
             for tile in run.snapshots.tiles() {
                 self = self.numbers(&run.snapshots.read(&tile)?);
             }
@@ -46,9 +50,14 @@ impl Fingerprint {
 }
 
 /// The user's own numbers and main choices. Stored checkpoints hold this, so it must never change.
-pub(super) fn request_fingerprint(data: &Dataset, options: &FitOptions) -> Result<String> {
+/// A `survey` stands for the snapshots, which are otherwise read again.
+pub(super) fn request_fingerprint(data: &Dataset, options: &FitOptions, survey: Option<&Survey>) -> Result<String> {
     let choices = (options.method.name(), original_rank(options.rank), options.trapping);
-    Ok(Fingerprint::default().setting(choices).trajectories(data.trajectories())?.finish())
+    let (chosen, runs) = (Fingerprint::default().setting(choices), data.trajectories());
+    Ok(match survey {
+        Some(survey) => runs.iter().fold(chosen, Fingerprint::circumstances).setting(survey.digest.0).finish(),
+        None => chosen.trajectories(runs)?.finish(),
+    })
 }
 
 /// Everything about the cost in training coordinates that can be hashed.

@@ -85,14 +85,15 @@ pub(super) fn run(
 impl Run<'_> {
     fn descend(&mut self, windows: &[Trajectory], optimizer: Optimizer, work: f64) -> Result<StopReason> {
         let growth = self.lesson.growth_penalty.map(|penalty| Arc::new(penalty) as Arc<dyn Penalty>);
-        let objective = &mut self.trainer.problem.objective(windows, self.substeps, self.penalty, growth)?;
+        let objective = self.trainer.problem.objective(windows, self.substeps, self.penalty, growth)?;
+        let objective = &mut objective.shared_by(&self.trainer.monitor.team)?;
         let allotment = Allotment { work, ..self.allotment };
         Descent { objective, monitor: self.trainer.monitor, form: self.lesson.form, allotment }
             .run(&mut self.parameters, optimizer)
     }
 
     fn cost(&self, windows: &[Trajectory], substeps: usize) -> Result<f64> {
-        self.trainer.problem.misfit(windows, substeps)?.cost(&self.parameters)
+        self.trainer.problem.misfit(windows, substeps)?.shared_by(&self.trainer.monitor.team)?.cost(&self.parameters)
     }
 
     /// Makes each forecast's first state a parameter, beginning with the one that suits it best.

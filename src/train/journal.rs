@@ -15,35 +15,21 @@ use ndarray::{Array1, arr0, aview1};
 use serde::{Deserialize, Serialize};
 
 use super::Position;
+use super::entry::Entry;
 use super::fingerprint::{Fingerprint, problem_fingerprint, request_fingerprint};
 use super::migration::{Inherited, decode};
-use crate::data::Dataset;
 use crate::data::format::npz::{Archive, ArchiveWriter};
+use crate::data::{Dataset, Survey, Sweep};
 use crate::error::{Error, Result};
-use crate::model::{Block, Form, Parameters, Sizes};
+use crate::model::Form;
 use crate::monitor::lock;
-use crate::optimize::StopReason;
 use crate::options::FitOptions;
 use crate::prepare::Problem;
+use crate::team::Team;
 
-const CHECKPOINT_VERSION: u32 = 2;
+/// Version 3 is for data whose passes are dealt out. It differs from 2 only in how its fingerprint is made.
+const CHECKPOINT_VERSION: u32 = 3;
 const TIME_BETWEEN_WRITES: Duration = Duration::from_secs(2);
-
-/// A [`Position`] as it is stored.
-#[derive(Clone, Serialize, Deserialize)]
-struct Entry {
-    #[serde(skip)]
-    values: Vec<f64>,
-    /// The blocks that the values make up; none if they are the numbers of a model.
-    blocks: Vec<Block>,
-    stable: bool,
-    horizons: Vec<usize>,
-    substeps: usize,
-    /// JSON has no infinity, so an overflow is the largest number.
-    cost: Option<f64>,
-    penalty: f64,
-    stop: StopReason,
-}
 
 #[derive(Default, Serialize, Deserialize)]
 struct Index {
@@ -56,6 +42,26 @@ struct Index {
     /// Whether the fit was begun under version 1.
     #[serde(default = "Index::is_version_1")]
     inherited: bool,
+    #[serde(default)]
+    is_dealt: bool,
+}
+
+/// Entries on their way to other ranks.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Entries {
+    arrays: Vec<Vec<f64>>,
+    index: Index,
+}
+
+impl Entries {
+    fn of(mut index: Index) -> Self {
+        Self { arrays: index.arrays().map(|(_, values)| std::mem::take(values)).collect(), index }
+    }
+
+    fn index(mut self) -> Index {
+        self.index.arrays().zip(self.arrays).for_each(|((_, values), sent)| *values = sent);
+        self.index
+    }
 }
 
 impl Index {
@@ -84,44 +90,58 @@ pub(crate) struct Journal {
     path: Option<PathBuf>,
     /// Whether entries are worth keeping: for the file, or for another fit that repeats some of the work.
     keeps: bool,
+    team: Team,
     /// The fingerprint of the problem in training coordinates.
     problem: String,
     index: Mutex<Index>,
+    /// The keys of the entries that other ranks may not have.
+    news: Mutex<Vec<String>>,
     written: Mutex<Instant>,
 }
 
 impl Journal {
-    pub fn open(data: &Dataset, options: &FitOptions) -> Result<Self> {
+    /// The checkpoint that a fit resumes from, or else an empty one. Only the leader has the file.
+    pub fn open(options: &FitOptions, sweep: &Sweep) -> Result<Self> {
         let execution = &options.execution;
-        let fingerprint =
-            if execution.checkpoint.is_some() { request_fingerprint(data, options)? } else { String::new() };
-        let index = match (&execution.checkpoint, execution.resume) {
-            (_, false) => Index { fingerprint, ..Index::default() },
-            (None, true) => {
-                return Err(Error::settings("there is no checkpoint to resume from", "Name the checkpoint file"));
-            }
-            (Some(path), true) => match Index::load(path).map_err(|error| error.in_file(path))? {
-                index if index.fingerprint == fingerprint => index,
-                _ => {
-                    let cause = "this checkpoint is from other data or settings";
-                    let remedy = "Repeat the original command, or leave out --resume to start again";
-                    return Err(Error::settings(cause, remedy).in_file(path));
-                }
-            },
+        let load = || match (&execution.checkpoint, execution.resume) {
+            (_, false) => Ok(Index { is_dealt: sweep.is_dealt, ..Index::default() }),
+            (None, true) => Err(Error::settings("there is no checkpoint to resume from", "Name the checkpoint file")),
+            (Some(path), true) => Index::load(path).map_err(|error| error.in_file(path)),
         };
+        let loaded = sweep.team.leads().then(load).transpose().map_err(|error| sweep.team.fail(error))?;
         Ok(Self {
-            path: execution.checkpoint.clone(),
+            path: execution.checkpoint.clone().filter(|_| sweep.team.leads()),
             keeps: execution.checkpoint.is_some() || options.auto,
+            team: sweep.team.clone(),
             problem: String::new(),
-            index: Mutex::new(index),
+            index: Mutex::new(sweep.team.broadcast(loaded.map(Entries::of))?.index()),
+            news: Mutex::default(),
             written: Mutex::new(Instant::now()),
         })
     }
 
-    /// Ties the entries from now on to a problem.
+    /// Whether the passes over the data are dealt out, which decides the last bits of the training coordinates.
+    pub fn is_dealt(&self) -> bool {
+        lock(&self.index).is_dealt
+    }
+
+    /// Ties the checkpoint to the user's data and settings, or refuses one that is tied to others.
+    pub fn tie_to(&self, data: &Dataset, options: &FitOptions, survey: Option<&Survey>) -> Result<()> {
+        let Some(path) = &self.path else { return Ok(()) };
+        let fingerprint = request_fingerprint(data, options, survey.filter(|_| self.is_dealt()))?;
+        let stored = std::mem::replace(&mut lock(&self.index).fingerprint, fingerprint.clone());
+        if options.execution.resume && stored != fingerprint {
+            let cause = "this checkpoint is from other data or settings";
+            let remedy = "Repeat the original command, or leave out --resume to start again";
+            return Err(self.team.fail(Error::settings(cause, remedy).in_file(path)));
+        }
+        Ok(())
+    }
+
+    /// Ties the entries from now on to a problem, which must be the same on every rank.
     pub fn turn_to(&mut self, problem: &Problem) -> Result<()> {
         self.problem = problem_fingerprint(problem)?;
-        Ok(())
+        self.team.agree(&self.problem)
     }
 
     /// Whether the fit was begun under version 1, and so must keep that version's coordinates.
@@ -140,53 +160,52 @@ impl Journal {
     }
 
     pub(super) fn recall(&self, key: &str, from: &Position, problem: &Problem) -> Option<Position> {
-        let Entry { values, blocks, stable, horizons, substeps, cost, penalty, stop } =
-            lock(&self.index).stages.get(key)?.clone();
-        let (model, parameters) = if blocks.is_empty() {
-            (from.model_holding(&values, stable)?, None)
-        } else {
-            let parameters = parameters_holding(&blocks, values, problem)?;
-            (problem.model(&parameters).ok()?, Some(parameters))
-        };
-        let cost = cost.map(|cost| if cost < f64::MAX { cost } else { f64::INFINITY });
-        Some(Position { model, parameters, horizons, substeps, cost, penalty, stop })
+        let entry = lock(&self.index).stages.get(key)?.clone();
+        entry.position(from, problem)
     }
 
     pub(super) fn record(&self, key: String, position: &Position) -> Result<()> {
         if !self.keeps {
             return Ok(());
         }
-        let entry = Entry {
-            values: position.values(),
-            blocks: position.parameters.iter().flat_map(Parameters::blocks).collect(),
-            stable: position.model.lyapunov.is_some(),
-            horizons: position.horizons.clone(),
-            substeps: position.substeps,
-            cost: position.cost.map(|cost| cost.min(f64::MAX)),
-            penalty: position.penalty,
-            stop: position.stop,
-        };
-        lock(&self.index).stages.insert(key, entry);
+        lock(&self.news).push(key.clone());
+        lock(&self.index).stages.insert(key, Entry::of(position));
+        self.write_now_and_then()
+    }
+
+    /// The entries that this rank has made since the last call.
+    pub fn take_news(&self) -> Entries {
+        let (index, news) = (lock(&self.index), std::mem::take(&mut *lock(&self.news)));
+        let stages = news.into_iter().filter_map(|key| index.stages.get(&key).cloned().map(|entry| (key, entry)));
+        Entries::of(Index { stages: stages.collect(), ..Index::default() })
+    }
+
+    pub fn take_in(&self, entries: Entries) -> Result<()> {
+        lock(&self.index).stages.extend(entries.index().stages);
+        self.write_now_and_then()
+    }
+
+    fn write_now_and_then(&self) -> Result<()> {
         if lock(&self.written).elapsed() >= TIME_BETWEEN_WRITES { self.write() } else { Ok(()) }
+    }
+
+    /// Keeps what has been done, for a fit that has failed and so has an error to tell of already.
+    pub fn salvage(&self) {
+        if !lock(&self.index).stages.is_empty() {
+            let _ = self.write();
+        }
     }
 
     pub fn write(&self) -> Result<()> {
         let Some(path) = &self.path else { return Ok(()) };
         let mut index = lock(&self.index);
         *lock(&self.written) = Instant::now();
-        ArchiveWriter::write(path, |archive| {
-            archive.numbers("checkpoint_version", &arr0(f64::from(CHECKPOINT_VERSION)))?;
+        let version = CHECKPOINT_VERSION - u32::from(!index.is_dealt);
+        let written = ArchiveWriter::write(path, |archive| {
+            archive.numbers("checkpoint_version", &arr0(f64::from(version)))?;
             archive.json("index", &*index)?;
             index.arrays().try_for_each(|(key, values)| archive.numbers(key, &aview1(values)))
-        })
+        });
+        written.map_err(|error| self.team.fail(error))
     }
-}
-
-/// These blocks of a problem's parameters, if there are just enough values for them.
-pub(super) fn parameters_holding(blocks: &[Block], values: Vec<f64>, problem: &Problem) -> Option<Parameters> {
-    let sizes = Sizes { states: problem.width(), rank: problem.rank(), inputs: problem.inputs() };
-    let layout =
-        Parameters::family(&vec![Parameters::random(blocks, sizes, 0).ok()?; problem.trajectories[0].members()])
-            .ok()?;
-    (layout.values.len() == values.len()).then(|| layout.holding(values))
 }

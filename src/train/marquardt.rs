@@ -30,6 +30,7 @@ pub(super) fn run(
         problem.substeps.map_or_else(|| problem.stepping((cost / ROUND).sqrt(), lesson.horizon()), Stepping::Fixed)
     };
     let mut squares = Squares::new(windows, &problem.settings, lesson.form, stepping(1.0))?;
+    squares.team = monitor.team.clone();
     let iterations = lesson.stage.optimizer.iterations();
     let (mut left, each) = (iterations, allotment.work / iterations.max(1) as f64);
     let fitted: FirstStates<'_> = &|model| problem.first_states(model, windows, stepping(1.0));

@@ -4,7 +4,7 @@ use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
 use super::Position;
-use super::journal::parameters_holding;
+use super::entry::parameters_holding;
 use crate::infer::Basis;
 use crate::model::{Block, Form};
 use crate::options::{FitOptions, Rank};

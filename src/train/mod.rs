@@ -1,5 +1,6 @@
 //! One model taken through one stage of training, and the checkpoint that remembers the result.
 
+mod entry;
 mod fingerprint;
 mod gradient;
 mod journal;
@@ -9,8 +10,11 @@ mod position;
 mod schedule;
 mod windows;
 
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::entry::PackedPosition;
 pub(crate) use self::gradient::steps_agree;
-pub(crate) use self::journal::Journal;
+pub(crate) use self::journal::{Entries, Journal};
 pub(crate) use self::migration::original_request;
 pub(crate) use self::position::Position;
 pub(crate) use self::schedule::Schedule;
@@ -24,7 +28,7 @@ use crate::options::Stage;
 use crate::prepare::{Problem, longest};
 
 /// The weight of ‖H‖² + ‖G‖² in a cost.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Weight {
     Fixed(f64),
     /// This multiple of the cost that has been reached. The worse a model can fit, the more of what
@@ -44,7 +48,7 @@ impl Weight {
 }
 
 /// What keeps a model from fitting its data too closely.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Restraint {
     pub penalty: Weight,
     /// Short forecasts begin this far from their snapshot, relative to the data's size, in a random
@@ -128,6 +132,8 @@ impl Trainer<'_> {
             }
             interrupted => work(interrupted.as_ref().unwrap_or(from))?,
         };
+        // Sums that another rank has failed to add to are not worth keeping.
+        self.monitor.team.check()?;
         self.journal.record(key, &reached)?;
         Ok(reached)
     }

@@ -7,13 +7,15 @@ mod certificates;
 mod command;
 mod damage;
 mod estimating;
-mod fitting;
 mod forecasting;
 mod formats;
 mod forms;
 #[cfg(feature = "hdf5")]
 mod hdf5;
+mod large;
 mod layouts;
+mod methods;
+mod preparing;
 #[cfg(feature = "cli")]
 mod public_data;
 mod public_data_formats;
@@ -21,6 +23,8 @@ mod public_data_formats;
 mod reading;
 mod shapes;
 mod showing;
+mod stopping;
 mod support;
 mod tables;
+mod training;
 mod verdicts;

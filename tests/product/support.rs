@@ -206,3 +206,32 @@ pub fn harmonics(amplitude: f64) -> Trajectory {
     };
     Trajectory::new(grid.clone(), Array2::from_shape_fn((90, 6), state)).unwrap()
 }
+
+pub fn transformed(
+    runs: &[Trajectory],
+    time: impl Fn(f64) -> f64,
+    states: impl Fn(Array2<f64>) -> Array2<f64>,
+) -> Dataset {
+    let transform = |run: &Trajectory| {
+        Trajectory::new(run.times().iter().map(|&t| time(t)).collect(), states(run.states().unwrap().into_owned()))
+            .unwrap()
+    };
+    dataset(runs.iter().map(transform).collect())
+}
+
+pub fn worst_error(model: &Model, data: &Dataset) -> f64 {
+    data.trajectories().iter().map(|run| model.evaluate(run).unwrap().error).fold(0.0, f64::max)
+}
+
+/// A run of the oscillator as a field of so many points, which decays to `level`.
+pub fn field_of(run: &Trajectory, points: usize, level: f64) -> Array2<f64> {
+    let shapes = Array2::from_shape_fn((3, points), |(mode, point)| ((mode + 1) as f64 * 1e-3 * point as f64).sin());
+    run.states().unwrap().dot(&shapes) + level
+}
+
+/// The bytes that a shell's children have read, from its `/proc/$$/io`.
+#[cfg(target_os = "linux")]
+pub fn bytes_read(account: &Path) -> f64 {
+    let text = std::fs::read_to_string(account).unwrap();
+    text.lines().find_map(|line| line.strip_prefix("rchar: ")).unwrap().parse().unwrap()
+}

@@ -97,6 +97,13 @@ fn is_channel_of(input: &str, name: &str) -> bool {
     input == name || array.strip_suffix(&name).is_some_and(|group| group.is_empty() || group.ends_with(['/', '.']))
 }
 
+/// Says what was read.
+pub fn tell_of(data: &Dataset) {
+    let account = data.account();
+    account.summary().iter().for_each(|(heading, line)| console::tell(heading, line));
+    account.notices.iter().for_each(|notice| console::tell("note", notice));
+}
+
 impl Reading {
     /// The places among the data's inputs of those that are named as parameters.
     pub fn parameters(&self, data: &Dataset) -> Result<Vec<usize>> {
@@ -120,14 +127,14 @@ impl Reading {
 
     /// Reads data with these flags on top of `options`, and says what was read.
     pub fn read(&self, paths: &[impl Into<Origin> + Clone], options: ReadOptions) -> Result<Dataset> {
-        let data = self.read_quietly(paths, options)?;
-        let account = data.account();
-        account.summary().iter().for_each(|(heading, line)| console::tell(heading, line));
-        account.notices.iter().for_each(|notice| console::tell("note", notice));
-        Ok(data)
+        self.read_quietly(paths, options).inspect(tell_of)
     }
 
-    pub fn read_quietly(&self, paths: &[impl Into<Origin> + Clone], mut options: ReadOptions) -> Result<Dataset> {
+    pub fn read_quietly(&self, paths: &[impl Into<Origin> + Clone], options: ReadOptions) -> Result<Dataset> {
+        Ok(Dataset::read_from(paths.iter().cloned().map(Into::into), &self.on_top_of(options))?)
+    }
+
+    pub fn on_top_of(&self, mut options: ReadOptions) -> ReadOptions {
         options.time.clone_from(&self.time);
         options.states.clone_from(&self.state);
         if !self.inputs.is_empty() {
@@ -158,8 +165,8 @@ impl Reading {
             InterpolationName::Linear => Interpolation::Linear,
             InterpolationName::Hold => Interpolation::Hold,
         });
-        let data = Dataset::read_from(paths.iter().cloned().map(Into::into), &options)?;
-        Ok(data.window(self.from.unwrap_or(f64::NEG_INFINITY), self.to.unwrap_or(f64::INFINITY))?)
+        (options.from, options.to) = (self.from, self.to);
+        options
     }
 
     /// Reads data that a model is to forecast.

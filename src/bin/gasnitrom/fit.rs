@@ -1,14 +1,14 @@
 //! `gasnitrom fit`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
-use gasnitrom::{Fit, ReadOptions, StopReason};
+use gasnitrom::{Dataset, Fit, Origin, ReadOptions, StopReason, Team};
 use serde_json::json;
 
-use crate::arguments::Reading;
+use crate::arguments::{Reading, tell_of};
 use crate::console::{self, field};
 use crate::training::Training;
 use crate::{Result, evaluate, inspect, interruption, summary};
@@ -37,13 +37,33 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let data = arguments.reading.read(&arguments.data, ReadOptions::default())?;
+    Team::run(|team| fit(team, arguments))
+}
+
+/// Refuses what the leader could not write or resume from, before any training.
+fn check_files(arguments: &Arguments, data: &Dataset, checkpoint: &Path) -> Result<()> {
     console::check_model_output(&arguments.output, data.files().chain(arguments.training.files()))?;
-    let checkpoint = arguments.output.with_extension("checkpoint.npz");
     if arguments.resume && !checkpoint.exists() {
         return Err(
             format!("{}: there is no checkpoint to resume from. Leave out --resume.", checkpoint.display()).into()
         );
+    }
+    Ok(())
+}
+
+fn fit(team: &Team, arguments: &Arguments) -> Result<ExitCode> {
+    // Alone, a signal during the reading can simply end the process. A rank must first tell the others.
+    if team.size() > 1 {
+        interruption::listen()?;
+    }
+    let observer = interruption::observer(team.leads());
+    let (origins, reading) =
+        (arguments.data.iter().map(Origin::from), arguments.reading.on_top_of(ReadOptions::default()));
+    let data = Dataset::read_together(team, origins, &reading, Some(observer.clone()))?;
+    tell_of(&data);
+    let checkpoint = arguments.output.with_extension("checkpoint.npz");
+    if team.leads() {
+        check_files(arguments, &data, &checkpoint)?;
     }
     let mut options = arguments.training.options(&data)?;
     options.parameters = arguments.reading.parameters(&data)?;
@@ -54,10 +74,20 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     options.execution.time_budget = arguments.time_budget.map(budget).transpose()?;
     options.execution.checkpoint = Some(checkpoint.clone());
     options.execution.resume = arguments.resume;
-    options.execution.observer = Some(interruption::observer()?);
-    let Fit { model, report, .. } = gasnitrom::fit(&data, &options)?;
+    (options.execution.observer, options.execution.evaluates) = (Some(observer), true);
+    if team.size() == 1 {
+        interruption::listen()?;
+    } else {
+        console::tell("ranks", &team.size().to_string());
+    }
+    let fitted = gasnitrom::fit_together(team, &data, &options)?;
     drop(options);
+    fitted.map_or(Ok(ExitCode::SUCCESS), |fit| deliver(arguments, &data, &checkpoint, fit))
+}
 
+/// Saves the model, and says how good it is.
+fn deliver(arguments: &Arguments, data: &Dataset, checkpoint: &Path, fit: Fit) -> Result<ExitCode> {
+    let Fit { model, report, evaluations, .. } = fit;
     model.save(&arguments.output)?;
     report.notices.iter().for_each(|notice| console::tell("warning", notice));
     if report.backend.starts_with("WGPU") && report.optimizer == "Levenberg-Marquardt" {
@@ -69,7 +99,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             "note",
             "interrupted; the best model so far is saved. Repeat the command with --resume to continue",
         );
-    } else if let Err(cause) = std::fs::remove_file(&checkpoint) {
+    } else if let Err(cause) = std::fs::remove_file(checkpoint) {
         console::tell(
             "note",
             &format!("{} is no longer needed, but could not be removed: {cause}", checkpoint.display()),
@@ -79,9 +109,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     if let Some(advice) = &report.advice {
         console::tell("warning", &format!("the fit is {}: {advice}", report.verdict));
     }
-    let evaluations = evaluate::score(&model, &data, f64::NEG_INFINITY)?;
     if arguments.json {
-        let trajectories = evaluate::summaries(&data, &evaluations);
+        let trajectories = evaluate::summaries(data, &evaluations);
         console::print_json(
             &json!({ "model": inspect::summary(&model)?, "report": report, "trajectories": trajectories }),
         )?;
@@ -90,7 +119,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         let sections = [
             summary::attempts(&report),
             summary::choices(&model, &report),
-            evaluate::listing(&data, &evaluations),
+            evaluate::listing(data, &evaluations),
             inspect::certificate(&model)?,
             summary::held_out(&report),
             [summary::verdict(&report), vec![saved]].concat(),

@@ -28,10 +28,10 @@ fn hang_up() -> Option<i32> {
     (ignored & (1 << (SIGHUP - 1)) == 0).then_some(SIGHUP)
 }
 
-/// Shows progress, and stops the fit at Ctrl-C, at SIGTERM or when the terminal closes.
+/// From now on Ctrl-C, SIGTERM and a closed terminal ask the fit to stop.
 ///
 /// Only a second Ctrl-C ends the process at once, since a scheduler may send its signal more than once.
-pub fn observer() -> Result<Observer> {
+pub fn listen() -> Result<()> {
     ctrlc::set_handler(|| {
         if SIGNAL.swap(SIGINT as usize, Ordering::Relaxed) != 0 {
             std::process::exit(status_after(SIGINT as usize).into());
@@ -40,14 +40,20 @@ pub fn observer() -> Result<Observer> {
     for signal in [SIGTERM].into_iter().chain(hang_up()) {
         signal_hook::flag::register_usize(signal, SIGNAL.clone(), signal as usize)?;
     }
-    let meter = Meter::new("fit");
-    Ok(Arc::new(move |progress| {
-        meter.update(progress.phase, progress.fraction, progress.cost);
-        if SIGNAL.load(Ordering::Relaxed) == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    }))
+    Ok(())
 }
 
-/// The exit status of a fit that was stopped.
+/// Passes that request on, and may show the progress.
+pub fn observer(shows_progress: bool) -> Observer {
+    let meter = shows_progress.then(|| Meter::new("fit"));
+    Arc::new(move |progress| {
+        meter.iter().for_each(|meter| meter.update(progress.phase, progress.fraction, progress.cost));
+        if SIGNAL.load(Ordering::Relaxed) == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })
+}
+
+/// The exit status of a fit that was stopped. A signal that only another rank has had counts as SIGTERM.
 pub fn status() -> ExitCode {
-    ExitCode::from(status_after(SIGNAL.load(Ordering::Relaxed)))
+    let signal = Some(SIGNAL.load(Ordering::Relaxed)).filter(|&signal| signal != 0);
+    ExitCode::from(status_after(signal.unwrap_or(SIGTERM as usize)))
 }

@@ -19,6 +19,7 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use gasnitrom::Team;
 
 pub(crate) type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -59,9 +60,24 @@ pub(crate) fn quieten_decoders() {
     }));
 }
 
+/// A rank other than 0 takes part in a fit, and in nothing else. It is silent even about an error:
+/// rank 0 tells of that, and a launcher would end it early if another rank were to fail first.
+fn follow(command: Option<Command>) -> ExitCode {
+    if let Some(Command { action: Action::Fit(arguments) }) = command {
+        console::LISTENER.set(Some(Box::new(|_, _| ())));
+        let _ = fit::run(&arguments);
+    }
+    ExitCode::SUCCESS
+}
+
 /// Runs a command line, which begins with the program's name.
 pub(crate) fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let outcome = match Command::parse_from(words).action {
+    let command = Command::try_parse_from(words);
+    let is_fit = matches!(command, Ok(Command { action: Action::Fit(_) }));
+    if Team::is_launched_as_follower() && (is_fit || cfg!(feature = "mpi")) {
+        return follow(command.ok());
+    }
+    let outcome = match command.unwrap_or_else(|error| error.exit()).action {
         Action::Describe(arguments) => describe::run(&arguments),
         Action::Fit(arguments) => fit::run(&arguments),
         Action::Predict(arguments) => predict::run(&arguments),

@@ -31,6 +31,8 @@ pub(crate) struct Source {
     path: Arc<Path>,
     length: u64,
     kept: Option<Shared>,
+    /// Whether several ranks read it, each its own share.
+    pub is_shared: bool,
 }
 
 pub(super) fn too_much_to_unpack() -> Error {
@@ -51,7 +53,7 @@ impl Source {
         let unreadable = |cause| Error::reading(path, cause);
         let mut file = File::open(path).map_err(unreadable)?;
         let metadata = file.metadata().map_err(unreadable)?;
-        let mut source = Self { path: path.into(), length: metadata.len(), kept: None };
+        let mut source = Self { path: path.into(), length: metadata.len(), kept: None, is_shared: false };
         let (mut head, wanted) = (Vec::new(), if metadata.is_file() { 2 } else { MAX_UNPACKED_BYTES + 1 });
         (&mut file).take(wanted as u64).read_to_end(&mut head).map_err(unreadable)?;
         let is_gzip = head.starts_with(&[0x1f, 0x8b]);
@@ -67,6 +69,11 @@ impl Source {
             source.keep(bytes);
         }
         Ok(source)
+    }
+
+    pub fn shared(mut self, is_shared: bool) -> Self {
+        self.is_shared = is_shared;
+        self
     }
 
     fn keep(&mut self, bytes: Vec<u8>) {

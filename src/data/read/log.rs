@@ -59,6 +59,10 @@ impl Log {
         self.note(run.map_or(text.clone(), |run| format!("{run}: {text}")));
     }
 
+    pub fn note_missing(&mut self, run: Option<&Run>, count: usize) {
+        self.note_of(run, format!("skipped {} with missing states", counted(count, "snapshot")));
+    }
+
     pub fn heed(&mut self, flag: Flag) {
         self.heeded.insert(flag);
     }

@@ -3,6 +3,7 @@
 mod arrays;
 mod folder;
 mod inputs;
+mod inspection;
 mod log;
 mod npy_file;
 mod options;
@@ -22,8 +23,10 @@ pub use self::options::ReadOptions;
 pub use self::origin::{HeldArray, HeldColumn, Origin};
 use super::format::source::Source;
 use super::format::{Contents, Format};
-use super::{Dataset, Trajectory};
+use super::{Dataset, Snapshots, Sweep, Trajectory};
 use crate::error::{Error, Result, expect_positive};
+use crate::progress::{Observer, Watch};
+use crate::team::Team;
 
 /// A file, opened and decoded once.
 struct Opened {
@@ -34,7 +37,7 @@ struct Opened {
 impl Opened {
     fn new(path: &Path, options: &ReadOptions) -> Result<Self> {
         let open = || {
-            let source = Source::open(path)?;
+            let source = Source::open(path)?.shared(options.is_shared);
             let format = Format::of(&source)?;
             Ok(Self { format, contents: format.decode(&source, options)? })
         };
@@ -145,10 +148,30 @@ impl Dataset {
 
     /// Like [`read`](Self::read), but it also takes tables and arrays in memory.
     pub fn read_from(origins: impl IntoIterator<Item = Origin>, options: &ReadOptions) -> Result<Self> {
+        Self::read_together(&Team::default(), origins, options, None)
+    }
+
+    /// Like [`read_from`](Self::read_from), for every rank of a team at once. Each reads only its share
+    /// of the snapshots that are streamed. An observer hears of the pass over them, and its `Break` is an error.
+    pub fn read_together(
+        team: &Team,
+        origins: impl IntoIterator<Item = Origin>,
+        options: &ReadOptions,
+        observer: Option<Observer>,
+    ) -> Result<Self> {
         options.step.map_or(Ok(()), |step| expect_positive("the time step", step))?;
-        let mut reader = Reader { options: options.clone(), runs: Vec::new(), log: Log::default() };
-        origins.into_iter().try_for_each(|origin| reader.read_origin(&origin))?;
-        Ok(Self { notices: reader.log.finish(options), ..Self::new(reader.runs)? })
+        let own = ReadOptions { is_shared: team.size() > 1, ..options.clone() };
+        let mut reader = Reader { options: own, runs: Vec::new(), log: Log::default() };
+        origins.into_iter().try_for_each(|origin| reader.read_origin(&origin)).map_err(|error| team.fail(error))?;
+        let whole = Self::new(reader.runs)?;
+        inspection::compare_with_leader(&whole.trajectories, team)?;
+        let mut data = whole.window(options.from.unwrap_or(f64::NEG_INFINITY), options.to.unwrap_or(f64::INFINITY))?;
+        let is_streamed = |run: &Trajectory| run.derivatives.iter().chain([&run.snapshots]).any(Snapshots::is_on_disk);
+        if !options.first_state_only && data.trajectories.iter().any(is_streamed) {
+            let sweep = Sweep { is_abortable: true, ..Sweep::new(team, &Watch::new(observer), &data.snapshots()) };
+            inspection::inspect(&mut data, &whole.trajectories, &sweep, &mut reader.log)?;
+        }
+        Ok(Self { notices: reader.log.finish(options), ..data })
     }
 
     /// The index, from zero, of the state with this name in any letter case, or with this number from one.

@@ -110,7 +110,13 @@ fn vector(file: &Path, name: &str, length: usize) -> Result<ndarray::Array1<f64>
 }
 
 /// Adds derivatives that are laid out as the run's states are.
-fn with_derivatives(run: Trajectory, file: &Path, times: Option<&NamedArray>, step: Option<f64>) -> Result<Trajectory> {
+fn with_derivatives(
+    mut run: Trajectory,
+    file: &Path,
+    times: Option<&NamedArray>,
+    step: Option<f64>,
+) -> Result<Trajectory> {
+    run.presentation.derivative_file = Some(file.to_owned());
     let Contents::Arrays(arrays) = Opened::new(file, &ReadOptions::default())?.contents else {
         return Err(Error::damaged("it holds no array"));
     };

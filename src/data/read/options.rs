@@ -37,6 +37,13 @@ pub struct ReadOptions {
     pub sheet: Option<String>,
     /// Lets a file give the first state alone, or a model's history, which is all that a forecast needs.
     pub first_state_only: bool,
+    /// Leaves out the snapshots before this time. Unlike a later [`window`](crate::Dataset::window), it
+    /// spares a fit of large data one pass over them.
+    pub from: Option<f64>,
+    /// The same for those after this time.
+    pub to: Option<f64>,
+    /// Whether several ranks read the files, each its own share of those that can be streamed.
+    pub(crate) is_shared: bool,
     /// The states that a table with a header must have, in the order wanted.
     pub(crate) expected_names: Vec<String>,
     pub(crate) expected_width: Option<usize>,

@@ -5,9 +5,11 @@ mod profile;
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef2, Zip, s};
+use serde::{Deserialize, Serialize};
 
 pub(crate) use self::profile::{Energies, Profile};
 use crate::error::{Error, Result, expect_positive, expect_shape};
+use crate::team::array;
 
 /// Up to this many variables are quantities of their own. More are the entries of fields.
 pub(crate) const FEW_VARIABLES: usize = 16;
@@ -39,14 +41,16 @@ fn snap(value: f64) -> f64 {
 }
 
 /// The map `x ↦ (x − offset) · factor`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Normalizer {
+    #[serde(with = "array")]
     pub offset: Array1<f64>,
+    #[serde(with = "array")]
     pub factor: Array1<f64>,
     /// Whether the largest result is one, and results are [`snap`]ped.
     pub unitless: bool,
     /// What was done to the variables, for the report.
-    pub description: &'static str,
+    pub description: String,
 }
 
 /// Each variable's largest distance from an offset, and whether it moves like a signal rather than like noise.
@@ -57,7 +61,12 @@ struct Sizes {
 
 impl Normalizer {
     pub fn identity(width: usize) -> Self {
-        Self { offset: Array1::zeros(width), factor: Array1::ones(width), unitless: false, description: "none" }
+        Self {
+            offset: Array1::zeros(width),
+            factor: Array1::ones(width),
+            unitless: false,
+            description: "none".to_owned(),
+        }
     }
 
     pub fn new(
@@ -76,7 +85,7 @@ impl Normalizer {
             Scaling::Given(scales) => Some((positive("the scales", scales, width)?.clone(), "as given")),
         };
         if let Some((scales, description)) = scales {
-            (normalizer.factor, normalizer.description) = (scales.recip(), description);
+            (normalizer.factor, normalizer.description) = (scales.recip(), description.to_owned());
         }
         if let Some(volumes) = volumes {
             normalizer.factor *= &positive("the cell volumes", volumes, width)?.sqrt();
@@ -91,8 +100,10 @@ impl Normalizer {
         Ok(normalizer)
     }
 
-    pub fn rounding(&self) -> fn(f64) -> f64 {
-        if self.unitless { snap } else { std::convert::identity }
+    /// A normalised value, as it is trained on.
+    #[inline]
+    pub fn rounded(&self, value: f64) -> f64 {
+        if self.unitless { snap(value) } else { value }
     }
 
     /// Normalises the given variables of some states, a row for each.
@@ -106,15 +117,13 @@ impl Normalizer {
     pub fn write_states(&self, block: &ArrayRef2<f64>, variables: Range<usize>, out: &mut ArrayRef2<f64>) {
         let (offset, factor) = (self.offset.slice(s![variables.clone()]), self.factor.slice(s![variables]));
         Zip::from(out).and(block).and_broadcast(offset).and_broadcast(factor).for_each(|out, value, offset, factor| {
-            let scaled = (value - offset) * factor;
-            *out = if self.unitless { snap(scaled) } else { scaled };
+            *out = self.rounded((value - offset) * factor);
         });
     }
 
     /// Normalises vectors that have no offset, such as rates.
     pub fn differences(&self, block: Array2<f64>, variables: Range<usize>) -> Array2<f64> {
-        let scaled = block * self.factor.slice(s![variables]);
-        if self.unitless { scaled.mapv_into(snap) } else { scaled }
+        (block * self.factor.slice(s![variables])).mapv_into(|value| self.rounded(value))
     }
 }
 

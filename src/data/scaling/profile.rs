@@ -1,12 +1,13 @@
 //! How each variable moves, from one pass over the data.
 
-use ndarray::{Array1, ArrayRef1};
+use ndarray::{Array1, ArrayRef1, ArrayRef2};
+use serde::{Deserialize, Serialize};
 
-use crate::data::Trajectory;
-use crate::error::Result;
+use crate::data::snapshots::Tile;
+use crate::team::Partial;
 
 /// Mean energies over parts of a record.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Energies {
     pub first_half: f64,
     pub third_quarter: f64,
@@ -39,6 +40,7 @@ impl Energies {
 }
 
 /// One variable, over all runs.
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Variable {
     /// Moments are taken about its first value, so that a large offset costs them no digits.
     reference: f64,
@@ -52,6 +54,21 @@ pub(crate) struct Variable {
 }
 
 impl Variable {
+    fn at(first: f64) -> Self {
+        let (mean, mean_square, mean_square_jump, energies) = Default::default();
+        Self { reference: first, mean, mean_square, mean_square_jump, lowest: first, highest: first, energies }
+    }
+
+    /// Takes in its moments over later snapshots, which are this share of all.
+    fn merge(&mut self, later: &Self, share: f64) {
+        let shift = later.reference - self.reference;
+        self.mean += later.mean + share * shift;
+        self.mean_square += later.mean_square + shift * (2.0 * later.mean + share * shift);
+        self.mean_square_jump += later.mean_square_jump;
+        (self.lowest, self.highest) = (self.lowest.min(later.lowest), self.highest.max(later.highest));
+        self.energies = self.energies.plus(later.energies, 1.0);
+    }
+
     pub fn mean(&self) -> f64 {
         self.reference + self.mean
     }
@@ -70,41 +87,52 @@ impl Variable {
     }
 }
 
+/// Some consecutive variables over some snapshots and, once all parts are merged, all of both.
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Profile {
+    first: usize,
     pub variables: Vec<Variable>,
+    /// The share of all snapshots that it covers.
+    share: f64,
+    /// Whether some run begins away from zero.
+    pub is_displaced: bool,
+}
+
+impl Partial for Profile {
+    fn merge(&mut self, later: Self) {
+        self.is_displaced |= later.is_displaced;
+        if later.first > self.first {
+            return self.variables.extend(later.variables);
+        }
+        self.variables.iter_mut().zip(&later.variables).for_each(|(own, other)| own.merge(other, later.share));
+        self.share += later.share;
+    }
 }
 
 impl Profile {
-    pub fn new(data: &[Trajectory]) -> Result<Self> {
-        let variable = |first: f64| Variable {
-            reference: first,
-            mean: 0.0,
-            mean_square: 0.0,
-            mean_square_jump: 0.0,
-            lowest: first,
-            highest: first,
-            energies: Energies::default(),
-        };
-        let mut variables: Vec<Variable> = data[0].initial_state()?.into_iter().map(variable).collect();
-        let share = (data.iter().map(Trajectory::len).sum::<usize>() as f64).recip();
-        for run in data {
-            for tile in run.snapshots.tiles() {
-                let block = run.snapshots.read(&tile)?;
-                for (index, row) in block.outer_iter().enumerate() {
-                    let weights = Energies::weights(tile.times.start + index, run.len());
-                    let values = row.into_iter().zip(block.row(index.saturating_sub(1)));
-                    for (variable, (&value, before)) in variables[tile.states.clone()].iter_mut().zip(values) {
-                        let change = value - variable.reference;
-                        variable.mean += share * change;
-                        variable.mean_square += share * change * change;
-                        variable.mean_square_jump += share * (value - before).powi(2);
-                        (variable.lowest, variable.highest) = (variable.lowest.min(value), variable.highest.max(value));
-                        variable.energies = variable.energies.plus(weights, value * value);
-                    }
-                }
+    /// Takes in a block of a run of this `length`, where all runs have `count` snapshots.
+    pub fn add(&mut self, tile: &Tile, block: &ArrayRef2<f64>, length: usize, count: usize) {
+        if self.variables.is_empty() {
+            self.first = tile.states.start;
+        }
+        let (own, share) = (tile.states.start - self.first..tile.states.end - self.first, (count as f64).recip());
+        if own.end > self.variables.len() {
+            self.variables.extend(block.row(0).iter().map(|&first| Variable::at(first)));
+        }
+        self.share += if own.start == 0 { share * block.nrows() as f64 } else { 0.0 };
+        self.is_displaced |= tile.times.start == 0 && block.row(0).iter().any(|&value| value != 0.0);
+        for (index, row) in block.outer_iter().enumerate() {
+            let weights = Energies::weights(tile.times.start + index, length);
+            let values = row.into_iter().zip(block.row(index.saturating_sub(1)));
+            for (variable, (&value, before)) in self.variables[own.clone()].iter_mut().zip(values) {
+                let change = value - variable.reference;
+                variable.mean += share * change;
+                variable.mean_square += share * change * change;
+                variable.mean_square_jump += share * (value - before).powi(2);
+                (variable.lowest, variable.highest) = (variable.lowest.min(value), variable.highest.max(value));
+                variable.energies = variable.energies.plus(weights, value * value);
             }
         }
-        Ok(Self { variables })
     }
 
     pub fn mean(&self) -> Array1<f64> {

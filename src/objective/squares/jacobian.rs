@@ -6,11 +6,13 @@
 
 use ndarray::{Array1, Array2, ArrayView2, s};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::{Estimate, Squares};
 use crate::linalg::{Gram, mirror_lower};
 use crate::optimize::{Local, NormalEquations};
 use crate::rollout::controlled::{Columns, Field, multiply_add};
+use crate::team::{Partial, array};
 
 /// Rows of the Jacobian are gathered up to this many before their Gram matrix is added.
 const BATCH_ROWS: usize = 192;
@@ -24,12 +26,41 @@ struct Sums {
     locals: Vec<Local>,
 }
 
+/// The equations of some consecutive forecasts.
+#[derive(Serialize, Deserialize)]
+struct Total {
+    #[serde(with = "array")]
+    matrix: Array2<f64>,
+    #[serde(with = "array")]
+    gradient: Array1<f64>,
+    locals: Vec<Local>,
+}
+
+impl Total {
+    /// Equations whose solution is zero.
+    fn unmoved(count: usize, rank: usize, forecasts: usize) -> Self {
+        let local = |_| Local {
+            matrix: Array2::eye(rank),
+            coupling: Array2::zeros((rank, count)),
+            gradient: Array1::zeros(rank),
+        };
+        Self { matrix: Array2::eye(count), gradient: Array1::zeros(count), locals: (0..forecasts).map(local).collect() }
+    }
+}
+
+impl Partial for Total {
+    fn merge(&mut self, later: Self) {
+        self.matrix += &later.matrix;
+        self.gradient += &later.gradient;
+        self.locals.extend(later.locals);
+    }
+}
+
 pub(super) fn normal_equations(squares: &Squares<'_>, estimate: &Estimate) -> NormalEquations {
     let Columns { first_state, weights: own } = Columns::all(squares.monomials);
     let weights = estimate.point.weights.len();
     let count = weights + squares.monomials.rank * estimate.readout.regressors.ncols();
     let (mut matrix, mut gradient, mut locals) = (Array2::zeros((count, count)), Array1::zeros(count), Vec::new());
-    matrix.diag_mut().slice_mut(s![weights..]).fill(1.0);
     for windows in squares.mixes() {
         let shares = squares.windows[windows.start].mix();
         let members = || shares.iter().enumerate().map(|(member, &share)| (member * own..(member + 1) * own, share));
@@ -58,6 +89,11 @@ pub(super) fn normal_equations(squares: &Squares<'_>, estimate: &Estimate) -> No
         };
         locals.extend((0..windows.len()).filter_map(|window| dealt[window % super::SHARDS].next()).map(shared_out));
     }
+    // If another rank has failed, the next forecasts end the stage, and any equations will do until then.
+    let unmoved = || Total::unmoved(count, squares.monomials.rank, squares.windows.len());
+    let Total { mut matrix, gradient, locals } =
+        squares.team.merge(Total { matrix, gradient, locals }).unwrap_or_else(|_| unmoved());
+    matrix.diag_mut().slice_mut(s![weights..]).fill(1.0);
     mirror_lower(&mut matrix);
     NormalEquations { matrix, gradient, locals, cone: None }
 }
@@ -71,9 +107,10 @@ fn sums(squares: &Squares<'_>, estimate: &Estimate, field: &Field, windows: impl
     let (width, regressors) = (columns.count(), readout.regressors.ncols());
     let (mut gram, mut batch) = (Gram::zeros(columns.weights), Vec::new());
     let (mut border, mut locals) = (vec![0.0; (rank * regressors + 1) * width], Vec::new());
+    let first_own = squares.own_windows().start;
     for window in windows {
         let mut own = vec![0.0; rank * width];
-        estimate.paths[window].sensitivities(
+        estimate.paths[window - first_own].sensitivities(
             field,
             &squares.windows[window].input,
             columns,

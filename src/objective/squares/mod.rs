@@ -17,11 +17,14 @@ use std::time::{Duration, Instant};
 
 use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use self::chart::{Chart, EncoderFreedom, Freedom};
 use self::point::Point;
 pub(crate) use self::rates::Rates;
 use self::readout::{Readout, Targets};
+use super::family::within;
+use super::shared::own_forecasts;
 use super::{CostSettings, InputMatrix};
 use crate::data::Trajectory;
 use crate::error::Result;
@@ -29,6 +32,7 @@ use crate::model::{Form, Model};
 use crate::monitor::lock;
 use crate::optimize::{LeastSquares, NormalEquations, Pull, Step};
 use crate::rollout::controlled::{Monomials, Path, Stepping};
+use crate::team::{Team, array};
 
 /// Forecasts are dealt into this many shards, whatever the thread count, so that sums keep one order.
 const SHARDS: usize = 2;
@@ -43,6 +47,8 @@ pub(crate) struct Squares<'a> {
     pub stepping: Stepping,
     /// The weight of ‖H‖² + ‖G‖².
     pub penalty: f64,
+    /// Each of its ranks forecasts some of the windows, and sums their normal equations.
+    pub team: Team,
     time_on_data: Mutex<Duration>,
 }
 
@@ -52,10 +58,22 @@ pub(crate) type FirstStates<'a> = &'a dyn Fn(&Model) -> Result<Vec<Array1<f64>>>
 /// A point, with its forecasts and their cost.
 pub(crate) struct Estimate {
     point: Point,
+    /// Those of this rank's windows.
     paths: Vec<Path>,
+    /// The steps of all forecasts.
+    steps: usize,
+    intervals: usize,
     readout: Readout,
     /// The cost with the penalty.
     cost: f64,
+}
+
+/// What the other ranks need of a path.
+#[derive(Serialize, Deserialize)]
+struct Trace {
+    #[serde(with = "array")]
+    states: Array2<f64>,
+    steps: usize,
 }
 
 impl Estimate {
@@ -66,8 +84,7 @@ impl Estimate {
 
     /// The mean number of steps between snapshots, rounded up.
     pub fn substeps(&self) -> usize {
-        let intervals: usize = self.paths.iter().map(|path| path.states.nrows() - 1).sum();
-        self.paths.iter().map(Path::steps).sum::<usize>().div_ceil(intervals.max(1))
+        self.steps.div_ceil(self.intervals.max(1))
     }
 }
 
@@ -82,6 +99,7 @@ impl<'a> Squares<'a> {
             form,
             stepping,
             penalty: 0.0,
+            team: Team::default(),
             time_on_data: Mutex::default(),
         })
     }
@@ -110,13 +128,18 @@ impl<'a> Squares<'a> {
         if self.form.stable { model.structured(self.form.structure()) } else { Ok(model) }
     }
 
-    /// The consecutive forecasts that have one mix of the members.
-    fn mixes(&self) -> impl Iterator<Item = Range<usize>> {
-        super::family::mixes(self.windows)
+    fn own_windows(&self) -> Range<usize> {
+        own_forecasts(&self.team, self.windows)
     }
 
-    fn evaluate(&self, mut point: Point) -> Option<Estimate> {
-        point.tie_input(self.tied_input);
+    /// The consecutive forecasts of this rank that have one mix of the members.
+    fn mixes(&self) -> impl Iterator<Item = Range<usize>> {
+        let own = self.own_windows();
+        super::family::mixes(self.windows).map(move |mix| within(&mix, &own)).filter(|mix| !mix.is_empty())
+    }
+
+    /// This rank's forecasts, unless one blows up.
+    fn paths(&self, point: &Point) -> Option<Vec<Path>> {
         let mut paths = Vec::new();
         for windows in self.mixes() {
             let (field, shard) = (point.field(self.windows[windows.start].mix()), windows.len().div_ceil(SHARDS));
@@ -129,11 +152,20 @@ impl<'a> Squares<'a> {
             };
             paths.append(&mut windows.into_par_iter().with_min_len(shard).map(path).collect::<Option<Vec<Path>>>()?);
         }
-        let states: Vec<_> = paths.iter().map(|path| path.states.view()).collect();
+        Some(paths)
+    }
+
+    fn evaluate(&self, mut point: Point) -> Option<Estimate> {
+        point.tie_input(self.tied_input);
+        let paths = self.paths(&point).unwrap_or_default();
+        let traces = paths.iter().map(|path| Trace { states: path.states.clone(), steps: path.steps() });
+        let traces = self.team.merge(traces.collect::<Vec<_>>()).ok().filter(|all| all.len() == self.windows.len())?;
+        let states: Vec<_> = traces.iter().map(|trace| trace.states.view()).collect();
         let readout =
             self.targets.read(&point, ndarray::concatenate(Axis(0), &states).ok()?, self.form.has_offset())?;
         let cost = readout.misfit + self.penalty * point.nonlinear_metric().of(&point.weights);
-        cost.is_finite().then_some(Estimate { point, paths, readout, cost })
+        let (steps, intervals) = (traces.iter().map(|trace| trace.steps).sum(), readout.latent.nrows() - traces.len());
+        cost.is_finite().then_some(Estimate { point, paths, steps, intervals, readout, cost })
     }
 
     /// Time spent in sums over the data, as opposed to charts and linear systems.

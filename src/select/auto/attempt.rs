@@ -64,7 +64,7 @@ pub struct Attempt {
 
 impl Attempt {
     pub(super) fn new(shape: Shape, fit: &Fit) -> Self {
-        let Fit { model, report } = fit;
+        let Fit { model, report, .. } = fit;
         Self {
             rank: model.rank(),
             degree: shape.degree,
@@ -76,7 +76,7 @@ impl Attempt {
                 Rest::Trapping => Guarantee::Trapped,
                 _ => Guarantee::Rests,
             },
-            error: report.held_out.error.max(report.held_out.before.unwrap_or(0.0)),
+            error: report.held_out.worse_error(),
             is_chaotic: report.held_out.horizon.is_some(),
             seconds: report.seconds,
             is_kept: false,

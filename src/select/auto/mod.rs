@@ -12,14 +12,13 @@ use self::attempt::{EQUAL, kept};
 use self::effort::Effort;
 use self::shape::{Shape, flags};
 use super::verdict::NEGLIGIBLE;
-use super::{Fit, fit_one};
+use super::{Fit, Shared, fit_one};
 use crate::data::Dataset;
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits::MAX_PARAMETERS;
 use crate::optimize::StopReason;
 use crate::options::{FitOptions, Rank};
 use crate::prepare::parameter_range;
-use crate::train::Journal;
 
 /// An attempt, with what it says of those that might follow.
 struct Done {
@@ -43,7 +42,7 @@ struct Search<'a> {
     effort: Effort,
 }
 
-pub(super) fn fit(data: &Dataset, given: &FitOptions, journal: &mut Journal) -> Result<Fit> {
+pub(super) fn fit(data: &Dataset, given: &FitOptions, shared: &mut Shared) -> Result<Fit> {
     let constants: Vec<usize> = match &given.parameters[..] {
         [] => (0..data.inputs()).filter(|&input| parameter_range(data, input).is_ok()).take(MAX_PARAMETERS).collect(),
         named => named.to_vec(),
@@ -56,7 +55,7 @@ pub(super) fn fit(data: &Dataset, given: &FitOptions, journal: &mut Journal) -> 
         let left = given.execution.time_budget.map(|budget| budget.saturating_sub(started.elapsed()));
         options.execution.time_budget = left;
         search.visited.push(shape);
-        match options.check().and_then(|()| fit_one(data, &options, journal)) {
+        match options.check().and_then(|()| fit_one(data, &options, shared)) {
             Ok(fit) => {
                 cut_short = Some(fit.report.stop)
                     .filter(|stop| matches!(stop, StopReason::Interrupted | StopReason::TimeBudget));

@@ -1,25 +1,24 @@
 //! The numbers of one HDF5 dataset: in memory if it is small, and otherwise streamed.
 
-use std::fs::File;
-use std::io::{self, Write};
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use hdf5_reader::error::Error as Hdf5Error;
 use hdf5_reader::{Attribute, ByteOrder, Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem};
 
 use super::failure;
+use super::unpacked::Unpacked;
 use crate::data::format::array::{NamedArray, Parts, holds_text};
 use crate::data::format::element::{Element, Kind};
 use crate::data::format::guarded;
-use crate::data::format::numbers::{Numbers, Store, Values, count, covering, extents, whole};
-use crate::data::format::raw::Raw;
+use crate::data::format::numbers::{Numbers, Store, Values, count, extents, whole};
 use crate::data::format::source::Source;
 use crate::error::{Error, Result};
 use crate::limits::{MAX_EXPANSION, MAX_VALUES};
 
 /// The most values of a dataset that are read at once (32 MiB). A larger one is streamed.
 const MOST_AT_ONCE: usize = 1 << 22;
+/// The same where each rank is to hold only its share (128 KiB).
+const MOST_SHARED: usize = 1 << 14;
 /// What NetCDF leaves in floats that were never written.
 const NETCDF_FILL: f64 = 9.969_209_968_386_869e36;
 
@@ -128,55 +127,19 @@ impl Store for Stored {
     }
 }
 
-/// A dataset unpacked into a scratch file that has no name, and so cannot be left behind.
-///
-/// A pass over the data that cuts across its chunks would otherwise unpack all of them for every block.
-struct Unpacked {
-    raw: Raw,
-    file: Mutex<File>,
-}
-
-fn scratch_failure(cause: io::Error) -> Error {
-    Error::writing(&std::env::temp_dir(), cause).or_else_try("TMPDIR names another folder for unpacked arrays")
-}
-
-impl Unpacked {
-    fn new(stored: &Stored, raw: Raw) -> Result<Self> {
-        let mut writer = io::BufWriter::new(tempfile::tempfile().map_err(scratch_failure)?);
-        // Whole layers of chunks are taken together where they fit in a few blocks.
-        let chunk_layers = stored.dataset.chunks().and_then(|chunk| chunk.first().copied()).unwrap_or(1);
-        let layer = count(&raw.shape[1..]).saturating_mul(chunk_layers as usize).clamp(1, 4 * MOST_AT_ONCE);
-        let (size, total) = (layer * (MOST_AT_ONCE / layer).max(1), count(&raw.shape));
-        for block in (0..total).step_by(size).flat_map(|start| covering(&raw.shape, start..total.min(start + size))) {
-            stored
-                .read(&block)?
-                .iter()
-                .try_for_each(|value| writer.write_all(&value.to_le_bytes()))
-                .map_err(scratch_failure)?;
-        }
-        Ok(Self { raw, file: Mutex::new(writer.into_inner().map_err(|cause| scratch_failure(cause.into()))?) })
-    }
-}
-
-impl Store for Unpacked {
-    fn read(&self, block: &[Range<usize>]) -> Result<Values> {
-        self.raw.read(&mut *self.file.lock().unwrap_or_else(PoisonError::into_inner), block).map_err(scratch_failure)
-    }
-}
-
 fn numbers(stored: Stored, shape: Vec<usize>) -> Result<Numbers> {
     let (values, file_bytes) = (count(&shape), stored.source.length() as usize);
-    if values <= MOST_AT_ONCE {
+    if values <= if stored.source.is_shared { MOST_SHARED } else { MOST_AT_ONCE } {
         return Ok(Numbers::new(stored.read(&whole(&shape))?, &shape));
     } else if values > MAX_VALUES && values / MAX_EXPANSION > file_bytes / 8 {
         let cause =
             format!("its {values} values are past the limit of {MAX_VALUES} for a file of only {file_bytes} bytes");
         return Err(Error::data(cause, "Check that it was written in full, or save it with less compression"));
-    } else if stored.dataset.chunks().is_none() {
-        return Ok(Numbers::new(stored, &shape));
     }
-    let raw = Raw { shape: shape.clone(), element: Element::DOUBLE, start: 0 };
-    Ok(Numbers::new(Unpacked::new(&stored, raw)?, &shape))
+    Ok(match stored.dataset.chunks() {
+        None => Numbers::new(stored, &shape),
+        Some(chunk) => Numbers::new(Unpacked::new(stored, &shape, &chunk)?, &shape),
+    })
 }
 
 /// A dataset as an array with no name yet. MATLAB stores its axes `reversed`.

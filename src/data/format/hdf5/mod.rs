@@ -2,6 +2,7 @@
 
 mod dataset;
 mod matlab;
+mod unpacked;
 mod write;
 
 use std::collections::{HashMap, HashSet};

@@ -7,11 +7,12 @@ mod records;
 mod state;
 
 use self::pool::Pool;
-use super::log::{Log, counted};
+use super::log::Log;
 use super::{ReadOptions, series, time};
 use crate::data::format::array::NamedArray;
 use crate::data::format::names::leaf;
 use crate::data::format::numbers::Numbers;
+use crate::data::gaps::Gaps;
 use crate::data::presentation::Run;
 use crate::data::{Field, Presentation, Snapshots, Trajectory, check_size, check_times};
 use crate::error::{Error, Result};
@@ -50,6 +51,13 @@ pub(super) fn step_in_place_of(time: Option<&NamedArray>, options: &ReadOptions)
     options.step_in_place_of(time.map(|time| &*time.name), &times)
 }
 
+/// The snapshots with no missing state. Those on disk count as such until they are inspected.
+fn complete_rows(snapshots: &Snapshots, options: &ReadOptions) -> Result<Vec<usize>> {
+    let gaps = if snapshots.is_on_disk() && !options.first_state_only { Gaps::default() } else { Gaps::of(snapshots)? };
+    if options.first_state_only { gaps.refuse_first_infinity() } else { gaps.refuse_infinity(0) }?;
+    gaps.complete(snapshots.len())
+}
+
 impl Roles {
     fn assign(arrays: Vec<NamedArray>, options: &ReadOptions) -> Result<Self> {
         let mut rest = Pool::new(arrays);
@@ -84,8 +92,7 @@ impl Roles {
             (None, Some(time)) => times_in(time)?,
             (step, _) => time::even_times(step.unwrap_or_default(), count),
         };
-        let (complete, mut times) =
-            (snapshots.complete_rows(options.first_state_only).map_err(blame)?, all_times.clone());
+        let (complete, mut times) = (complete_rows(&snapshots, options).map_err(blame)?, all_times.clone());
         if let Some(given) =
             options.needed_states().and_then(|needed| complete.get(..needed)).filter(|_| complete.len() < count)
         {
@@ -98,11 +105,10 @@ impl Roles {
             snapshots = snapshots.select(complete);
         }
         if times.len() < count {
-            let skipped = counted(count - times.len(), "snapshot");
-            log.note_of(run.as_ref(), format!("skipped {skipped} with missing states"));
+            log.note_missing(run.as_ref(), count - times.len());
         }
 
-        let trajectory = Trajectory::from_finite(times, snapshots)?;
+        let trajectory = Trajectory::unchecked(times, snapshots)?;
         let (input, input_names) = self.input(&all_times, fields[0].layout(), options, log)?;
         let unit = self
             .time

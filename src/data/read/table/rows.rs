@@ -7,7 +7,7 @@ use crate::data::format::columns::{Columns, means_missing};
 use crate::data::presentation::Run;
 use crate::data::read::log::{Log, counted};
 use crate::data::read::{ReadOptions, inputs, time};
-use crate::data::trajectory::{disorder_error, first_disorder};
+use crate::data::times::{disorder_error, first_disorder};
 use crate::data::{Input, Trajectory};
 use crate::error::{Error, Result};
 

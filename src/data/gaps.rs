@@ -1,0 +1,98 @@
+//! The values of a matrix of snapshots that are not finite.
+
+use std::collections::BTreeSet;
+
+use ndarray::ArrayRef2;
+use serde::{Deserialize, Serialize};
+
+use super::snapshots::{Snapshots, Tile};
+use crate::error::{Error, Result};
+use crate::linalg::all_finite;
+use crate::team::Partial;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Fault {
+    time: usize,
+    state: usize,
+    value: f64,
+}
+
+/// The snapshots that have such values, and the first of each kind.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Gaps {
+    times: BTreeSet<usize>,
+    first: Option<Fault>,
+    infinity: Option<Fault>,
+}
+
+fn earlier(left: Option<Fault>, right: Option<Fault>) -> Option<Fault> {
+    left.into_iter().chain(right).min_by_key(|fault| (fault.time, fault.state))
+}
+
+impl Partial for Gaps {
+    fn merge(&mut self, later: Self) {
+        self.times.extend(later.times);
+        (self.first, self.infinity) = (earlier(self.first, later.first), earlier(self.infinity, later.infinity));
+    }
+}
+
+impl Gaps {
+    pub fn of(snapshots: &Snapshots) -> Result<Self> {
+        let mut gaps = Self::default();
+        snapshots.tiles().iter().try_for_each(|tile| snapshots.read(tile).map(|block| gaps.add(tile, &block)))?;
+        Ok(gaps)
+    }
+
+    pub fn add(&mut self, tile: &Tile, block: &ArrayRef2<f64>) {
+        if all_finite(block) {
+            return;
+        }
+        for ((time, state), &value) in block.indexed_iter().filter(|(_, value)| !value.is_finite()) {
+            let fault = Fault { time: tile.times.start + time, state: tile.states.start + state, value };
+            self.times.insert(fault.time);
+            self.first = earlier(self.first, Some(fault));
+            self.infinity = earlier(self.infinity, value.is_infinite().then_some(fault));
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.times.is_empty()
+    }
+
+    /// Fails if there are any. `skipped` snapshots of the file came before these.
+    pub fn refuse(&self, skipped: usize) -> Result<()> {
+        self.first.map_or(Ok(()), |fault| Err(fault.error(skipped)))
+    }
+
+    /// The same for an infinity, which unlike NaN stands for no missing value.
+    pub fn refuse_infinity(&self, skipped: usize) -> Result<()> {
+        self.infinity.map_or(Ok(()), |fault| Err(fault.error(skipped)))
+    }
+
+    /// The same where only the first snapshot is needed.
+    pub fn refuse_first_infinity(&self) -> Result<()> {
+        self.infinity.filter(|fault| fault.time == 0).map_or(Ok(()), |fault| Err(fault.error(0)))
+    }
+
+    /// Those of so many snapshots that have no gap. It is an error if there are none.
+    pub fn complete(&self, count: usize) -> Result<Vec<usize>> {
+        match self.first {
+            Some(fault) if self.times.len() == count => Err(Error::data(
+                format!("every snapshot has a missing value (NaN), such as state {}", fault.state + 1),
+                "Fill masked points with a constant such as zero, or leave them out",
+            )),
+            _ => Ok((0..count).filter(|time| !self.times.contains(time)).collect()),
+        }
+    }
+}
+
+impl Fault {
+    fn error(self, skipped: usize) -> Error {
+        let remedy = "Remove that snapshot or fill the value in; uneven steps are fine";
+        Error::data(format!("the value is {}", self.value), remedy).at(format!(
+            "snapshot {}, state {}",
+            skipped + self.time + 1,
+            self.state + 1
+        ))
+    }
+}
