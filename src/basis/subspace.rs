@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, ArrayRef2, CowArray, Ix2, s};
 
 use super::normalized;
 use super::spectrum::{Combination, Directions, REDUCING, Spectrum};
-use crate::data::{Each, Normalizer, Purpose, Slab, Snapshots, Sweep, Tile, snapshot_count};
+use crate::data::{Each, Normalizer, Part, Purpose, Slab, Snapshots, Sweep, Tile, snapshot_count};
 use crate::error::Result;
 use crate::team::{Partial, Strip};
 
@@ -25,10 +25,18 @@ pub(crate) struct Subspace {
     total: f64,
     runs: Vec<Snapshots>,
     sweep: Sweep,
-    /// There is always this or `modes`. Modes that are small enough are stored by the first pass that forms them.
-    combination: Option<Combination>,
+    directions: Directions,
+    /// Combined modes that are small enough, once a pass has formed them.
+    formed: OnceLock<Array2<f64>>,
+}
+
+/// The cheapest way to the modes.
+#[derive(Clone, Copy)]
+enum Modes<'a> {
     /// (states, modes).
-    modes: OnceLock<Array2<f64>>,
+    Stored(&'a Array2<f64>),
+    /// The weights of the snapshots, (snapshots, modes).
+    Combined(&'a Array2<f64>),
 }
 
 /// Some states of a pass that lifts: their snapshots in each run, and their rows of the result.
@@ -42,11 +50,7 @@ impl Subspace {
     /// Of large data, at least the `wanted` modes are found, and not all.
     pub fn new(runs: Vec<Snapshots>, normalizer: Normalizer, sweep: &Sweep, wanted: usize) -> Result<Self> {
         let Spectrum { energies, total, directions } = Spectrum::new(&runs, &normalizer, sweep, wanted)?;
-        let (combination, modes) = match directions {
-            Directions::Modes(modes) => (None, modes.into()),
-            Directions::Combined(combination) => (Some(combination), OnceLock::new()),
-        };
-        Ok(Self { normalizer, energies, total, runs, sweep: sweep.clone(), combination, modes })
+        Ok(Self { normalizer, energies, total, runs, sweep: sweep.clone(), directions, formed: OnceLock::new() })
     }
 
     /// That of some snapshots as they are, by one process.
@@ -57,39 +61,51 @@ impl Subspace {
 
     /// Keeps the first `count` modes.
     pub fn truncate(&mut self, count: usize) -> Result<()> {
-        let combined = self.combination.iter_mut().flat_map(|Combination { weights, mix, .. }| [weights, mix]);
-        combined.chain(self.modes.get_mut()).for_each(|columns| *columns = columns.slice(s![.., ..count]).to_owned());
+        let matrices = match &mut self.directions {
+            Directions::Modes(modes) => vec![modes],
+            Directions::Combined(Combination { weights, mix, .. }) => vec![weights, mix],
+        };
+        for matrix in matrices.into_iter().chain(self.formed.get_mut()) {
+            *matrix = matrix.slice(s![.., ..count]).to_owned();
+        }
         // A pass over small data costs nothing.
-        if !self.sweep.is_dealt && self.store()?.is_some() {
-            self.combination = None;
+        if !self.sweep.is_dealt {
+            self.modes()?;
+            self.formed.take().into_iter().for_each(|modes| self.directions = Directions::Modes(modes));
         }
         Ok(())
     }
 
+    fn modes_at_hand(&self) -> Modes<'_> {
+        match (&self.directions, self.formed.get()) {
+            (Directions::Modes(modes), _) | (_, Some(modes)) => Modes::Stored(modes),
+            (Directions::Combined(combination), None) => Modes::Combined(&combination.weights),
+        }
+    }
+
     pub fn dimension(&self) -> usize {
-        self.combination
-            .as_ref()
-            .map(|combination| &combination.weights)
-            .or(self.modes.get())
-            .map_or(0, |own| own.ncols())
+        let (Modes::Stored(matrix) | Modes::Combined(matrix)) = self.modes_at_hand();
+        matrix.ncols()
     }
 
     /// The modes, with shape (states, modes), if they have been stored.
     pub fn stored(&self) -> Option<&Array2<f64>> {
-        self.modes.get()
+        if let Modes::Stored(modes) = self.modes_at_hand() { Some(modes) } else { None }
     }
 
-    fn is_storable(&self) -> bool {
-        self.runs[0].width() * self.dimension() <= MAX_STORED
+    /// Whether the next pass is to store the modes.
+    fn stores(&self) -> bool {
+        self.stored().is_none() && self.runs[0].width() * self.dimension() <= MAX_STORED
     }
 
-    /// The same after a pass to store them, unless they are too large.
-    fn store(&self) -> Result<Option<&Array2<f64>>> {
-        if let Some(combination) = self.combination.as_ref().filter(|_| self.stored().is_none() && self.is_storable()) {
-            let modes = self.combine(&combination.weights)?;
-            self.modes.get_or_init(|| modes);
+    /// The modes, after a pass to store them if they are small enough.
+    fn modes(&self) -> Result<Modes<'_>> {
+        match self.modes_at_hand() {
+            Modes::Combined(weights) if self.stores() => {
+                self.combine(weights).map(|modes| Modes::Stored(self.formed.get_or_init(|| modes)))
+            }
+            at_hand => Ok(at_hand),
         }
-        Ok(self.stored())
     }
 
     /// The share of the energy that the first `count` modes hold.
@@ -117,21 +133,21 @@ impl Subspace {
 
     /// The normalised states, one in each column, that have the coordinates in the columns of `coordinates`.
     pub fn lift(&self, coordinates: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-        match (self.store()?, &self.combination) {
-            (None, Some(combination)) => self.combine(&combination.weights.dot(coordinates)),
-            (modes, _) => Ok(modes.map(|modes| modes.dot(coordinates)).unwrap_or_default()),
+        match self.modes()? {
+            Modes::Stored(modes) => Ok(modes.dot(coordinates)),
+            Modes::Combined(weights) => self.combine(&weights.dot(coordinates)),
         }
     }
 
     /// How a last pass could lift, if the modes are combinations of large data.
     pub fn last_pass(&self) -> Option<LastPass<'_>> {
-        let weights = &self.combination.as_ref().filter(|_| self.sweep.is_dealt)?.weights;
-        Some(LastPass { subspace: self, weights })
+        let Directions::Combined(Combination { weights, .. }) = &self.directions else { return None };
+        self.sweep.is_dealt.then_some(LastPass { subspace: self, weights })
     }
 
     /// The coordinates of each run's own snapshots.
     pub fn coordinates(&self) -> Result<Vec<Array2<f64>>> {
-        let Some(Combination { products, mix, .. }) = &self.combination else {
+        let Directions::Combined(Combination { products, mix, .. }) = &self.directions else {
             return self.project(&self.runs, |_, block, variables| self.normalizer.states(block, variables));
         };
         let (all, mut end) = (products.dot(mix), 0);
@@ -155,8 +171,8 @@ impl Subspace {
             Ok(())
         };
         let empty = || Each::new(matrices.len());
-        let all = match (self.store()?, &self.combination) {
-            (None, Some(Combination { weights, .. })) => {
+        let all = match self.modes()? {
+            Modes::Combined(weights) => {
                 let purpose = Purpose { sums: snapshot_count(matrices) * self.dimension(), ..PROJECTING };
                 self.sweep.merge(purpose, &Slab::by_states(&self.runs), empty, |all, slab| {
                     let modes = self.combine_blocks(slab, &slab.read(&self.runs)?, weights);
@@ -164,11 +180,10 @@ impl Subspace {
                     tiles.enumerate().try_for_each(|(matrix, tile)| add(all, matrix, &tile, &modes))
                 })?
             }
-            (modes, _) => {
+            Modes::Stored(modes) => {
                 self.sweep.merge(PROJECTING, &Slab::packed(matrices, Snapshots::tiles), empty, |all, slab| {
-                    let parts = slab.0.iter().flat_map(|part| modes.map(|modes| (part, modes)));
-                    parts.into_iter().try_for_each(|(part, modes)| {
-                        add(all, part.matrix, &part.tile, &modes.slice(s![part.tile.states.clone(), ..]))
+                    slab.0.iter().try_for_each(|Part { matrix, tile }| {
+                        add(all, *matrix, tile, &modes.slice(s![tile.states.clone(), ..]))
                     })
                 })?
             }
@@ -198,7 +213,7 @@ impl LastPass<'_> {
         visit: impl Fn(&mut T, Lifted<'_>) -> Result<()>,
     ) -> Result<Option<(Array2<f64>, T)>> {
         let Self { subspace, weights } = self;
-        let (combined, stores) = (weights.dot(coordinates), subspace.stored().is_none() && subspace.is_storable());
+        let (combined, stores) = (weights.dot(coordinates), subspace.stores());
         let add = |((lifted, modes), other): &mut ((Strip, Strip), T), slab: &Slab| {
             let blocks = slab.read(&subspace.runs)?;
             let mut rows = subspace.combine_blocks(slab, &blocks, if stores { weights } else { &combined });
@@ -215,7 +230,7 @@ impl LastPass<'_> {
             return Ok(None);
         };
         if stores {
-            subspace.modes.get_or_init(|| modes.values);
+            subspace.formed.get_or_init(|| modes.values);
         }
         Ok(Some((lifted.values, other)))
     }

@@ -7,7 +7,8 @@
 //! f = Σₖ ((1 − θₖ) f_low,ₖ + θₖ f_high,ₖ) / p        θₖ = (μₖ − lowestₖ) / (highestₖ − lowestₖ)
 //! ```
 //!
-//! Members that are stable with one P mix to stable dynamics, so each is constrained by itself.
+//! Members that are stable with one P mix to stable dynamics, so each is constrained by itself. With
+//! one parameter that loses nothing. With more it asks a little more than stability at the corners.
 
 use std::borrow::Cow;
 
