@@ -19,6 +19,8 @@ pub(crate) fn matrix_like(other: &Tensor<2>, matrix: &ArrayRef2<f64>) -> Tensor<
 /// Reads a tensor's entries in row-major order. On a GPU this waits for the device.
 pub(crate) fn to_host<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f64>> {
     count_host_read();
+    // NdArray reads a shared tensor an entry at a time. A product copies it whole, and only if it is shared.
+    let tensor = if cfg!(any(feature = "flex", feature = "wgpu")) { tensor } else { tensor * 1.0 };
     tensor.try_into_vec_as().map_err(device_failure)
 }
 
@@ -44,9 +46,7 @@ pub(crate) fn matrix_to_host(tensor: Tensor<2>) -> Result<Array2<f64>> {
 /// It is computed on the host. For autodiff, one Newton step `X(2I − YX)` from that constant `X`
 /// has the value and the exact first derivative of `Y⁻¹`.
 pub(crate) fn inverse(matrix: &Tensor<2>) -> Result<Tensor<2>> {
-    // NdArray reads a shared tensor an entry at a time, which takes longer than the inverse.
-    let unshared = matrix.clone() * 1.0;
-    let constant = matrix_like(matrix, &crate::linalg::inverse(&matrix_to_host(unshared)?));
+    let constant = matrix_like(matrix, &crate::linalg::inverse(&matrix_to_host(matrix.clone())?));
     if !matrix.is_autodiff() {
         return Ok(constant);
     }

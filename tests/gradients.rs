@@ -102,6 +102,31 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(seeded(48))]
+
+    /// The ranks lie on both sides of every edge of a vector, and of the rule for spare rates.
+    #[test]
+    fn rollouts_in_f32_match_the_tensor_rollout(
+        case in cases(&[13, 15, 16, 17, 19, 20, 23, 24, 30, 32, 33, 50]),
+        cubic: bool,
+        adjoint in select(&[Adjoint::Discrete, Adjoint::Continuous]),
+    ) {
+        let case = Case { cubic: cubic && case.rank <= 17, adjoint, rollout_precision: Precision::F32, ..case };
+        let mut results = kernels().into_iter().rev().map(|backend| {
+            let (mut objective, point) = case.build(&backend);
+            (objective.gradient(&point).unwrap(), backend)
+        });
+        let (specification, _) = results.next().unwrap();
+        for (found, backend) in results {
+            let gap = distance(&found.blocks, &specification.blocks);
+            prop_assert!((found.cost / specification.cost - 1.0).abs() < 1e-6 && gap < 1e-5, "{backend}: {gap}");
+            let has_vectors = backend.kernel() != Kernel::Fused(InstructionSet::Scalar);
+            prop_assert_eq!(gap > 1e-10, has_vectors, "{} computed in the other precision", backend);
+        }
+    }
+}
+
 /// Both layouts of the fused kernel, across every edge of a vector, a tile, a group and a shard.
 #[test]
 fn the_fused_kernel_matches_the_tensor_rollout_at_its_edges() {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::{Output, Penalty, QuadraticPenalty};
+use crate::backend::Precision;
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_positive, expect_shape};
 use crate::limits::{MAX_SUBSTEPS, MAX_VALUES};
@@ -40,6 +41,9 @@ pub struct CostSettings {
     pub margin: f64,
     /// How the gradient of a rollout is formed.
     pub adjoint: Adjoint,
+    /// With `F32` the fused CPU kernel rolls out in f32 above rank 12: nearly twice as fast, and good
+    /// to about six digits for data of moderate size. All else keeps the backend's precision.
+    pub rollout_precision: Precision,
     /// Terms added to the cost. In a family, each is the mean over the members.
     pub penalties: Vec<Arc<dyn Penalty>>,
     /// The weight of ‖G‖² in the cost.
@@ -60,6 +64,7 @@ impl CostSettings {
             input,
             margin: 0.0,
             adjoint,
+            rollout_precision: Precision::F64,
             penalties,
             cubic_penalty,
             parameters,

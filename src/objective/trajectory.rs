@@ -55,6 +55,7 @@ pub(super) fn build(
             Schedule::new(trajectories, settings.substeps, settings.longest_interval),
             settings.rank,
             settings.adjoint,
+            settings.rollout_precision,
         ),
         initial_states: backend.matrix(&stack(&initial_states)?),
         observer,

@@ -15,7 +15,7 @@ use burn_tensor::Tensor;
 
 pub(crate) use self::schedule::{Schedule, pieces};
 use self::subdivided::{Selection, Subdivided};
-use crate::backend::{Backend, Kernel};
+use crate::backend::{Backend, Kernel, Precision};
 use crate::error::Result;
 use crate::model::Operators;
 
@@ -53,12 +53,19 @@ pub(crate) trait Rollout: Send {
     fn backward(&mut self, cotangents: Tensor<2>) -> Result<Sensitivity>;
 }
 
-pub(crate) fn plan(backend: &Backend, schedule: Schedule, rank: usize, adjoint: Adjoint) -> Box<dyn Rollout> {
+/// A `precision` below the backend's own is taken up by the fused CPU kernel alone.
+pub(crate) fn plan(
+    backend: &Backend,
+    schedule: Schedule,
+    rank: usize,
+    adjoint: Adjoint,
+    precision: Precision,
+) -> Box<dyn Rollout> {
     let is_subdivided = schedule.snapshots.len() < schedule.rows;
     let snapshots = is_subdivided.then(|| Selection::new(backend, &schedule.snapshots, schedule.rows));
     let inner = match backend.kernel() {
         Kernel::Tensor => Box::new(tensor::TensorRollout::new(backend, &schedule, adjoint)),
-        Kernel::Fused(set) => fused::plan(backend, set, schedule, rank, adjoint),
+        Kernel::Fused(set) => fused::Plan { backend, schedule, rank, adjoint, precision }.rollout(set),
         #[cfg(feature = "wgpu")]
         Kernel::FusedGpu => Box::new(gpu::GpuRollout::new(schedule, rank, adjoint)),
     };

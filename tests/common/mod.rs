@@ -63,6 +63,7 @@ pub struct Case {
     /// Whether each trajectory has its own first state, and long intervals have more steps.
     pub adapted: bool,
     pub adjoint: Adjoint,
+    pub rollout_precision: Precision,
 }
 
 pub fn random_matrix(random: &mut ChaCha8Rng, rows: usize, columns: usize) -> Array2<f64> {
@@ -87,6 +88,7 @@ impl Case {
             substeps: 2,
             adapted: false,
             adjoint: Adjoint::Discrete,
+            rollout_precision: Precision::F64,
         }
     }
 
@@ -130,6 +132,7 @@ impl Case {
 
         let mut settings = CostSettings::new(self.rank);
         (settings.substeps, settings.adjoint, settings.margin) = (self.substeps, self.adjoint, 0.01);
+        settings.rollout_precision = self.rollout_precision;
         settings.longest_interval = self.adapted.then_some(0.17);
         settings.output = match self.outputs {
             Outputs::State => Output::State,

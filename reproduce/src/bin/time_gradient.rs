@@ -41,6 +41,9 @@ struct Arguments {
     /// Compute in f32, even if the device has f64
     #[arg(long)]
     f32: bool,
+    /// Compute only the fused CPU kernel's rollout in f32
+    #[arg(long)]
+    f32_rollout: bool,
     /// The number of threads [default: all cores]
     #[arg(long)]
     threads: Option<usize>,
@@ -84,7 +87,7 @@ fn median_seconds(mut call: impl FnMut() -> Result<()>) -> Result<f64> {
     Ok(seconds[seconds.len() / 2])
 }
 
-fn time(size: &Size, backend: &Backend, kernel: Implementation) -> Result<f64> {
+fn time(size: &Size, backend: &Backend, arguments: &Arguments) -> Result<f64> {
     let mut random = ChaCha8Rng::seed_from_u64(2026);
     let mut trajectory = |_| {
         let reach = (3.0 / size.states as f64).sqrt();
@@ -95,10 +98,11 @@ fn time(size: &Size, backend: &Backend, kernel: Implementation) -> Result<f64> {
     let data = (0..size.trajectories).map(&mut trajectory).collect::<gasnitrom::Result<Vec<_>>>()?;
     let mut settings = CostSettings::new(size.rank);
     settings.substeps = SUBSTEPS;
+    settings.rollout_precision = if arguments.f32_rollout { Precision::F32 } else { Precision::F64 };
     let mut objective = Objective::trajectory(backend, &data, &settings)?;
     let point =
         Parameters::random(&[&Block::BASES[..], &Block::STABLE, &[Block::Input]].concat(), objective.sizes(), 1)?;
-    let mut gradient = || match kernel {
+    let mut gradient = || match arguments.kernel {
         Implementation::Autodiff => Ok(GradientCheck::autodiff(&objective, &point).map(drop)?),
         _ if objective.gradient(&point)?.cost.is_finite() => Ok(()),
         _ => Err("the rollout overflowed, so its time means nothing".into()),
@@ -140,7 +144,7 @@ fn run(arguments: Arguments) -> Result<()> {
     ];
     for size in if arguments.size.is_empty() { &standard[..] } else { &arguments.size } {
         // Training runs inside the thread pool too, where handing out work wakes one thread and not two.
-        let seconds = rayon::scope(|_| time(size, &backend, arguments.kernel))?;
+        let seconds = rayon::scope(|_| time(size, &backend, &arguments))?;
         println!("{} {seconds:.6}", size.name);
     }
     Ok(())

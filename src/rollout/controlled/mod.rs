@@ -13,7 +13,7 @@ mod step;
 use ndarray::{Array2, ArrayRef1, aview1};
 
 pub(crate) use self::field::Field;
-pub(crate) use self::monomials::{Monomials, products, without};
+pub(crate) use self::monomials::{Monomials, choices, products, without};
 pub(crate) use self::product::multiply_add;
 pub(crate) use self::sensitivity::Columns;
 use self::step::{EXPLICIT, IMPLICIT, Step, Stepper};

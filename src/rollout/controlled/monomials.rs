@@ -18,7 +18,8 @@ pub(crate) struct Monomials {
 }
 
 /// The number of distinct products of up to three out of so many states.
-fn choices(states: usize, count: usize) -> usize {
+#[inline(always)]
+pub(crate) const fn choices(states: usize, count: usize) -> usize {
     [1, states, states * (states + 1) / 2, states * (states + 1) * (states + 2) / 6][count]
 }
 

@@ -2,62 +2,36 @@
 
 use std::ops::{Deref, DerefMut};
 
-use pulp::Simd;
+use crate::simd::Real;
 
 const LINE_BYTES: usize = 64;
 
-pub(super) struct Aligned {
-    storage: Vec<f64>,
+pub(super) struct Aligned<T> {
+    storage: Vec<T>,
     start: usize,
     length: usize,
 }
 
-impl Aligned {
+impl<T: Real> Aligned<T> {
     pub fn zeros(length: usize) -> Self {
-        let storage = vec![0.0; length + LINE_BYTES / size_of::<f64>()];
-        let start = storage.as_ptr().addr().wrapping_neg() % LINE_BYTES / size_of::<f64>();
+        let storage = vec![T::ZERO; length + LINE_BYTES / size_of::<T>()];
+        let start = storage.as_ptr().addr().wrapping_neg() % LINE_BYTES / size_of::<T>();
         Self { storage, start, length }
     }
 }
 
-impl Deref for Aligned {
-    type Target = [f64];
+impl<T> Deref for Aligned<T> {
+    type Target = [T];
 
     #[inline(always)]
-    fn deref(&self) -> &[f64] {
+    fn deref(&self) -> &[T] {
         &self.storage[self.start..self.start + self.length]
     }
 }
 
-impl DerefMut for Aligned {
+impl<T> DerefMut for Aligned<T> {
     #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f64] {
+    fn deref_mut(&mut self) -> &mut [T] {
         &mut self.storage[self.start..self.start + self.length]
     }
-}
-
-#[inline(always)]
-pub(super) fn vectors<S: Simd>(values: &[f64]) -> &[S::f64s] {
-    S::as_simd_f64s(values).0
-}
-
-#[inline(always)]
-pub(super) fn vectors_mut<S: Simd>(values: &mut [f64]) -> &mut [S::f64s] {
-    S::as_mut_simd_f64s(values).0
-}
-
-#[inline(always)]
-pub(super) fn scalars<S: Simd>(values: &[S::f64s]) -> &[f64] {
-    pulp::bytemuck::cast_slice(values)
-}
-
-#[inline(always)]
-pub(super) fn scalars_mut<S: Simd>(values: &mut [S::f64s]) -> &mut [f64] {
-    pulp::bytemuck::cast_slice_mut(values)
-}
-
-/// The vector that starts at the first of these numbers, aligned or not.
-#[inline(always)]
-pub(super) fn load<S: Simd>(values: &[f64]) -> S::f64s {
-    vectors::<S>(&values[..S::F64_LANES])[0]
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::aligned::Aligned;
 use crate::rollout::{NODES, Schedule};
+use crate::simd::Real;
 
 /// Where the states of a group lie in a block.
 #[derive(Clone, Copy)]
@@ -23,12 +24,12 @@ impl Arrangement {
         slot * self.slot_stride + state * self.state_stride
     }
 
-    fn write(&self, block: &mut [f64], slot: usize, row: &[f64]) {
-        row.iter().enumerate().for_each(|(state, &value)| block[self.index(slot, state)] = value);
+    fn write<T: Real>(&self, block: &mut [T], slot: usize, row: &[f64]) {
+        row.iter().enumerate().for_each(|(state, &value)| block[self.index(slot, state)] = T::of(value));
     }
 
-    fn read(&self, block: &[f64], slot: usize, row: &mut [f64]) {
-        row.iter_mut().enumerate().for_each(|(state, value)| *value = block[self.index(slot, state)]);
+    fn read<T: Real>(&self, block: &[T], slot: usize, row: &mut [f64]) {
+        row.iter_mut().enumerate().for_each(|(state, value)| *value = block[self.index(slot, state)].into());
     }
 }
 
@@ -42,35 +43,35 @@ pub(super) struct Members {
 impl Members {
     /// Adds the rows of `cotangents` that belong to one snapshot of these trajectories to a block.
     #[inline(always)]
-    pub fn add_jump(&self, snapshot: usize, cotangents: &[f64], block: &mut [f64]) {
+    pub fn add_jump<T: Real>(&self, snapshot: usize, cotangents: &[f64], block: &mut [T]) {
         let rank = self.arrangement.rank;
         for (slot, &member) in self.indices.iter().enumerate() {
             let course = &self.schedule.courses[member];
             if snapshot <= course.step_sizes.len() {
-                for (state, value) in cotangents[(course.first_row + snapshot) * rank..][..rank].iter().enumerate() {
-                    block[self.arrangement.index(slot, state)] += value;
+                for (state, &value) in cotangents[(course.first_row + snapshot) * rank..][..rank].iter().enumerate() {
+                    block[self.arrangement.index(slot, state)] += T::of(value);
                 }
             }
         }
     }
 }
 
-pub(super) struct Group {
+pub(super) struct Group<T> {
     pub members: Members,
     pub intervals: usize,
     pub substeps: usize,
     /// A block for each interval, holding every entry's step size.
-    pub step_sizes: Aligned,
+    pub step_sizes: Aligned<T>,
     /// Inputs by stage, channel and slot.
-    pub inputs: Aligned,
+    pub inputs: Aligned<T>,
     pub inputs_per_stage: usize,
     /// A block for each stage of each step, and one for the final state.
-    pub tape: Aligned,
+    pub tape: Aligned<T>,
     /// One block: after the backward sweep, the gradient with respect to the initial states.
-    pub adjoint: Aligned,
+    pub adjoint: Aligned<T>,
 }
 
-impl Group {
+impl<T: Real> Group<T> {
     pub fn new(schedule: Arc<Schedule>, indices: &[usize], arrangement: Arrangement) -> Self {
         let Arrangement { rank, slots, length, .. } = arrangement;
         let courses = || indices.iter().map(|&member| &schedule.courses[member]);
@@ -80,10 +81,10 @@ impl Group {
         let mut inputs = Aligned::zeros(stages * schedule.inputs * slots);
         for (slot, course) in courses().enumerate() {
             for (block, &size) in step_sizes.chunks_exact_mut(length).zip(&course.step_sizes) {
-                (0..rank).for_each(|state| block[arrangement.index(slot, state)] = size);
+                (0..rank).for_each(|state| block[arrangement.index(slot, state)] = T::of(size));
             }
             for (channel, &value) in inputs.chunks_exact_mut(slots).zip(&course.inputs) {
-                channel[slot] = value;
+                channel[slot] = T::of(value);
             }
         }
         Self {

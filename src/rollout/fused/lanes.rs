@@ -2,33 +2,39 @@
 //!
 //! The rank is a compile-time constant, so a whole state stays in registers.
 
-use pulp::Simd;
-
 use super::Packing;
-use super::aligned::{Aligned, vectors, vectors_mut};
-use super::group::{Arrangement, Group};
+use super::aligned::Aligned;
+use super::group::Group;
 use super::sweep::{self, Field};
 use super::weights::{Terms, Weights, triangle};
 use crate::rollout::Adjoint;
+use crate::simd::{Arithmetic, Real, vectors, vectors_mut};
 
+/// Above this rank a state does not fit in registers.
+pub(super) const MAX_RANK: usize = 12;
 /// Above this rank a lone trajectory is faster with its states along the lanes.
 const LONE_RANK: usize = 6;
 
-/// This layout, if it suits the problem.
-pub(super) fn packing<S: Simd>(terms: Terms, batch: usize) -> Option<Box<dyn Packing<S>>> {
-    // Processors with no vectors are too rare to compile this layout for, once for each rank.
-    if const { S::F64_LANES == 1 } {
-        return None;
-    }
+/// This layout takes a copy of the sweeps for each rank. Processors with no vectors are too rare for
+/// that, and f32 gains nothing where each step waits for the last.
+const fn is_compiled<S: Arithmetic>() -> bool {
+    S::LANES > 1 && size_of::<S::Number>() == size_of::<f64>()
+}
+
+pub(super) fn suits<S: Arithmetic>(terms: Terms, batch: usize) -> bool {
     // The products of three states would not fit in registers.
-    if terms.cubic || (batch == 1 && terms.rank > LONE_RANK) {
-        return None;
-    }
+    is_compiled::<S>() && !terms.cubic && terms.rank <= if batch == 1 { LONE_RANK } else { MAX_RANK }
+}
+
+/// The packing for terms that this layout [`suits`].
+pub(super) fn packing<S: Arithmetic>(terms: Terms) -> Box<dyn Packing<S>> {
     macro_rules! by_rank {
         ($($rank:literal)*) => {
             match terms.rank {
-                $($rank => Some(Box::new(LanePacking::<$rank>(vec![[0.0; $rank]; terms.count()]))),)*
-                _ => None,
+                $($rank if const { is_compiled::<S>() } => {
+                    Box::new(LanePacking::<S::Number, $rank>(vec![[Real::ZERO; $rank]; terms.count()]))
+                })*
+                _ => unreachable!("the layout suits these terms"),
             }
         };
     }
@@ -36,21 +42,12 @@ pub(super) fn packing<S: Simd>(terms: Terms, batch: usize) -> Option<Box<dyn Pac
 }
 
 /// The weights, with a row for each term.
-struct LanePacking<const RANK: usize>(Vec<[f64; RANK]>);
+struct LanePacking<T, const RANK: usize>(Vec<[T; RANK]>);
 
-impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
-    fn arrangement(&self, _members: usize) -> Arrangement {
-        let lanes = S::F64_LANES;
-        Arrangement { rank: RANK, slots: lanes, slot_stride: 1, state_stride: lanes, length: RANK * lanes }
-    }
-
-    fn capacity(&self) -> usize {
-        S::F64_LANES
-    }
-
-    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], adjoint: Adjoint) {
+impl<S: Arithmetic, const RANK: usize> Packing<S> for LanePacking<S::Number, RANK> {
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group<S::Number>], adjoint: Adjoint) {
         for (rate, row) in weights.rows().enumerate() {
-            self.0.iter_mut().zip(row).for_each(|(term, &weight)| term[rate] = weight);
+            self.0.iter_mut().zip(row).for_each(|(term, &weight)| term[rate] = Real::of(weight));
         }
         let mut field = LaneField::<S, RANK> { weights: &self.0, gradient: &mut [] };
         for group in groups {
@@ -62,11 +59,11 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
         &mut self,
         simd: S,
         weights: &Weights,
-        groups: &mut [Group],
+        groups: &mut [Group<S::Number>],
         cotangents: &[f64],
-        scratch: &mut Aligned,
+        scratch: &mut Aligned<S::Number>,
     ) -> Weights {
-        let mut by_lane = Aligned::zeros(self.0.len() * RANK * S::F64_LANES);
+        let mut by_lane = Aligned::zeros(self.0.len() * RANK * S::LANES);
         let gradient = vectors_mut::<S>(&mut by_lane).as_chunks_mut().0;
         let mut field = LaneField::<S, RANK> { weights: &self.0, gradient };
         for group in groups {
@@ -74,54 +71,65 @@ impl<S: Simd, const RANK: usize> Packing<S> for LanePacking<RANK> {
         }
         let mut sum = Weights::zeros(weights.terms);
         for (rate, row) in sum.rows_mut().enumerate() {
-            let shares = by_lane.chunks_exact(S::F64_LANES).skip(rate).step_by(RANK);
-            row.iter_mut().zip(shares).for_each(|(total, lanes)| *total = lanes.iter().sum());
+            let shares = by_lane.chunks_exact(S::LANES).skip(rate).step_by(RANK);
+            row.iter_mut()
+                .zip(shares)
+                .for_each(|(total, lanes)| *total = lanes.iter().copied().sum::<S::Number>().into());
         }
         sum
     }
 }
 
-struct LaneField<'a, S: Simd, const RANK: usize> {
-    weights: &'a [[f64; RANK]],
+struct LaneField<'a, S: Arithmetic, const RANK: usize> {
+    weights: &'a [[S::Number; RANK]],
     /// Each lane's share of the gradient with respect to the weights.
-    gradient: &'a mut [[S::f64s; RANK]],
+    gradient: &'a mut [[S::Vector; RANK]],
 }
 
 #[inline(always)]
-fn add_term<S: Simd, const RANK: usize>(simd: S, sums: &mut [S::f64s; RANK], weights: &[f64; RANK], term: S::f64s) {
+fn add_term<S: Arithmetic, const RANK: usize>(
+    simd: S,
+    sums: &mut [S::Vector; RANK],
+    weights: &[S::Number; RANK],
+    term: S::Vector,
+) {
     for rate in 0..RANK {
-        sums[rate] = simd.mul_add_e_f64s(simd.splat_f64s(weights[rate]), term, sums[rate]);
+        sums[rate] = simd.mul_add(simd.splat(weights[rate]), term, sums[rate]);
     }
 }
 
 #[inline(always)]
-fn weigh<S: Simd, const RANK: usize>(simd: S, weights: &[f64; RANK], cotangent: &[S::f64s; RANK]) -> S::f64s {
-    let mut sum = simd.mul_f64s(simd.splat_f64s(weights[0]), cotangent[0]);
+fn weigh<S: Arithmetic, const RANK: usize>(
+    simd: S,
+    weights: &[S::Number; RANK],
+    cotangent: &[S::Vector; RANK],
+) -> S::Vector {
+    let mut sum = simd.mul(simd.splat(weights[0]), cotangent[0]);
     for rate in 1..RANK {
-        sum = simd.mul_add_e_f64s(simd.splat_f64s(weights[rate]), cotangent[rate], sum);
+        sum = simd.mul_add(simd.splat(weights[rate]), cotangent[rate], sum);
     }
     sum
 }
 
 /// Adds `Σ term(stage) · cotangents[stage]` to one row of the gradient.
 #[inline(always)]
-fn correlate<S: Simd, const RANK: usize>(
+fn correlate<S: Arithmetic, const RANK: usize>(
     simd: S,
-    row: &mut [S::f64s; RANK],
-    cotangents: &[[S::f64s; RANK]],
-    term: impl Fn(usize) -> S::f64s,
+    row: &mut [S::Vector; RANK],
+    cotangents: &[[S::Vector; RANK]],
+    term: impl Fn(usize) -> S::Vector,
 ) {
     let mut sums = *row;
     for (stage, cotangent) in cotangents.iter().enumerate() {
         let term = term(stage);
         for rate in 0..RANK {
-            sums[rate] = simd.mul_add_e_f64s(term, cotangent[rate], sums[rate]);
+            sums[rate] = simd.mul_add(term, cotangent[rate], sums[rate]);
         }
     }
     *row = sums;
 }
 
-impl<S: Simd, const RANK: usize> Field<S> for LaneField<'_, S, RANK> {
+impl<S: Arithmetic, const RANK: usize> Field<S> for LaneField<'_, S, RANK> {
     #[inline(always)]
     fn block_vectors(&self) -> usize {
         RANK
@@ -134,12 +142,12 @@ impl<S: Simd, const RANK: usize> Field<S> for LaneField<'_, S, RANK> {
     }
 
     #[inline(always)]
-    fn rates(&mut self, simd: S, state: &[S::f64s], inputs: &[f64], rates: &mut [S::f64s]) {
+    fn rates(&mut self, simd: S, state: &[S::Vector], inputs: &[S::Number], rates: &mut [S::Vector]) {
         let state = &state[..RANK];
         let (own, forcing) = self.weights.split_at(triangle(RANK) + RANK);
         let inputs = vectors::<S>(inputs);
-        let mut sums = [simd.splat_f64s(0.0); RANK];
-        add_term(simd, &mut sums, &forcing[inputs.len()], simd.splat_f64s(1.0));
+        let mut sums = [simd.constant(0.0); RANK];
+        add_term(simd, &mut sums, &forcing[inputs.len()], simd.constant(1.0));
         for (weights, &input) in forcing.iter().zip(inputs) {
             add_term(simd, &mut sums, weights, input);
         }
@@ -148,32 +156,32 @@ impl<S: Simd, const RANK: usize> Field<S> for LaneField<'_, S, RANK> {
         }
         for row in 0..RANK {
             for column in 0..row + 1 {
-                add_term(simd, &mut sums, &own[triangle(row) + column], simd.mul_f64s(state[row], state[column]));
+                add_term(simd, &mut sums, &own[triangle(row) + column], simd.mul(state[row], state[column]));
             }
         }
         rates[..RANK].copy_from_slice(&sums);
     }
 
     #[inline(always)]
-    fn pull_back(&mut self, simd: S, state: &[S::f64s], cotangent: &[S::f64s], out: &mut [S::f64s]) {
+    fn pull_back(&mut self, simd: S, state: &[S::Vector], cotangent: &[S::Vector], out: &mut [S::Vector]) {
         let (state, out) = (&state[..RANK], &mut out[..RANK]);
         let own = &self.weights[..triangle(RANK) + RANK];
         let cotangent = cotangent.as_chunks::<RANK>().0[0];
         for row in 0..RANK {
             let square = weigh(simd, &own[triangle(row) + row], &cotangent);
             let linear = weigh(simd, &own[triangle(RANK) + row], &cotangent);
-            let mut sum = simd.mul_add_e_f64s(square, simd.add_f64s(state[row], state[row]), linear);
+            let mut sum = simd.mul_add(square, simd.add(state[row], state[row]), linear);
             for column in 0..row {
                 let product = weigh(simd, &own[triangle(row) + column], &cotangent);
-                sum = simd.mul_add_e_f64s(product, state[column], sum);
-                out[column] = simd.mul_add_e_f64s(product, state[row], out[column]);
+                sum = simd.mul_add(product, state[column], sum);
+                out[column] = simd.mul_add(product, state[row], out[column]);
             }
             out[row] = sum;
         }
     }
 
     #[inline(always)]
-    fn accumulate(&mut self, simd: S, states: &[S::f64s], inputs: &[f64], cotangents: &[S::f64s]) {
+    fn accumulate(&mut self, simd: S, states: &[S::Vector], inputs: &[S::Number], cotangents: &[S::Vector]) {
         let cotangents = cotangents.as_chunks::<RANK>().0;
         let states = &states.as_chunks::<RANK>().0[..cotangents.len()];
         let (own, forcing) = self.gradient.split_at_mut(triangle(RANK) + RANK);
@@ -184,12 +192,12 @@ impl<S: Simd, const RANK: usize> Field<S> for LaneField<'_, S, RANK> {
                     &mut own[triangle(row) + column],
                     cotangents,
                     #[inline(always)]
-                    |stage| simd.mul_f64s(states[stage][row], states[stage][column]),
+                    |stage| simd.mul(states[stage][row], states[stage][column]),
                 );
             }
             correlate(simd, &mut own[triangle(RANK) + row], cotangents, |stage| states[stage][row]);
         }
-        let (inputs, width, one) = (vectors::<S>(inputs), forcing.len() - 1, simd.splat_f64s(1.0));
+        let (inputs, width, one) = (vectors::<S>(inputs), forcing.len() - 1, simd.constant(1.0));
         for channel in 0..width {
             correlate(simd, &mut forcing[channel], cotangents, |stage| inputs[stage * width + channel]);
         }

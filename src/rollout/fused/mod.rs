@@ -3,10 +3,12 @@
 //! Trajectories advance in small groups. A group's states form one *block* of numbers, laid out in
 //! one of two ways: a trajectory in each vector lane for small ranks ([`lanes`]), or states along
 //! the lanes for large ranks and lone trajectories ([`rows`]). The RK4 [`sweep`]s serve both.
+//! Rows may be in f32, which doubles the lanes; whatever enters or leaves the kernel is f64.
 
 mod aligned;
 mod group;
 mod lanes;
+mod layout;
 mod product;
 mod rows;
 mod sweep;
@@ -19,12 +21,14 @@ use pulp::Simd;
 use rayon::prelude::*;
 
 use self::aligned::Aligned;
-use self::group::{Arrangement, Group};
+use self::group::Group;
+use self::layout::Layout;
 use self::weights::{Terms, Weights};
 use super::{Adjoint, Rollout, Schedule, Sensitivity, no_forward_sweep};
-use crate::backend::{Backend, InstructionSet};
+use crate::backend::{Backend, InstructionSet, Precision};
 use crate::error::Result;
 use crate::model::Operators;
+use crate::simd::{Arithmetic, Double, Single};
 use crate::tensors::to_host;
 
 /// Groups are dealt into at most this many shards, whatever the thread count, so that sums keep one order.
@@ -32,32 +36,29 @@ const MAX_SHARDS: usize = 8;
 /// Below this many multiply-adds in a sweep, waking a second thread costs more than it saves.
 const PARALLEL_WORK: usize = 2_000_000;
 
-/// One way of laying out a block, with the operators packed to suit it.
+/// The operators, packed to suit a [`Layout`].
 ///
 /// Each shard has its own, and packs it on the thread that uses it: cores that stream the same
 /// weights take half as long again, because every cache miss is then served by the other core.
-trait Packing<S: Simd>: Send {
-    fn arrangement(&self, members: usize) -> Arrangement;
-    /// The most trajectories in a group.
-    fn capacity(&self) -> usize;
-    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], adjoint: Adjoint);
+trait Packing<S: Arithmetic>: Send {
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group<S::Number>], adjoint: Adjoint);
     /// Sweeps every group backward and returns the sum of their gradients.
     fn backward(
         &mut self,
         simd: S,
         weights: &Weights,
-        groups: &mut [Group],
+        groups: &mut [Group<S::Number>],
         cotangents: &[f64],
-        scratch: &mut Aligned,
+        scratch: &mut Aligned<S::Number>,
     ) -> Weights;
 }
 
 /// The work of one thread.
-struct Shard<S: Simd> {
+struct Shard<S: Arithmetic> {
     packing: Box<dyn Packing<S>>,
-    groups: Vec<Group>,
+    groups: Vec<Group<S::Number>>,
     /// Room for the cotangents of a backward sweep.
-    scratch: Aligned,
+    scratch: Aligned<S::Number>,
 }
 
 /// The operators of the last rollout.
@@ -66,7 +67,7 @@ struct Loaded {
     has_constant: bool,
 }
 
-struct FusedRollout<S: Simd> {
+struct FusedRollout<S: Arithmetic> {
     simd: S,
     backend: Backend,
     terms: Terms,
@@ -78,56 +79,70 @@ struct FusedRollout<S: Simd> {
     loaded: Option<Loaded>,
 }
 
-pub(super) fn plan(
-    backend: &Backend,
-    set: InstructionSet,
-    schedule: Schedule,
-    rank: usize,
-    adjoint: Adjoint,
-) -> Box<dyn Rollout> {
-    #[cfg(target_arch = "x86_64")]
-    match (set, pulp::x86::V4::try_new(), pulp::x86::V3::try_new()) {
-        (InstructionSet::Avx512, Some(simd), _) => return FusedRollout::boxed(simd, backend, schedule, rank, adjoint),
-        (InstructionSet::Avx2, _, Some(simd)) => return FusedRollout::boxed(simd, backend, schedule, rank, adjoint),
-        _ => {}
-    }
-    #[cfg(target_arch = "aarch64")]
-    if let (InstructionSet::Neon, Some(simd)) = (set, pulp::aarch64::Neon::try_new()) {
-        return FusedRollout::boxed(simd, backend, schedule, rank, adjoint);
-    }
-    FusedRollout::boxed(pulp::Scalar::new(), backend, schedule, rank, adjoint)
+/// What a rollout is for, whichever instructions run it.
+pub(super) struct Plan<'a> {
+    pub backend: &'a Backend,
+    pub schedule: Schedule,
+    pub rank: usize,
+    pub adjoint: Adjoint,
+    pub precision: Precision,
 }
 
-impl<S: Simd> FusedRollout<S> {
-    fn boxed(simd: S, backend: &Backend, schedule: Schedule, rank: usize, adjoint: Adjoint) -> Box<dyn Rollout> {
-        let (terms, schedule) = (Terms { rank, inputs: schedule.inputs, cubic: false }, Arc::new(schedule));
-        let backend = backend.clone();
-        Box::new(Self { simd, backend, terms, adjoint, schedule, shards: Vec::new(), parallel: false, loaded: None })
+impl Plan<'_> {
+    pub fn rollout(self, set: InstructionSet) -> Box<dyn Rollout> {
+        #[cfg(target_arch = "x86_64")]
+        match (set, pulp::x86::V4::try_new(), pulp::x86::V3::try_new()) {
+            (InstructionSet::Avx512, Some(simd), _) => return self.on_vectors(simd),
+            (InstructionSet::Avx2, _, Some(simd)) => return self.on_vectors(simd),
+            _ => {}
+        }
+        #[cfg(target_arch = "aarch64")]
+        if let (InstructionSet::Neon, Some(simd)) = (set, pulp::aarch64::Neon::try_new()) {
+            return self.on_vectors(simd);
+        }
+        self.with(Double(pulp::Scalar::new()))
     }
 
+    /// Single precision gains only where a state fills several vectors.
+    fn on_vectors(self, simd: impl Simd) -> Box<dyn Rollout> {
+        if self.precision == Precision::F32 && self.rank > lanes::MAX_RANK {
+            self.with(Single(simd))
+        } else {
+            self.with(Double(simd))
+        }
+    }
+
+    fn with(self, simd: impl Arithmetic) -> Box<dyn Rollout> {
+        Box::new(FusedRollout {
+            simd,
+            backend: self.backend.clone(),
+            terms: Terms { rank: self.rank, inputs: self.schedule.inputs, cubic: false },
+            adjoint: self.adjoint,
+            schedule: Arc::new(self.schedule),
+            shards: Vec::new(),
+            parallel: false,
+            loaded: None,
+        })
+    }
+}
+
+impl<S: Arithmetic> FusedRollout<S> {
     /// Deals the trajectories into groups and shards that suit these terms.
     fn arrange(&mut self, terms: Terms) {
-        let (simd, schedule, batch) = (self.simd, &self.schedule, self.schedule.courses.len());
+        let (schedule, batch) = (&self.schedule, self.schedule.courses.len());
         let parallel = schedule.rows * schedule.substeps * 4 * terms.count() * terms.rank > PARALLEL_WORK;
-        let new_packing = || {
-            lanes::packing::<S>(terms, batch).unwrap_or_else(|| Box::new(rows::RowPacking::new(simd, terms, parallel)))
-        };
-        let packing = new_packing();
+        let layout = Layout::suiting::<S>(terms, batch);
 
         // Trajectories of like length share a group, so that little of it idles.
         let mut order: Vec<usize> = (0..batch).collect();
         order.sort_by_key(|&member| std::cmp::Reverse(schedule.courses[member].step_sizes.len()));
-        let mut count = batch.div_ceil(packing.capacity());
-        if parallel && packing.arrangement(1).length < packing.arrangement(2).length {
-            // Smaller groups are cheaper in this layout, so split for a second core.
-            count = count.next_multiple_of(2).min(batch);
-        }
+        let count = layout.groups::<S>(batch, parallel);
         let mut shards: Vec<Shard<S>> = (0..count.min(MAX_SHARDS))
-            .map(|_| Shard { packing: new_packing(), groups: Vec::new(), scratch: Aligned::zeros(0) })
+            .map(|_| Shard { packing: layout.packing(terms, parallel), groups: Vec::new(), scratch: Aligned::zeros(0) })
             .collect();
         for index in 0..count {
             let members = &order[index * batch / count..(index + 1) * batch / count];
-            let group = Group::new(schedule.clone(), members, packing.arrangement(members.len()));
+            let group = Group::new(schedule.clone(), members, layout.arrangement::<S>(terms.rank, members.len()));
             shards[index % MAX_SHARDS].groups.push(group);
         }
         (self.terms, self.shards, self.parallel) = (terms, shards, parallel);
@@ -142,12 +157,12 @@ impl<S: Simd> FusedRollout<S> {
         }
     }
 
-    fn groups(&self) -> impl Iterator<Item = &Group> {
+    fn groups(&self) -> impl Iterator<Item = &Group<S::Number>> {
         self.shards.iter().flat_map(|shard| &shard.groups)
     }
 }
 
-impl<S: Simd> Rollout for FusedRollout<S> {
+impl<S: Arithmetic> Rollout for FusedRollout<S> {
     fn forward(&mut self, operators: Operators, initial: Tensor<2>) -> Result<Tensor<2>> {
         let (has_constant, cubic) = (operators.constant.is_some(), operators.cubic.is_some());
         if self.shards.is_empty() || cubic != self.terms.cubic {

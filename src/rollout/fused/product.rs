@@ -8,21 +8,19 @@
 
 use std::ops::Range;
 
-use pulp::Simd;
-
-use crate::simd::vectorized_with;
+use crate::simd::Arithmetic;
 
 /// The most rows in a tile.
 pub(super) const TILE_ROWS: usize = 4;
 
 /// The most vectors across a tile: as many as leave room in the registers.
-pub(super) const fn widest<S: Simd>() -> usize {
-    if S::REGISTER_COUNT >= 32 { 6 } else { 3 }
+const fn widest<S: Arithmetic>() -> usize {
+    if S::REGISTERS >= 32 { 6 } else { 3 }
 }
 
 /// The columns of vectors that are multiplied together.
 #[inline(always)]
-pub(super) fn panels<S: Simd>(vectors: usize) -> impl Iterator<Item = Range<usize>> {
+pub(super) fn panels<S: Arithmetic>(vectors: usize) -> impl Iterator<Item = Range<usize>> {
     let count = vectors.div_ceil(widest::<S>());
     let (width, wider) = (vectors / count, vectors % count);
     (0..count).map(move |panel| panel * width + panel.min(wider)..(panel + 1) * width + (panel + 1).min(wider))
@@ -48,25 +46,23 @@ impl Storage {
     }
 }
 
-pub(super) struct Product<'a, S: Simd> {
+pub(super) struct Product<'a, S: Arithmetic> {
     pub rows: usize,
     pub depth: usize,
     /// The vectors in a row of `matrix` and of the output.
     pub width: usize,
-    pub scalars: &'a [f64],
+    pub scalars: &'a [S::Number],
     pub row_stride: usize,
-    pub depth_stride: usize,
-    pub matrix: &'a [S::f64s],
+    pub matrix: &'a [S::Vector],
     pub matrix_storage: Storage,
-    pub out_storage: Storage,
+    pub out_stride: usize,
     /// Whether the product adds to its output, or overwrites it.
     pub accumulates: bool,
 }
 
-impl<S: Simd> Product<'_, S> {
-    pub fn run(&self, simd: S, out: &mut [S::f64s]) {
-        vectorized_with(
-            simd,
+impl<S: Arithmetic> Product<'_, S> {
+    pub fn run(&self, simd: S, out: &mut [S::Vector]) {
+        simd.vectorized(
             #[inline(always)]
             || {
                 for panel in panels::<S>(self.width) {
@@ -84,7 +80,7 @@ impl<S: Simd> Product<'_, S> {
     }
 
     #[inline(always)]
-    fn panel<const ROWS: usize>(&self, simd: S, row: usize, columns: &Range<usize>, out: &mut [S::f64s]) {
+    fn panel<const ROWS: usize>(&self, simd: S, row: usize, columns: &Range<usize>, out: &mut [S::Vector]) {
         match columns.len() {
             1 => self.tile::<ROWS, 1>(simd, row, columns, out),
             2 => self.tile::<ROWS, 2>(simd, row, columns, out),
@@ -101,38 +97,35 @@ impl<S: Simd> Product<'_, S> {
         simd: S,
         row: usize,
         columns: &Range<usize>,
-        out: &mut [S::f64s],
+        out: &mut [S::Vector],
     ) {
         let Some(last) = self.depth.checked_sub(1) else { return };
         let (start, stride) = self.matrix_storage.locate(self.depth, columns);
         let matrix = &self.matrix[start..][..last * stride + WIDTH];
-        let scalars =
-            &self.scalars[row * self.row_stride..][..(ROWS - 1) * self.row_stride + last * self.depth_stride + 1];
-        let (out_start, out_stride) = self.out_storage.locate(self.rows, columns);
-        let out = &mut out[out_start + row * out_stride..];
-        let mut sums = [[simd.splat_f64s(0.0); WIDTH]; ROWS];
+        let scalars = &self.scalars[row * self.row_stride..][..(ROWS - 1) * self.row_stride + self.depth];
+        let out = &mut out[row * self.out_stride + columns.start..];
+        let mut sums = [[simd.constant(0.0); WIDTH]; ROWS];
         if self.accumulates {
             for row in 0..ROWS {
-                sums[row].copy_from_slice(&out[row * out_stride..][..WIDTH]);
+                sums[row].copy_from_slice(&out[row * self.out_stride..][..WIDTH]);
             }
         }
         let (mut next_vectors, mut next_scalars) = (matrix.as_ptr(), scalars.as_ptr());
         for _ in 0..self.depth {
             // SAFETY: the pointer has moved at most `last` strides, and `matrix` was sliced above to
             // end WIDTH vectors past that.
-            let vectors = unsafe { next_vectors.cast::<[S::f64s; WIDTH]>().read() };
+            let vectors = unsafe { next_vectors.cast::<[S::Vector; WIDTH]>().read() };
             for row in 0..ROWS {
                 // SAFETY: likewise, `scalars` was sliced to end at the last level of the last row.
-                let scalar = simd.splat_f64s(unsafe { next_scalars.add(row * self.row_stride).read() });
+                let scalar = simd.splat(unsafe { next_scalars.add(row * self.row_stride).read() });
                 for column in 0..WIDTH {
-                    sums[row][column] = simd.mul_add_e_f64s(scalar, vectors[column], sums[row][column]);
+                    sums[row][column] = simd.mul_add(scalar, vectors[column], sums[row][column]);
                 }
             }
-            (next_vectors, next_scalars) =
-                (next_vectors.wrapping_add(stride), next_scalars.wrapping_add(self.depth_stride));
+            (next_vectors, next_scalars) = (next_vectors.wrapping_add(stride), next_scalars.wrapping_add(1));
         }
         for row in 0..ROWS {
-            out[row * out_stride..][..WIDTH].copy_from_slice(&sums[row]);
+            out[row * self.out_stride..][..WIDTH].copy_from_slice(&sums[row]);
         }
     }
 }

@@ -2,74 +2,75 @@
 //!
 //! The two entry points enable the instruction set; the sweeps and their field are inlined into them.
 
-use pulp::Simd;
-
-use super::aligned::{Aligned, scalars_mut, vectors, vectors_mut};
+use super::aligned::Aligned;
 use super::group::Group;
 use crate::rollout::{Adjoint, MIDPOINT_WEIGHTS, NODES, WEIGHTS};
-use crate::simd::vectorized_with;
+use crate::simd::{Arithmetic, Real, scalars_mut, vectors, vectors_mut};
 
 const STAGES: usize = NODES.len();
 
 /// The right-hand side of one group and its derivatives.
-pub(super) trait Field<S: Simd> {
+pub(super) trait Field<S: Arithmetic> {
     /// The vectors in a block.
     fn block_vectors(&self) -> usize;
     /// How many steps' cotangents to gather before they are passed to `accumulate`.
     fn steps_per_batch(&self) -> usize;
-    fn rates(&mut self, simd: S, state: &[S::f64s], inputs: &[f64], rates: &mut [S::f64s]);
+    fn rates(&mut self, simd: S, state: &[S::Vector], inputs: &[S::Number], rates: &mut [S::Vector]);
     /// Applies the transposed Jacobian at `state` to `cotangent`.
-    fn pull_back(&mut self, simd: S, state: &[S::f64s], cotangent: &[S::f64s], out: &mut [S::f64s]);
+    fn pull_back(&mut self, simd: S, state: &[S::Vector], cotangent: &[S::Vector], out: &mut [S::Vector]);
     /// Adds consecutive stages' share to the gradient with respect to the weights.
-    fn accumulate(&mut self, simd: S, states: &[S::f64s], inputs: &[f64], cotangents: &[S::f64s]);
+    fn accumulate(&mut self, simd: S, states: &[S::Vector], inputs: &[S::Number], cotangents: &[S::Vector]);
 }
 
 /// `out = state + size · Σ weights · rates`.
 #[inline(always)]
-fn combine<S: Simd>(
+fn combine<S: Arithmetic>(
     simd: S,
-    state: &[S::f64s],
-    size: &[S::f64s],
-    rates: &[S::f64s],
+    state: &[S::Vector],
+    size: &[S::Vector],
+    rates: &[S::Vector],
     weights: [f64; 4],
-    out: &mut [S::f64s],
+    out: &mut [S::Vector],
 ) {
     let length = state.len();
     for index in 0..length {
-        let mut slope = simd.mul_f64s(simd.splat_f64s(weights[0]), rates[index]);
+        let mut slope = simd.mul(simd.constant(weights[0]), rates[index]);
         for stage in 1..STAGES {
-            slope = simd.mul_add_e_f64s(simd.splat_f64s(weights[stage]), rates[stage * length + index], slope);
+            slope = simd.mul_add(simd.constant(weights[stage]), rates[stage * length + index], slope);
         }
-        out[index] = simd.mul_add_e_f64s(size[index], slope, state[index]);
+        out[index] = simd.mul_add(size[index], slope, state[index]);
     }
 }
 
-pub(super) fn forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut Group, adjoint: Adjoint) {
-    vectorized_with(
-        simd,
+pub(super) fn forward<S: Arithmetic>(
+    simd: S,
+    field: &mut impl Field<S>,
+    group: &mut Group<S::Number>,
+    adjoint: Adjoint,
+) {
+    simd.vectorized(
         #[inline(always)]
         || step_forward(simd, field, group, adjoint),
     );
 }
 
-pub(super) fn backward<S: Simd>(
+pub(super) fn backward<S: Arithmetic>(
     simd: S,
     field: &mut impl Field<S>,
-    group: &mut Group,
+    group: &mut Group<S::Number>,
     cotangents: &[f64],
-    scratch: &mut Aligned,
+    scratch: &mut Aligned<S::Number>,
 ) {
-    vectorized_with(
-        simd,
+    simd.vectorized(
         #[inline(always)]
         || step_backward(simd, field, group, cotangents, scratch),
     );
 }
 
 #[inline(always)]
-fn step_forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut Group, adjoint: Adjoint) {
+fn step_forward<S: Arithmetic>(simd: S, field: &mut impl Field<S>, group: &mut Group<S::Number>, adjoint: Adjoint) {
     let length = field.block_vectors();
-    let mut rates = Aligned::zeros(STAGES * length * S::F64_LANES);
+    let mut rates = Aligned::zeros(STAGES * length * S::LANES);
     let rates = &mut vectors_mut::<S>(&mut rates)[..STAGES * length];
     let (tape, inputs, width) = (vectors_mut::<S>(&mut group.tape), &*group.inputs, group.inputs_per_stage);
     for (interval, size) in vectors::<S>(&group.step_sizes).chunks_exact(length).enumerate() {
@@ -80,9 +81,9 @@ fn step_forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut Group, 
                 let rate = &mut rates[stage * length..][..length];
                 field.rates(simd, here, &inputs[(step * STAGES + stage) * width..][..width], rate);
                 if let Some(&node) = NODES.get(stage + 1) {
-                    let (node, next) = (simd.splat_f64s(node), &mut later[stage * length..][..length]);
+                    let (node, next) = (simd.constant(node), &mut later[stage * length..][..length]);
                     for index in 0..length {
-                        next[index] = simd.mul_add_e_f64s(simd.mul_f64s(node, size[index]), rate[index], state[index]);
+                        next[index] = simd.mul_add(simd.mul(node, size[index]), rate[index], state[index]);
                     }
                 }
             }
@@ -97,23 +98,23 @@ fn step_forward<S: Simd>(simd: S, field: &mut impl Field<S>, group: &mut Group, 
 }
 
 #[inline(always)]
-fn step_backward<S: Simd>(
+fn step_backward<S: Arithmetic>(
     simd: S,
     field: &mut impl Field<S>,
-    group: &mut Group,
+    group: &mut Group<S::Number>,
     cotangents: &[f64],
-    scratch: &mut Aligned,
+    scratch: &mut Aligned<S::Number>,
 ) {
     let length = field.block_vectors();
     let steps = group.intervals * group.substeps;
     let batch = field.steps_per_batch().min(steps).max(1);
-    let room = (batch + 1) * STAGES * length * S::F64_LANES;
+    let room = (batch + 1) * STAGES * length * S::LANES;
     if scratch.len() < room {
         *scratch = Aligned::zeros(room);
     }
     let (by_stages, by_rates) = vectors_mut::<S>(scratch).split_at_mut(STAGES * length);
     let (tape, inputs, width) = (vectors::<S>(&group.tape), &*group.inputs, group.inputs_per_stage);
-    group.adjoint.fill(0.0);
+    group.adjoint.fill(Real::ZERO);
     let adjoint = &mut vectors_mut::<S>(&mut group.adjoint)[..length];
 
     // The steps from `first` up to `end` have their cotangents gathered in `by_rates`.
@@ -126,12 +127,11 @@ fn step_backward<S: Simd>(
             for stage in (0..STAGES).rev() {
                 let by_rate = &mut by_step[stage * length..][..length];
                 for index in 0..length {
-                    let mut value = simd.mul_f64s(simd.splat_f64s(WEIGHTS[stage]), adjoint[index]);
+                    let mut value = simd.mul(simd.constant(WEIGHTS[stage]), adjoint[index]);
                     if let Some(&node) = NODES.get(stage + 1) {
-                        value =
-                            simd.mul_add_e_f64s(simd.splat_f64s(node), by_stages[(stage + 1) * length + index], value);
+                        value = simd.mul_add(simd.constant(node), by_stages[(stage + 1) * length + index], value);
                     }
-                    by_rate[index] = simd.mul_f64s(size[index], value);
+                    by_rate[index] = simd.mul(size[index], value);
                 }
                 field.pull_back(
                     simd,
@@ -142,7 +142,7 @@ fn step_backward<S: Simd>(
             }
             for by_stage in by_stages.chunks_exact(length).rev() {
                 for index in 0..length {
-                    adjoint[index] = simd.add_f64s(adjoint[index], by_stage[index]);
+                    adjoint[index] = simd.add(adjoint[index], by_stage[index]);
                 }
             }
             if step == first {

@@ -9,6 +9,7 @@ use std::slice::{ChunksExact, ChunksExactMut};
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::model::Operators;
+use crate::rollout::controlled::{choices, products};
 use crate::tensors::to_host;
 
 #[derive(Clone, Copy)]
@@ -21,14 +22,14 @@ pub(super) struct Terms {
 /// The index of the product of states `row` and 0.
 #[inline(always)]
 pub(super) const fn triangle(row: usize) -> usize {
-    row * (row + 1) / 2
+    choices(row, 2)
 }
 
 /// The products of three states whose largest is below `row`. Those of `row` itself follow, in the
 /// order of the other two's product.
 #[inline(always)]
 pub(super) const fn pyramid(row: usize) -> usize {
-    row * (row + 1) * (row + 2) / 6
+    choices(row, 3)
 }
 
 impl Terms {
@@ -65,6 +66,15 @@ impl Terms {
     #[inline(always)]
     pub fn count(self) -> usize {
         self.constant() + 1
+    }
+
+    /// The two or three factors of each term, as places in the list of z, then u, then 1.
+    pub fn factors(self) -> Vec<Vec<usize>> {
+        let one = self.rank + self.inputs;
+        let alone = |factor: usize| vec![factor, one];
+        let triples = if self.cubic { products(self.rank, 3) } else { Vec::new() };
+        let of_states = products(self.rank, 2).into_iter().chain((0..self.rank).map(alone)).chain(triples);
+        of_states.chain((self.rank..=one).map(alone)).collect()
     }
 
     /// The room for one state's terms, where they are written a whole vector at a time.

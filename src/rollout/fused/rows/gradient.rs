@@ -1,112 +1,156 @@
-//! The gradient with respect to the weights: cotangents times terms, summed over stages.
+//! The gradient with respect to the weights: terms times cotangents, summed over stages.
 //!
 //! It is kept in slices of terms, which any idle thread can take. That evens out groups of unequal
-//! size, and no sum changes its order.
+//! size, and no sum changes its order. Terms are formed with the samples along the lanes, so that
+//! each is a product of whole vectors.
 
-use std::ops::Range;
+use super::Rates;
+use super::terms::Inputs;
+use crate::rollout::fused::aligned::Aligned;
+use crate::rollout::fused::product::{Product, Storage, TILE_ROWS};
+use crate::rollout::fused::weights::{Terms, Weights};
+use crate::simd::{Arithmetic, Real, scalars, vectors, vectors_mut};
 
-use pulp::Simd;
-
-use super::terms::{Inputs, write_others, write_products};
-use crate::rollout::fused::aligned::{Aligned, scalars, vectors, vectors_mut};
-use crate::rollout::fused::product::{Product, Storage, panels, widest};
-use crate::rollout::fused::weights::{Terms, Weights, triangle};
-
-/// The states whose terms are multiplied into the gradient at once.
-const SAMPLES_PER_PRODUCT: usize = 32;
-/// Stages are summed in blocks of this many, the latest block first, as it is still in the cache.
-pub(super) const BLOCK_STAGES: usize = 256;
+/// The samples, each a trajectory at a stage, and the terms that are multiplied into the gradient at once.
+const SAMPLES: usize = 64;
+const TERMS: usize = 4 * TILE_ROWS;
 
 /// The states and cotangents of consecutive stages of one group.
-pub(super) struct Stages<'a, S: Simd> {
-    pub states: &'a [S::f64s],
-    pub cotangents: &'a [S::f64s],
-    pub inputs: Inputs<'a>,
+pub(super) struct Stages<'a, S: Arithmetic> {
+    pub states: &'a [S::Vector],
+    pub cotangents: &'a [S::Vector],
+    pub inputs: Inputs<'a, S::Number>,
 }
 
-pub(super) struct Slice {
+pub(super) struct Slice<S: Arithmetic> {
     terms: Terms,
-    /// Its terms, counted in vectors.
-    columns: Range<usize>,
-    /// The rows of the triangle of products that reach into those.
-    rows: Range<usize>,
-    /// The terms of a few states, of which only this slice's are written.
-    term_values: Aligned,
-    /// In panels, with a row for each rate.
-    sums: Aligned,
+    rates: Rates,
+    first_term: usize,
+    /// The [`Terms::factors`] of its own terms.
+    factors: Vec<Vec<usize>>,
+    /// A row of samples for each factor.
+    factor_values: Aligned<S::Number>,
+    /// A row of samples for each of a few terms.
+    term_values: Aligned<S::Number>,
+    /// A row of samples of the cotangent for each spare rate.
+    spare_cotangents: Aligned<S::Number>,
+    /// For each term the whole vectors of rates, then for each spare rate a vector that is yet to be summed.
+    sums: Aligned<S::Number>,
 }
 
-impl Slice {
+impl<S: Arithmetic> Slice<S> {
     /// At most `count` slices that cover all terms.
-    pub fn cover<S: Simd>(terms: Terms, count: usize) -> Vec<Self> {
-        let lanes = S::F64_LANES;
-        let all = terms.count().div_ceil(lanes);
-        let size = all.div_ceil(count).next_multiple_of(widest::<S>());
-        let rows_before = |term: usize| (0..terms.rank).take_while(|&row| triangle(row) < term).count();
-        let slice = |first: usize| {
-            let columns = first..all.min(first + size);
-            let first_row = if terms.cubic { 0 } else { rows_before(columns.start * lanes + 1) - 1 };
+    pub fn cover(terms: Terms, rates: Rates, count: usize) -> Vec<Self> {
+        let size = terms.count().div_ceil(count).next_multiple_of(TILE_ROWS);
+        let slice = |(index, factors): (usize, &[Vec<usize>])| {
+            let mut factor_values = Aligned::zeros((terms.rank + terms.inputs + 1) * SAMPLES);
+            factor_values[(terms.rank + terms.inputs) * SAMPLES..].fill(Real::ONE);
             Self {
                 terms,
-                rows: first_row..rows_before(columns.end * lanes),
-                term_values: Aligned::zeros(SAMPLES_PER_PRODUCT * terms.stride(lanes)),
-                sums: Aligned::zeros(terms.rank * columns.len() * lanes),
-                columns,
+                rates,
+                first_term: index * size,
+                factors: factors.to_vec(),
+                factor_values,
+                term_values: Aligned::zeros(TERMS * SAMPLES),
+                spare_cotangents: Aligned::zeros(rates.spare * SAMPLES),
+                sums: Aligned::zeros(factors.len() * (rates.vectors + rates.spare) * S::LANES),
             }
         };
-        (0..all).step_by(size).map(slice).collect()
+        terms.factors().chunks(size).enumerate().map(slice).collect()
     }
 
     pub fn clear(&mut self) {
-        self.sums.fill(0.0);
+        self.sums.fill(Real::ZERO);
     }
 
     #[inline(always)]
-    pub fn add<S: Simd>(&mut self, simd: S, stages: &Stages<'_, S>) {
-        let count = stages.states.len() / self.terms.rank.div_ceil(S::F64_LANES);
-        let block = BLOCK_STAGES * stages.inputs.members;
-        for end in (1..=count).rev().step_by(block) {
-            for first in (end.saturating_sub(block)..end).step_by(SAMPLES_PER_PRODUCT) {
-                self.add_samples(simd, stages, first..end.min(first + SAMPLES_PER_PRODUCT));
+    pub fn add(&mut self, simd: S, stages: &Stages<'_, S>) {
+        let width = self.terms.rank.div_ceil(S::LANES);
+        let blocks = stages.states.chunks(SAMPLES * width).zip(stages.cotangents.chunks(SAMPLES * width));
+        for (block, (states, cotangents)) in blocks.enumerate() {
+            if states.len() < SAMPLES * width {
+                // Whole rows are multiplied, so nothing may linger past the last sample.
+                self.factor_values[..(self.terms.rank + self.terms.inputs) * SAMPLES].fill(Real::ZERO);
+                self.spare_cotangents.fill(Real::ZERO);
             }
+            for (place, (state, cotangent)) in
+                states.chunks_exact(width).zip(cotangents.chunks_exact(width)).enumerate()
+            {
+                let (by_state, by_input) = self.factor_values.split_at_mut(self.terms.rank * SAMPLES);
+                set_column(by_state, place, scalars::<S>(state).iter().copied());
+                set_column(by_input, place, stages.inputs.of(self.terms, block * SAMPLES + place));
+                set_column(
+                    &mut self.spare_cotangents,
+                    place,
+                    scalars::<S>(&cotangent[self.rates.vectors..]).iter().copied(),
+                );
+            }
+            self.add_samples(simd, cotangents);
         }
     }
 
+    /// Adds the share of the samples whose factors have been written.
     #[inline(always)]
-    fn add_samples<S: Simd>(&mut self, simd: S, stages: &Stages<'_, S>, samples: Range<usize>) {
-        let (terms, lanes) = (self.terms, S::F64_LANES);
-        let (width, stride) = (terms.rank.div_ceil(lanes), terms.stride(lanes));
-        for (sample, out) in samples.clone().zip(self.term_values.chunks_exact_mut(stride)) {
-            let state = &stages.states[sample * width..][..width];
-            write_products(simd, state, self.rows.clone(), out);
-            if self.columns.end * lanes > terms.first_state() {
-                write_others(terms, scalars::<S>(state), stages.inputs, sample, out);
+    fn add_samples(&mut self, simd: S, cotangents: &[S::Vector]) {
+        let (width, stride) = (self.terms.rank.div_ceil(S::LANES), self.rates.vectors + self.rates.spare);
+        let (rows, spare_rows) =
+            (self.factor_values.as_chunks::<SAMPLES>().0, self.spare_cotangents.as_chunks::<SAMPLES>().0);
+        let row = |factor: usize| vectors::<S>(&rows[factor]);
+        for (factors, sums) in
+            self.factors.chunks(TERMS).zip(vectors_mut::<S>(&mut self.sums).chunks_mut(TERMS * stride))
+        {
+            for (term, (factors, values)) in
+                factors.iter().zip(self.term_values.as_chunks_mut::<SAMPLES>().0).enumerate()
+            {
+                let values = vectors_mut::<S>(values);
+                for ((value, &first), &second) in values.iter_mut().zip(row(factors[0])).zip(row(factors[1])) {
+                    *value = simd.mul(first, second);
+                }
+                if let Some(&third) = factors.get(2) {
+                    for (value, &third) in values.iter_mut().zip(row(third)) {
+                        *value = simd.mul(*value, third);
+                    }
+                }
+                for (total, cotangents) in sums[term * stride + self.rates.vectors..].iter_mut().zip(spare_rows) {
+                    let mut sum = *total;
+                    for (&value, &cotangent) in values.iter().zip(vectors::<S>(cotangents)) {
+                        sum = simd.mul_add(value, cotangent, sum);
+                    }
+                    *total = sum;
+                }
             }
+            let product = Product {
+                rows: factors.len(),
+                depth: cotangents.len() / width,
+                width: self.rates.vectors,
+                scalars: &self.term_values,
+                row_stride: SAMPLES,
+                matrix: cotangents,
+                matrix_storage: Storage::Rows(width),
+                out_stride: stride,
+                accumulates: true,
+            };
+            product.run(simd, sums);
         }
-        let product = Product {
-            rows: terms.rank,
-            depth: samples.len(),
-            width: self.columns.len(),
-            scalars: scalars::<S>(&stages.cotangents[samples.start * width..]),
-            row_stride: 1,
-            depth_stride: width * lanes,
-            matrix: &vectors::<S>(&self.term_values)[self.columns.start..],
-            matrix_storage: Storage::Rows(stride / lanes),
-            out_storage: Storage::Panels,
-            accumulates: true,
-        };
-        product.run(simd, vectors_mut::<S>(&mut self.sums));
     }
 
     /// Copies the sums to their place in the whole gradient.
-    pub fn write_to<S: Simd>(&self, gradient: &mut Weights) {
-        let (lanes, first) = (S::F64_LANES, self.columns.start);
-        for panel in panels::<S>(self.columns.len()) {
-            let terms = (first + panel.start) * lanes..self.terms.count().min((first + panel.end) * lanes);
-            let sums = self.sums[panel.start * lanes * self.terms.rank..].chunks_exact(panel.len() * lanes);
-            for (row, sums) in gradient.rows_mut().zip(sums) {
-                row[terms.clone()].copy_from_slice(&sums[..terms.len()]);
+    pub fn write_to(&self, gradient: &mut Weights) {
+        let (whole, stride) = (self.rates.vectors * S::LANES, (self.rates.vectors + self.rates.spare) * S::LANES);
+        for (rate, row) in gradient.rows_mut().enumerate() {
+            let shares = match rate.checked_sub(whole) {
+                None => rate..rate + 1,
+                Some(spare) => whole + spare * S::LANES..whole + (spare + 1) * S::LANES,
+            };
+            for (weight, sums) in row[self.first_term..].iter_mut().zip(self.sums.chunks_exact(stride)) {
+                *weight = sums[shares.clone()].iter().map(|&share| share.into()).sum();
             }
         }
     }
+}
+
+/// Writes one sample into rows of samples.
+#[inline(always)]
+fn set_column<T>(rows: &mut [T], place: usize, values: impl Iterator<Item = T>) {
+    rows.as_chunks_mut::<SAMPLES>().0.iter_mut().zip(values).for_each(|(row, value)| row[place] = value);
 }

@@ -6,76 +6,78 @@ mod field;
 mod gradient;
 mod terms;
 
-use pulp::Simd;
-
 use self::field::RowField;
 use self::gradient::Slice;
 use super::aligned::Aligned;
-use super::group::{Arrangement, Group};
+use super::group::Group;
 use super::product::{TILE_ROWS, panels};
 use super::weights::{Terms, Weights};
 use super::{Packing, sweep};
 use crate::rollout::Adjoint;
+use crate::simd::{Arithmetic, Real};
 
 /// The slices of the gradient, where it is worth sharing between threads.
 const SLICES: usize = 4;
 
-pub(super) struct RowPacking {
-    terms: Terms,
-    lanes: usize,
-    /// The vectors in a state.
-    width: usize,
-    /// The last few rates, if they would leave most of a vector empty. Each is an inner product instead.
-    spare_rates: usize,
-    term_stride: usize,
-    /// The weights as the present sweep reads them.
-    packed: Aligned,
-    /// The terms of one block.
-    term_values: Aligned,
-    /// The gradient with respect to the terms of one block.
-    by_terms: Aligned,
-    gradient: Vec<Slice>,
+/// How the rates are divided.
+#[derive(Clone, Copy)]
+struct Rates {
+    /// The vectors of them that go through matrix products.
+    vectors: usize,
+    /// The last few, if they would leave most of a vector empty. Each is an inner product instead.
+    spare: usize,
 }
 
-impl RowPacking {
-    pub fn new<S: Simd>(_: S, terms: Terms, parallel: bool) -> Self {
-        let (rank, lanes) = (terms.rank, S::F64_LANES);
+pub(super) struct RowPacking<S: Arithmetic> {
+    terms: Terms,
+    /// The vectors in a state.
+    width: usize,
+    rates: Rates,
+    term_stride: usize,
+    /// The weights as the present sweep reads them.
+    packed: Aligned<S::Number>,
+    /// The terms of one block.
+    term_values: Aligned<S::Number>,
+    /// The gradient with respect to the terms of one block.
+    by_terms: Aligned<S::Number>,
+    gradient: Vec<Slice<S>>,
+}
+
+impl<S: Arithmetic> RowPacking<S> {
+    pub fn new(terms: Terms, parallel: bool) -> Self {
+        let (rank, lanes) = (terms.rank, S::LANES);
         let width = rank.div_ceil(lanes);
+        let spare = if rank > lanes && 2 * (rank % lanes) < lanes { rank % lanes } else { 0 };
+        let rates = Rates { vectors: (rank - spare).div_ceil(lanes), spare };
         let term_stride = terms.stride(lanes);
         Self {
             terms,
-            lanes,
             width,
-            spare_rates: if rank > lanes && 2 * (rank % lanes) < lanes { rank % lanes } else { 0 },
+            rates,
             term_stride,
             packed: Aligned::zeros(width * lanes * term_stride),
             term_values: Aligned::zeros(TILE_ROWS * term_stride),
             by_terms: Aligned::zeros(TILE_ROWS * term_stride),
-            gradient: Slice::cover::<S>(terms, if parallel { SLICES } else { 1 }),
+            gradient: Slice::cover(terms, rates, if parallel { SLICES } else { 1 }),
         }
-    }
-
-    /// The vectors of rates that the matrix product gives.
-    fn rate_vectors(&self) -> usize {
-        self.width - usize::from(self.spare_rates > 0)
     }
 
     /// The vectors of terms that depend on the state.
     fn state_term_vectors(&self) -> usize {
-        self.terms.first_input().div_ceil(self.lanes)
+        self.terms.first_input().div_ceil(S::LANES)
     }
 
     /// Packs the weights with the rates along the lanes, followed by the spare rates' rows.
-    fn pack_by_rate<S: Simd>(&mut self, weights: &Weights) {
-        let (lanes, count, vectors) = (self.lanes, self.terms.count(), self.rate_vectors());
+    fn pack_by_rate(&mut self, weights: &Weights) {
+        let (lanes, count, vectors) = (S::LANES, self.terms.count(), self.rates.vectors);
         for panel in panels::<S>(vectors) {
             let packed = &mut self.packed[panel.start * lanes * count..panel.end * lanes * count];
             let rows =
                 &weights.values[panel.start * lanes * count..weights.values.len().min(panel.end * lanes * count)];
             for (term, packed) in packed.chunks_exact_mut(panel.len() * lanes).enumerate() {
                 let (used, padding) = packed.split_at_mut(rows.len() / count);
-                used.iter_mut().enumerate().for_each(|(rate, weight)| *weight = rows[rate * count + term]);
-                padding.fill(0.0);
+                used.iter_mut().enumerate().for_each(|(rate, weight)| *weight = Real::of(rows[rate * count + term]));
+                padding.fill(Real::ZERO);
             }
         }
         let spare = self.packed[vectors * lanes * count..].chunks_exact_mut(self.term_stride);
@@ -85,8 +87,8 @@ impl RowPacking {
     }
 
     /// Packs the weights of the terms that depend on the state, with those terms along the lanes.
-    fn pack_by_term<S: Simd>(&mut self, weights: &Weights) {
-        let (lanes, Terms { rank, .. }) = (self.lanes, self.terms);
+    fn pack_by_term(&mut self, weights: &Weights) {
+        let (lanes, Terms { rank, .. }) = (S::LANES, self.terms);
         for panel in panels::<S>(self.state_term_vectors()) {
             let terms = panel.start * lanes..self.terms.first_input().min(panel.end * lanes);
             let packed = self.packed[terms.start * rank..].chunks_exact_mut(panel.len() * lanes);
@@ -95,30 +97,15 @@ impl RowPacking {
     }
 }
 
-fn copy_padded(values: &[f64], out: &mut [f64]) {
+fn copy_padded<T: Real>(values: &[f64], out: &mut [T]) {
     let (used, padding) = out.split_at_mut(values.len());
-    used.copy_from_slice(values);
-    padding.fill(0.0);
+    used.iter_mut().zip(values).for_each(|(out, &value)| *out = T::of(value));
+    padding.fill(Real::ZERO);
 }
 
-impl<S: Simd> Packing<S> for RowPacking {
-    fn arrangement(&self, members: usize) -> Arrangement {
-        let padded = self.width * self.lanes;
-        Arrangement {
-            rank: self.terms.rank,
-            slots: members,
-            slot_stride: padded,
-            state_stride: 1,
-            length: members * padded,
-        }
-    }
-
-    fn capacity(&self) -> usize {
-        TILE_ROWS
-    }
-
-    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group], adjoint: Adjoint) {
-        self.pack_by_rate::<S>(weights);
+impl<S: Arithmetic> Packing<S> for RowPacking<S> {
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group<S::Number>], adjoint: Adjoint) {
+        self.pack_by_rate(weights);
         for group in groups {
             let mut field = RowField { packing: self, members: group.members.arrangement.slots };
             sweep::forward(simd, &mut field, group, adjoint);
@@ -129,18 +116,18 @@ impl<S: Simd> Packing<S> for RowPacking {
         &mut self,
         simd: S,
         weights: &Weights,
-        groups: &mut [Group],
+        groups: &mut [Group<S::Number>],
         cotangents: &[f64],
-        scratch: &mut Aligned,
+        scratch: &mut Aligned<S::Number>,
     ) -> Weights {
         self.gradient.iter_mut().for_each(Slice::clear);
-        self.pack_by_term::<S>(weights);
+        self.pack_by_term(weights);
         for group in groups {
             let mut field = RowField { packing: self, members: group.members.arrangement.slots };
             sweep::backward(simd, &mut field, group, cotangents, scratch);
         }
         let mut gradient = Weights::zeros(self.terms);
-        self.gradient.iter().for_each(|slice| slice.write_to::<S>(&mut gradient));
+        self.gradient.iter().for_each(|slice| slice.write_to(&mut gradient));
         gradient
     }
 }
