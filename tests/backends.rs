@@ -126,6 +126,32 @@ fn a_short_training_run_matches_the_cpu() {
     }
 }
 
+#[test]
+fn training_with_rollouts_in_f32_reports_costs_in_f64() {
+    const RANK: usize = 14;
+    let times: Vec<f64> = (0..30).map(|step| 0.1 * f64::from(step)).collect();
+    let states = Array2::from_shape_fn((times.len(), RANK), |(step, state)| {
+        (-0.3 * times[step]).exp() * ((2 + state) as f64 * times[step]).cos()
+    });
+    let data = Dataset::new(vec![Trajectory::new(times, states).unwrap()]).unwrap();
+    let dynamics = Dynamics::new(-Array2::eye(RANK), gasnitrom::ndarray::Array3::zeros([RANK; 3])).unwrap();
+    let start = Model::new(Array2::eye(RANK), Array2::eye(RANK), dynamics).unwrap();
+    let cost = |precision, iterations| {
+        let (mut options, mut stage) =
+            (FitOptions::new(RANK), Stage::new(30, Optimizer::PreconditionedLbfgs { iterations }));
+        stage.rollout_precision = precision;
+        (options.recipe.starts, options.recipe.stages) = (vec![Start::Model(Box::new(start.clone()))], vec![stage]);
+        (options.recipe.substeps, options.recipe.penalty) = (Some(2), Some(1e-4));
+        options.execution.backend = Some(Backend::cpu());
+        fit(&data, &options).unwrap().report.cost
+    };
+    let untrained = cost(Precision::F64, 0);
+    assert_eq!(cost(Precision::F32, 0), untrained);
+    let (single, double) = (cost(Precision::F32, 10), cost(Precision::F64, 10));
+    assert!(double < 0.9 * untrained && (single / double - 1.0).abs() < 1e-3, "{single} against {double}");
+    assert!(single != double || InstructionSet::available() == [InstructionSet::Scalar]);
+}
+
 #[cfg(all(feature = "wgpu", not(feature = "flex")))]
 mod fused_gpu {
     use super::*;

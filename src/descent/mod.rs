@@ -27,6 +27,7 @@ fn metric_unit(rank: usize) -> f64 {
 #[derive(Clone, Copy)]
 enum Rule {
     Lbfgs(usize),
+    PreconditionedLbfgs(usize),
     AdamW,
     GradientDescent,
 }
@@ -47,6 +48,9 @@ impl Descent<'_> {
         let reason = match optimizer {
             Optimizer::Lbfgs { iterations } | Optimizer::LevenbergMarquardt { iterations } => {
                 self.minimize(parameters, all, Rule::Lbfgs(iterations), each)?
+            }
+            Optimizer::PreconditionedLbfgs { iterations } => {
+                self.minimize(parameters, all, Rule::PreconditionedLbfgs(iterations), each)?
             }
             Optimizer::AlternatingLbfgs { blocks, iterations } => {
                 self.alternate(parameters, bases, blocks, [Rule::Lbfgs(iterations); 2], each)?
@@ -98,7 +102,7 @@ impl Descent<'_> {
         let factors = factors.into_iter().filter(|factor| range.start == 0 && !factor.range.is_empty()).collect();
         let rank = self.objective.sizes().rank;
         let fold = match rule {
-            Rule::Lbfgs(_) => Fold::new(parameters, range, rank),
+            Rule::Lbfgs(_) | Rule::PreconditionedLbfgs(_) => Fold::new(parameters, range, rank),
             // AdamW treats each entry by itself, so folding would change its steps.
             Rule::AdamW | Rule::GradientDescent => Fold::none(range),
         };
@@ -124,6 +128,9 @@ impl Descent<'_> {
         let limit = |iterations: usize, watch| StoppingRule { iterations, watch };
         let outcome = match rule {
             Rule::Lbfgs(iterations) => optimize::lbfgs(&mut problem, start, limit(iterations, &mut watch)),
+            Rule::PreconditionedLbfgs(iterations) => {
+                optimize::preconditioned_lbfgs(&mut problem, start, limit(iterations, &mut watch))
+            }
             Rule::AdamW => {
                 optimize::adamw(&mut problem, start, limit(ADAMW_STEPS, &mut watch), ADAMW_RATE, ADAMW_DECAY)
             }

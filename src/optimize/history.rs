@@ -15,10 +15,17 @@ use crate::simd::{inner_products, vectorized};
 const CHUNK: usize = 2048;
 /// Vectors with fewer chunks are not worth a second thread.
 const CHUNKS_PER_TASK: usize = 8;
+const FEWEST_FOR_SPREADS: usize = 4;
 
 struct Pair {
     step: Vec<f32>,
     change: Vec<f32>,
+}
+
+/// For each entry, its sum of squares over all pairs.
+pub(super) struct Spreads {
+    pub steps: Vec<f64>,
+    pub changes: Vec<f64>,
 }
 
 pub(super) struct History {
@@ -56,6 +63,37 @@ impl History {
         let scale = size.sqrt().recip();
         let narrow = |values: &[f64]| values.iter().map(|value| (value * scale) as f32).collect();
         self.pairs.push_back(Pair { step: narrow(step), change: narrow(change) });
+    }
+
+    /// `None` while there are too few pairs to tell entries apart.
+    pub fn spreads(&self) -> Option<Spreads> {
+        let zeros = vec![0.0; self.pairs.get(FEWEST_FOR_SPREADS - 1)?.step.len()];
+        let mut spreads = Spreads { steps: zeros.clone(), changes: zeros };
+        for Pair { step, change } in &self.pairs {
+            for (sums, values) in [(&mut spreads.steps, step), (&mut spreads.changes, change)] {
+                sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += f64::from(value).powi(2));
+            }
+        }
+        Some(spreads)
+    }
+
+    /// Restates the pairs in units that are so many times as large. A step times a change stays the same.
+    pub fn rescale(&mut self, factors: &[f64]) {
+        for Pair { step, change } in &mut self.pairs {
+            for ((step, change), &factor) in step.iter_mut().zip(change).zip(factors) {
+                (*step, *change) = (*step / factor as f32, *change * factor as f32);
+            }
+        }
+        let count = self.pairs.len();
+        let mut products = Array2::zeros((count, count));
+        for start in (0..factors.len()).step_by(CHUNK) {
+            let mut changes = Array2::zeros((count, CHUNK.min(factors.len() - start)));
+            for (mut row, pair) in changes.outer_iter_mut().zip(&self.pairs) {
+                row.iter_mut().zip(&pair.change[start..]).for_each(|(wide, &value)| *wide = value.into());
+            }
+            products += &changes.dot(&changes.t());
+        }
+        self.change_change.slice_mut(s![..count, ..count]).assign(&products);
     }
 
     /// The quasi-Newton direction, if there is any history. Call it after every `push`.

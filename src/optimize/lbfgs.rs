@@ -7,12 +7,16 @@ use std::collections::VecDeque;
 
 use super::history::History;
 use super::line_search::search;
+use super::units::Units;
 use super::{Iterate, Outcome, Problem, StopReason, StoppingRule, dot, iterate};
 use crate::error::Result;
 
 /// The run has converged when this many iterations lower the cost by less than `STALL` of it.
 const STALL_ITERATIONS: usize = 25;
 const STALL: f64 = 1e-6;
+/// Units are learned early, and again whenever a large problem's history has been renewed.
+const FIRST_LEARNING: usize = 8;
+const LEARNING_INTERVAL: usize = 30;
 
 /// Small problems can afford a long memory, which helps most where they are badly conditioned.
 fn memory(parameters: usize) -> usize {
@@ -31,13 +35,37 @@ fn difference(new: &[f64], mut old: Vec<f64>) -> Vec<f64> {
 }
 
 pub(crate) fn lbfgs(problem: &mut Problem<'_>, start: Vec<f64>, rule: StoppingRule<'_>) -> Result<Outcome> {
-    let mut history = History::new(memory(start.len()));
-    let mut recent = VecDeque::new();
+    descend(problem, start, rule, |_| false)
+}
+
+/// L-BFGS in [`Units`] that it learns as it goes.
+pub(crate) fn preconditioned_lbfgs(
+    problem: &mut Problem<'_>,
+    start: Vec<f64>,
+    rule: StoppingRule<'_>,
+) -> Result<Outcome> {
+    descend(problem, start, rule, |iteration| {
+        iteration == FIRST_LEARNING || iteration.is_multiple_of(LEARNING_INTERVAL)
+    })
+}
+
+fn descend(
+    problem: &mut Problem<'_>,
+    start: Vec<f64>,
+    rule: StoppingRule<'_>,
+    learns_at: fn(usize) -> bool,
+) -> Result<Outcome> {
+    let (mut history, mut units) = (History::new(memory(start.len())), Units::of(problem.manifold, start.len()));
+    let (mut recent, mut iteration) = (VecDeque::new(), 0);
     iterate(problem, start, rule, |problem, current| {
+        iteration += 1;
+        if learns_at(iteration) {
+            units.learn(&mut history);
+        }
         let mut next = None;
         let manifold = problem.manifold;
-        if let Some(direction) = history.direction(&manifold.rescale(current.gradient.clone(), 1)) {
-            let mut direction = manifold.rescale(direction, 1);
+        if let Some(direction) = history.direction(&units.multiply(current.gradient.clone())) {
+            let mut direction = units.multiply(direction);
             manifold.project(&current.point, &mut direction);
             next = search(problem, current, &direction)?;
         }
@@ -49,7 +77,7 @@ pub(crate) fn lbfgs(problem: &mut Problem<'_>, start: Vec<f64>, rule: StoppingRu
         let previous = std::mem::replace(current, next);
         let mut change = difference(&current.gradient, previous.gradient);
         manifold.project(&current.point, &mut change);
-        history.push(&manifold.rescale(difference(&current.point, previous.point), -1), &manifold.rescale(change, 1));
+        history.push(&units.divide(difference(&current.point, previous.point)), &units.multiply(change));
 
         recent.push_back(previous.cost);
         let oldest = if recent.len() >= STALL_ITERATIONS { recent.pop_front() } else { None };

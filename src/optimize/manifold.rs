@@ -50,14 +50,6 @@ pub(crate) struct Manifold {
 }
 
 impl Manifold {
-    /// Multiplies each stiff entry by a power of its unit.
-    pub fn rescale(&self, mut vector: Vec<f64>, power: i32) -> Vec<f64> {
-        for Stiff { range, unit } in &self.stiff {
-            vector[range.clone()].iter_mut().for_each(|value| *value *= unit.powi(power));
-        }
-        vector
-    }
-
     /// Projects a vector onto the tangent space at a point.
     pub fn project(&self, point: &[f64], vector: &mut [f64]) {
         for factor in &self.factors {

@@ -9,6 +9,7 @@ mod line_search;
 mod manifold;
 mod marquardt;
 mod normal;
+mod units;
 
 use std::fmt;
 
@@ -16,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::cone::{Cone, lower_triangle, symmetric_from};
 pub(crate) use self::first_order::{adamw, gradient_descent};
-pub(crate) use self::lbfgs::lbfgs;
+pub(crate) use self::lbfgs::{lbfgs, preconditioned_lbfgs};
 pub(crate) use self::manifold::{Factor, Geometry, Manifold, Stiff};
 pub(crate) use self::marquardt::{LeastSquares, levenberg_marquardt};
 pub(crate) use self::normal::{Direction, Local, NormalEquations, Pull, Reduced, Step};

@@ -83,8 +83,9 @@ proptest! {
 
 #[test]
 fn every_method_finds_the_lowest_eigenspace() {
-    let methods: [(Minimiser, usize); 3] = [
+    let methods: [(Minimiser, usize); 4] = [
         (lbfgs, 60),
+        (preconditioned_lbfgs, 60),
         (|problem, start, rule| adamw(problem, start, rule, 1e-2, 1e-5), 2000),
         (|problem, start, rule| gradient_descent(problem, start, rule, 1.0), 500),
     ];
@@ -106,6 +107,38 @@ fn lbfgs_solves_a_badly_conditioned_problem_that_spans_many_chunks() {
         Slope { cost: 0.5 * dot(&gradient, point), gradient }
     });
     assert!(dot(&outcome.point, &outcome.point) < 1e-12);
+}
+
+#[test]
+fn learned_units_speed_up_a_problem_whose_entries_differ_in_scale() {
+    let bowl = |point: &[f64]| {
+        let curvature = |index: usize| 1e4f64.powf(index as f64 / point.len() as f64);
+        let gradient: Vec<f64> = point.iter().enumerate().map(|(index, x)| curvature(index) * x).collect();
+        Slope { cost: 0.5 * dot(&gradient, point), gradient }
+    };
+    let reached =
+        |method: Minimiser| bowl(&minimise(method, &Manifold::default(), vec![1.0; 5000], 150, bowl).point).cost;
+    let (plain, preconditioned) = (reached(lbfgs), reached(preconditioned_lbfgs));
+    assert!(preconditioned < 0.1 * plain, "{preconditioned} against {plain}");
+}
+
+#[test]
+fn a_rescaled_history_is_the_one_that_the_new_units_would_have_recorded() {
+    const ENTRIES: usize = 5000;
+    let mut random = Random::new(3);
+    let [factors, curvatures] = [(); 2].map(|()| random.array(ENTRIES, 0.5).exp());
+    let gradient = random.array(ENTRIES, 1.0).to_vec();
+    let (mut rescaled, mut recorded) = (history::History::new(4), history::History::new(4));
+    for _ in 0..6 {
+        let step = random.array(ENTRIES, 1.0);
+        let change = &step * &curvatures;
+        rescaled.push(&step.to_vec(), &change.to_vec());
+        recorded.push(&(step / &factors).to_vec(), &(change * &factors).to_vec());
+        assert!(rescaled.direction(&gradient) != recorded.direction(&gradient));
+    }
+    rescaled.rescale(&factors.to_vec());
+    let [found, expected] = [rescaled, recorded].map(|mut history| Array1::from(history.direction(&gradient).unwrap()));
+    assert!(norm(&(found - &expected)) < 1e-6 * norm(&expected));
 }
 
 #[test]

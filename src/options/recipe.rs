@@ -1,7 +1,9 @@
 //! How a model is trained: starts, stages and penalties.
 
+use std::fmt;
 use std::sync::Arc;
 
+use crate::backend::Precision;
 use crate::error::{Error, Result, expect_not_negative, expect_positive};
 use crate::model::{Model, Stabilization};
 use crate::objective::{GrowthPenalty, Penalty, check_substeps};
@@ -32,6 +34,12 @@ pub enum Optimizer {
         /// The most iterations.
         iterations: usize,
     },
+    /// The same, with a scale for each parameter that it learns from its own steps. On the cavity it
+    /// needs under half the iterations.
+    PreconditionedLbfgs {
+        /// The most iterations.
+        iterations: usize,
+    },
     /// Coordinate descent: blocks of L-BFGS on the dynamics and on the bases in turn.
     AlternatingLbfgs {
         /// The number of blocks, of both kinds together.
@@ -57,9 +65,19 @@ impl Optimizer {
     /// The most iterations that it takes.
     pub(crate) fn iterations(self) -> usize {
         match self {
-            Self::Lbfgs { iterations } | Self::LevenbergMarquardt { iterations } => iterations,
+            Self::Lbfgs { iterations }
+            | Self::PreconditionedLbfgs { iterations }
+            | Self::LevenbergMarquardt { iterations } => iterations,
             Self::AlternatingLbfgs { blocks, iterations } => blocks.saturating_mul(iterations),
             Self::AlternatingAdamW { blocks } => blocks.saturating_mul(ADAMW_STEPS + BASIS_STEPS) / 2,
+        }
+    }
+
+    /// The L-BFGS on all parameters that is most like it.
+    pub(crate) fn as_lbfgs(self, iterations: usize) -> Self {
+        match self {
+            Self::PreconditionedLbfgs { .. } => Self::PreconditionedLbfgs { iterations },
+            _ => Self::Lbfgs { iterations },
         }
     }
 
@@ -82,7 +100,7 @@ pub enum Windows {
 }
 
 /// One optimisation over forecasts of one length.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Stage {
     /// The snapshots in each forecast, the first included. Shorter trajectories are used whole.
@@ -91,12 +109,28 @@ pub struct Stage {
     pub windows: Windows,
     /// How the parameters are adjusted.
     pub optimizer: Optimizer,
+    /// The [`rollout_precision`](crate::CostSettings::rollout_precision) with which a gradient method
+    /// searches. The costs that are reported and compared keep the backend's precision.
+    pub rollout_precision: Precision,
 }
 
 impl Stage {
     /// A stage with automatic windows.
     pub fn new(horizon: usize, optimizer: Optimizer) -> Self {
-        Self { horizon, windows: Windows::default(), optimizer }
+        Self { horizon, windows: Windows::default(), optimizer, rollout_precision: Precision::F64 }
+    }
+}
+
+/// Stored checkpoints are keyed by this text, so it names the precision only where that is lowered.
+impl fmt::Debug for Stage {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { horizon, windows, optimizer, rollout_precision } = self;
+        let mut fields = formatter.debug_struct("Stage");
+        fields.field("horizon", horizon).field("windows", windows).field("optimizer", optimizer);
+        if *rollout_precision != Precision::F64 {
+            fields.field("rollout_precision", rollout_precision);
+        }
+        fields.finish()
     }
 }
 
@@ -143,6 +177,7 @@ impl Recipe {
             } else {
                 Optimizer::AlternatingAdamW { blocks: 40 }
             },
+            rollout_precision: Precision::F64,
         };
         let published = [5, 10, 12, 15, 17, 20, 22, 25, 27, 30, 35].into_iter().chain((40..).step_by(10));
         Self {
@@ -174,5 +209,18 @@ impl Recipe {
             )),
             None => Ok(()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stage_prints_as_stored_checkpoints_know_it() {
+        let stage = Stage::new(4, Optimizer::Lbfgs { iterations: 2 });
+        let stored = "Stage { horizon: 4, windows: Automatic, optimizer: Lbfgs { iterations: 2 } }";
+        assert_eq!(format!("{stage:?}"), stored);
+        assert_ne!(format!("{:?}", Stage { rollout_precision: Precision::F32, ..stage }), stored);
     }
 }

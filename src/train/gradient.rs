@@ -66,7 +66,7 @@ pub(super) fn run(
             break;
         }
         trained_with = run.substeps;
-        stop = run.descend(windows, Optimizer::Lbfgs { iterations: optimizer.iterations() / 4 }, 0.0)?;
+        stop = run.descend(windows, optimizer.as_lbfgs(optimizer.iterations() / 4), 0.0)?;
         cost = run.refine(windows)?;
     }
     trainer.monitor.tally().work += Schedule::new(problem).seconds(lesson.data, &lesson.stage);
@@ -86,6 +86,7 @@ impl Run<'_> {
     fn descend(&mut self, windows: &[Trajectory], optimizer: Optimizer, work: f64) -> Result<StopReason> {
         let growth = self.lesson.growth_penalty.map(|penalty| Arc::new(penalty) as Arc<dyn Penalty>);
         let objective = self.trainer.problem.objective(windows, self.substeps, self.penalty, growth)?;
+        let objective = objective.with_rollout_precision(self.lesson.stage.rollout_precision)?;
         let objective = &mut objective.shared_by(&self.trainer.monitor.team)?;
         let allotment = Allotment { work, ..self.allotment };
         Descent { objective, monitor: self.trainer.monitor, form: self.lesson.form, allotment }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use gasnitrom::{
-    Dataset, FitOptions, Input, InputMatrix, Method, Model, Optimizer, Recipe, Scaling, Stabilization, Trajectory,
+    Dataset, FitOptions, Input, InputMatrix, Method, Model, Optimizer, Precision, Recipe, Scaling, Stabilization,
+    Trajectory,
 };
 use ndarray::{Array2, Axis};
 
@@ -48,13 +49,17 @@ impl Setup<'_> {
         if self.lab.quick { rank / 7 } else { rank }
     }
 
-    /// Ten equal steps of the horizon, then a long stage on the last, all with one joint L-BFGS.
+    /// Ten equal steps of the horizon, the last of them long, all with one joint L-BFGS. Rollouts in
+    /// f32 are far more exact than the gain of any of its iterations.
     fn tuned_recipe(&self) -> Recipe {
-        let stage = |horizon: usize, iterations: usize| from_start(horizon, Optimizer::Lbfgs { iterations });
-        let horizon = self.size.horizon();
+        let stage = |step: usize| {
+            let optimizer = Optimizer::PreconditionedLbfgs { iterations: if step < 10 { 50 } else { 300 } };
+            let mut stage = from_start(step * self.size.horizon() / 10, optimizer);
+            stage.rollout_precision = Precision::F32;
+            stage
+        };
         let mut recipe = Recipe::default();
-        recipe.stages = (1..=10).map(|step| stage(step * horizon / 10, 120)).collect();
-        recipe.stages.push(stage(horizon, 500));
+        recipe.stages = (1..=10).map(stage).collect();
         recipe.penalty = Some(if self.size == Size::Large { 1e-6 } else { 1e-5 });
         recipe
     }
@@ -69,7 +74,7 @@ impl Setup<'_> {
             stage.optimizer = match stage.optimizer {
                 Optimizer::AlternatingLbfgs { .. } => Optimizer::AlternatingLbfgs { blocks: 2, iterations: 5 },
                 Optimizer::AlternatingAdamW { .. } => Optimizer::AlternatingAdamW { blocks: 2 },
-                _ => Optimizer::Lbfgs { iterations: 20 },
+                _ => Optimizer::PreconditionedLbfgs { iterations: 20 },
             };
         }
         recipe
