@@ -146,11 +146,21 @@ impl Monitor {
         self.watch.tell(Progress { phase: phase.name, fraction, cost });
     }
 
-    /// Signals and clocks differ among ranks, so none acts on its own.
-    fn agreed(&self, is_late: bool) -> Urge {
+    /// Passes on a request to stop, for a group that has finished while others have not.
+    pub fn stand_by(&self) {
+        self.advance(0.0, None);
+        self.pass_on_request();
+    }
+
+    fn pass_on_request(&self) {
         if self.watch.must_stop() {
             self.team.raise_alarm();
         }
+    }
+
+    /// Signals and clocks differ among ranks, so none acts on its own.
+    fn agreed(&self, is_late: bool) -> Urge {
+        self.pass_on_request();
         let own = Urge { is_interrupted: self.watch.must_stop() || self.team.is_alarmed(), is_late };
         // A rank's failure ends the work like an interruption, until a call that can report it.
         let urge = self.team.merge(own).unwrap_or(Urge { is_interrupted: true, ..own });

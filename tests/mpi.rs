@@ -180,7 +180,7 @@ fn a_file_that_one_rank_finds_damaged_ends_them_all_with_one_message() {
     let copies: [(&str, &[u8], &[u8], &str); 3] = [
         ("x.npy --dt 0.1 --layout time-rows", &array, &array[..array.len() / 2], "truncated or damaged"),
         ("x.csv", text.as_bytes(), text.trim_end().rsplit_once('\n').unwrap().0.as_bytes(), "differ from"),
-        ("x.h5", &sound, &garbled, "damaged"),
+        ("x.h5", &sound, &garbled, "array \"x\": the file is truncated or damaged"),
     ];
     (0..3).for_each(|rank| std::fs::create_dir(folder.path(&format!("node{rank}"))).unwrap());
     for (flags, sound, damaged, cause) in copies {
@@ -195,6 +195,8 @@ fn a_file_that_one_rank_finds_damaged_ends_them_all_with_one_message() {
     assert!(refusal(&mut on_ranks(&folder, 3, "exec $G fit run.csv -o absent/model.npz")).contains("folder"));
     assert!(refusal(&mut on_ranks(&folder, 3, "exec $G fit run.csv --rank 9 -o model.npz")).contains("rank 9"));
     assert!(refusal(&mut on_ranks(&folder, 2, "exec $G fit run.csv --rank $((R + 1)) -o m.npz")).contains("different"));
+    let misspelt = "exec $G fit run.csv -o m.npz $([ $R = 0 ] || echo --bogus)";
+    assert!(refusal(&mut on_ranks(&folder, 2, misspelt)).contains("rank 1 failed: unexpected argument '--bogus'"));
 }
 
 #[test]
@@ -228,6 +230,8 @@ fn a_signal_to_one_rank_stops_all_and_any_number_of_them_resume() {
 
 #[test]
 fn other_commands_run_on_rank_0_alone() {
-    let described = on_ranks(&with_csv(), 3, "exec $G --version").current_dir("/").output().unwrap();
-    assert_eq!(String::from_utf8_lossy(&described.stdout).lines().count(), 1);
+    let folder = with_csv();
+    let Output { stdout, stderr, .. } = on_ranks(&folder, 3, "exec $G describe run.csv --json").output().unwrap();
+    assert!(serde_json::from_slice::<Value>(&stdout).is_ok());
+    assert_eq!(String::from_utf8_lossy(&stderr).matches("only rank 0 runs").count(), 1);
 }

@@ -20,7 +20,7 @@ pub(crate) use self::problem::{Problem, fields, longest};
 pub(crate) use self::rank::AUTOMATIC_SHARE;
 pub(crate) use self::restatement::{Restatement, parameter_range};
 use self::sensors::Sensors;
-use self::settling::{Centring, is_driven, settles};
+use self::settling::{Centring, is_driven, rests, settles};
 use self::timing::{Timing, longest_interval};
 use crate::backend::Backend;
 use crate::basis::Subspace;
@@ -53,9 +53,10 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
     let preparation = &options.preparation;
     let backend = options.execution.backend.clone().map_or_else(Backend::open, Ok)?;
     let survey = if options.hidden_history().is_some() { Survey::of(&snapshots_of(runs), sweep)? } else { survey };
-    let centring = sweep.team.led(|| Centring::new(runs, &survey.unwrap_or_default().profile, options))?;
+    let Centring { normalizer, is_at_rest } =
+        sweep.team.led(|| Centring::new(runs, &survey.unwrap_or_default().profile, options))?;
     let most = rank::most_modes(options.rank, preparation.preprojection);
-    let mut subspace = Subspace::new(snapshots_of(runs), centring.normalizer.clone(), sweep, most)?;
+    let mut subspace = Subspace::new(snapshots_of(runs), normalizer, sweep, most)?;
     let mut rank = rank::rank_by_energy(&subspace, options.rank, &runs[0])?;
     let wanted = preparation.preprojection;
     if options.rank == Rank::Automatic {
@@ -113,7 +114,7 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
         trajectories,
         settings,
         substeps: options.recipe.substeps,
-        rests: centring.rests(options, all_settle || is_driven),
+        rests: rests(options, is_at_rest, all_settle || is_driven),
         persistent: false,
         pace: pace * stride as f64,
         noise: noise.map(|noise| noise / frame.amplitude.powi(2)),

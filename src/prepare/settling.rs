@@ -20,7 +20,7 @@ pub(super) fn is_driven(runs: &[Trajectory]) -> bool {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Centring {
     pub normalizer: Normalizer,
-    is_at_rest: bool,
+    pub is_at_rest: bool,
 }
 
 impl Centring {
@@ -52,22 +52,22 @@ impl Centring {
             || (is_driven(runs) && (varies_about_zero() || !profile.is_displaced));
         if rests_at_zero && !options.trapping { about(Array1::zeros(width), true) } else { centred }
     }
+}
 
-    /// The forms to try, for data that do or do not settle.
-    pub fn rests(&self, options: &FitOptions, may_rest: bool) -> Vec<Rest> {
-        if options.trapping {
-            return vec![Rest::Trapping];
-        }
-        if options.preparation.equilibrium.is_some() || options.method == Method::PodGalerkin {
-            return vec![Rest::KnownEquilibrium];
-        }
-        let forms = [
-            (Rest::KnownEquilibrium, self.is_at_rest),
-            (Rest::LearnedEquilibrium, self.is_at_rest || may_rest || options.must_rest),
-            (Rest::Trapping, !options.must_rest),
-        ];
-        forms.into_iter().filter_map(|(rest, suits)| suits.then_some(rest)).collect()
+/// The forms to try, for coordinates that are or are not about a state of rest, and data that may settle.
+pub(super) fn rests(options: &FitOptions, is_at_rest: bool, may_rest: bool) -> Vec<Rest> {
+    if options.trapping {
+        return vec![Rest::Trapping];
     }
+    if options.preparation.equilibrium.is_some() || options.method == Method::PodGalerkin {
+        return vec![Rest::KnownEquilibrium];
+    }
+    let forms = [
+        (Rest::KnownEquilibrium, is_at_rest),
+        (Rest::LearnedEquilibrium, is_at_rest || may_rest || options.must_rest),
+        (Rest::Trapping, !options.must_rest),
+    ];
+    forms.into_iter().filter_map(|(rest, suits)| suits.then_some(rest)).collect()
 }
 
 /// Whether a record dies away, to zero or to where it ends.

@@ -73,9 +73,8 @@ pub(super) fn side_by_side(
     let news = News { reached, entries: journal.take_news(), takings: own.takings() };
 
     let mut paths = Vec::new();
-    for News { reached, entries, takings } in
-        team.merge(group.leads().then_some(news).into_iter().collect::<Vec<_>>())?
-    {
+    let news: Vec<News> = group.leads().then_some(news).into_iter().collect();
+    for News { reached, entries, takings } in team.merge_while(news, &|| own.stand_by())? {
         journal.take_in(entries)?;
         monitor.take_in(takings);
         paths.extend(reached);

@@ -82,19 +82,24 @@ impl Team {
 
     /// The parts of all ranks, merged in their order. Only the leader gets the result, but all wait for it.
     pub(crate) fn gather<T: Partial>(&self, own: T) -> Result<Option<T>> {
-        let whole = self.send_up(own)?;
-        self.send_down(Some(())).map(|()| whole)
+        let whole = self.send_up(own, &|| ())?;
+        self.send_down(Some(()), &|| ()).map(|()| whole)
     }
 
     /// The same, for every rank.
     pub(crate) fn merge<T: Partial>(&self, own: T) -> Result<T> {
-        self.send_down(self.send_up(own)?)
+        self.merge_while(own, &|| ())
+    }
+
+    /// The same, calling `meanwhile` now and then if other ranks take long.
+    pub(crate) fn merge_while<T: Partial>(&self, own: T, meanwhile: &dyn Fn()) -> Result<T> {
+        self.send_down(self.send_up(own, meanwhile)?, meanwhile)
     }
 
     /// The leader's value, for every rank.
     pub(crate) fn broadcast<T: Message>(&self, value: Option<T>) -> Result<T> {
-        self.send_up(())?;
-        self.send_down(value)
+        self.send_up((), &|| ())?;
+        self.send_down(value, &|| ())
     }
 
     /// What the leader alone works out, or its error, for every rank.
@@ -118,10 +123,10 @@ impl Team {
         self.rank().checked_sub(1).map(|before| self.members.start + (self.rank() & before))
     }
 
-    fn send_up<T: Partial>(&self, mut own: T) -> Result<Option<T>> {
+    fn send_up<T: Partial>(&self, mut own: T, meanwhile: &dyn Fn()) -> Result<Option<T>> {
         let Some(post) = &self.post else { return Ok(Some(own)) };
         for child in self.children() {
-            own.merge(post.receive(child)?);
+            own.merge(post.receive(child, meanwhile)?);
         }
         match self.parent() {
             Some(parent) => post.send([parent], &own).map(|()| None),
@@ -129,9 +134,10 @@ impl Team {
         }
     }
 
-    fn send_down<T: Message>(&self, value: Option<T>) -> Result<T> {
+    fn send_down<T: Message>(&self, value: Option<T>, meanwhile: &dyn Fn()) -> Result<T> {
         let Some(post) = &self.post else { return value.ok_or_else(out_of_step) };
-        let value = self.parent().map_or_else(|| value.ok_or_else(out_of_step), |parent| post.receive(parent))?;
+        let value =
+            self.parent().map_or_else(|| value.ok_or_else(out_of_step), |parent| post.receive(parent, meanwhile))?;
         post.send(self.children().rev(), &value).map(|()| value)
     }
 

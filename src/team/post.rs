@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 /// A rank spins this long for a letter. It then sleeps between looks, and leaves its core to others.
 const SPIN: Duration = Duration::from_micros(500);
 const NAP: Duration = Duration::from_micros(50);
+const TIME_BETWEEN_CALLS: Duration = Duration::from_millis(50);
 
 pub(super) struct Letter {
     pub from: usize,
@@ -154,8 +155,14 @@ impl Post {
         Ok(())
     }
 
-    pub fn receive<T: Message>(&self, rank: usize) -> Result<T> {
+    /// A long wait calls `meanwhile` now and then.
+    pub fn receive<T: Message>(&self, rank: usize, meanwhile: &dyn Fn()) -> Result<T> {
+        let mut last_call = Instant::now();
         let bytes = wait_for(|| {
+            if last_call.elapsed() > TIME_BETWEEN_CALLS {
+                meanwhile();
+                last_call = Instant::now();
+            }
             let mut state = self.state();
             let (health, peer) = (state.check(), &mut state.peers[rank]);
             let letter = peer.unread.pop_front();

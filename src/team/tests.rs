@@ -65,10 +65,11 @@ fn groups_take_every_task_once_and_hear_each_others_alarms() {
     for (size, tasks) in [(2, 5), (5, 2), (3, 3)] {
         let done = on_ranks(size, |team| {
             let group = team.divide(tasks)?;
-            if team.rank() + 1 == size {
-                group.team.raise_alarm();
+            // The last rank is done at once, and raises the alarm while it waits for the others.
+            if team.rank() + 1 < size {
+                wait_for(|| group.team.is_alarmed().then_some(()));
             }
-            wait_for(|| group.team.is_alarmed().then_some(()));
+            team.merge_while((), &|| group.team.raise_alarm())?;
             assert_eq!(group.team.merge(vec![()])?.len(), group.team.size());
             let all = team.merge(group.tasks.filter(|_| group.team.leads()).collect::<Vec<_>>())?;
             assert!(!team.divide(tasks)?.team.is_alarmed());

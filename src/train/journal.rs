@@ -23,6 +23,7 @@ use crate::data::{Dataset, Survey, Sweep};
 use crate::error::{Error, Result};
 use crate::model::Form;
 use crate::monitor::lock;
+use crate::optimize::StopReason;
 use crate::options::FitOptions;
 use crate::prepare::Problem;
 use crate::team::Team;
@@ -170,7 +171,8 @@ impl Journal {
         }
         lock(&self.news).push(key.clone());
         lock(&self.index).stages.insert(key, Entry::of(position));
-        self.write_now_and_then()
+        // A launcher may soon follow its signal with one that kills.
+        if position.stop == StopReason::Interrupted { self.write() } else { self.write_now_and_then() }
     }
 
     /// The entries that this rank has made since the last call.

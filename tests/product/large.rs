@@ -72,6 +72,8 @@ fn gaps_on_disk_are_skipped_or_refused_by_their_place_in_the_file() {
     assert!(worst_error(&inferred(&data, 3), &data) < 0.05);
     fields[0][[30, 41_999]] = f64::INFINITY;
     assert_mentions(read(&folder, &fields, &later), &["run0.npy", "snapshot 31, state 42000", "inf"]);
+    let only_the_gap = with(|options| (options.from, options.to) = (Some(3.0), Some(3.1)));
+    assert_mentions(read(&folder, &fields, &only_the_gap), &["run1.npy: within the window", "widen it"]);
 }
 
 #[test]

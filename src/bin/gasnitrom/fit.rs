@@ -36,10 +36,6 @@ pub struct Arguments {
     reading: Reading,
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    Team::run(|team| fit(team, arguments))
-}
-
 /// Refuses what the leader could not write or resume from, before any training.
 fn check_files(arguments: &Arguments, data: &Dataset, checkpoint: &Path) -> Result<()> {
     console::check_model_output(&arguments.output, data.files().chain(arguments.training.files()))?;
@@ -51,15 +47,15 @@ fn check_files(arguments: &Arguments, data: &Dataset, checkpoint: &Path) -> Resu
     Ok(())
 }
 
-fn fit(team: &Team, arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(team: &Team, arguments: &Arguments) -> Result<ExitCode> {
     // Alone, a signal during the reading can simply end the process. A rank must first tell the others.
     if team.size() > 1 {
         interruption::listen()?;
     }
-    let observer = interruption::observer(team.leads());
+    let observer = || Some(interruption::observer(team.leads()));
     let (origins, reading) =
         (arguments.data.iter().map(Origin::from), arguments.reading.on_top_of(ReadOptions::default()));
-    let data = Dataset::read_together(team, origins, &reading, Some(observer.clone()))?;
+    let data = Dataset::read_together(team, origins, &reading, observer())?;
     tell_of(&data);
     let checkpoint = arguments.output.with_extension("checkpoint.npz");
     if team.leads() {
@@ -74,7 +70,7 @@ fn fit(team: &Team, arguments: &Arguments) -> Result<ExitCode> {
     options.execution.time_budget = arguments.time_budget.map(budget).transpose()?;
     options.execution.checkpoint = Some(checkpoint.clone());
     options.execution.resume = arguments.resume;
-    (options.execution.observer, options.execution.evaluates) = (Some(observer), true);
+    (options.execution.observer, options.execution.evaluates) = (observer(), true);
     if team.size() == 1 {
         interruption::listen()?;
     } else {

@@ -60,36 +60,53 @@ pub(crate) fn quieten_decoders() {
     }));
 }
 
-/// A rank other than 0 takes part in a fit, and in nothing else. It is silent even about an error:
-/// rank 0 tells of that, and a launcher would end it early if another rank were to fail first.
-fn follow(command: Option<Command>) -> ExitCode {
-    if let Some(Command { action: Action::Fit(arguments) }) = command {
-        console::LISTENER.set(Some(Box::new(|_, _| ())));
-        let _ = fit::run(&arguments);
+/// Runs one rank's part of a command. Several ranks share a fit, and leave all else to rank 0.
+fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> Result<ExitCode> {
+    let action = match command {
+        Ok(command) => command.action,
+        Err(usage) if usage.use_stderr() && team.size() > 1 => {
+            let text = usage.to_string();
+            return Err(text.lines().next().unwrap_or_default().trim_start_matches("error: ").into());
+        }
+        Err(usage) => {
+            // A reader that has seen enough of the help is no error.
+            let _ = team.leads().then(|| usage.print());
+            return Ok(ExitCode::from(usage.exit_code() as u8));
+        }
+    };
+    if team.size() > 1 && !matches!(action, Action::Fit(_)) {
+        console::tell("note", &format!("of {} ranks, only rank 0 runs this command", team.size()));
     }
-    ExitCode::SUCCESS
-}
-
-/// Runs a command line, which begins with the program's name.
-pub(crate) fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let command = Command::try_parse_from(words);
-    let is_fit = matches!(command, Ok(Command { action: Action::Fit(_) }));
-    if Team::is_launched_as_follower() && (is_fit || cfg!(feature = "mpi")) {
-        return follow(command.ok());
-    }
-    let outcome = match command.unwrap_or_else(|error| error.exit()).action {
+    match action {
+        Action::Fit(arguments) => fit::run(team, &arguments),
+        _ if !team.leads() => Ok(ExitCode::SUCCESS),
         Action::Describe(arguments) => describe::run(&arguments),
-        Action::Fit(arguments) => fit::run(&arguments),
         Action::Predict(arguments) => predict::run(&arguments),
         Action::Evaluate(arguments) => evaluate::run(&arguments),
         Action::Report(arguments) => report::run(&arguments),
         Action::Inspect(arguments) => inspect::run(&arguments),
         Action::CheckGradient(arguments) => check_gradient::run(&arguments),
-    };
-    outcome.unwrap_or_else(|error| {
-        console::tell("error", &error.to_string());
-        ExitCode::FAILURE
-    })
+    }
+}
+
+/// Runs a command line, which begins with the program's name.
+pub(crate) fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let command = Command::try_parse_from(words);
+    // Without MPI a launcher's processes may run other commands apart, and only a fit is refused.
+    let joins = cfg!(feature = "mpi") || matches!(command, Ok(Command { action: Action::Fit(_) }));
+    let is_follower = joins && Team::is_launched_as_follower();
+    if is_follower {
+        console::LISTENER.set(Some(Box::new(|_, _| ())));
+    }
+    match if joins { Team::run(|team| act(team, command)) } else { act(&Team::default(), command) } {
+        // Rank 0 tells of any error, and a launcher would end it early if another rank were to fail first.
+        _ if is_follower => ExitCode::SUCCESS,
+        Ok(status) => status,
+        Err(error) => {
+            console::tell("error", &error.to_string());
+            ExitCode::FAILURE
+        }
+    }
 }
 
 fn main() -> ExitCode {

@@ -64,7 +64,12 @@ pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, l
     let skipped = |run: &Trajectory, whole: &Trajectory| whole.times.partition_point(|&time| time < run.times[0]);
     for ((run, whole), gaps) in data.trajectories.iter_mut().zip(whole).zip(gaps.0).filter(|(_, gaps)| !gaps.is_empty())
     {
-        let complete = gaps.refuse_infinity(skipped(run, whole)).and_then(|()| gaps.complete(run.len()));
+        let in_window = |error: Error| match run.len() < whole.len() {
+            true => error.at("within the window").or_else_try("Or widen it (--from, --to)"),
+            false => error,
+        };
+        let complete =
+            gaps.refuse_infinity(skipped(run, whole)).and_then(|()| gaps.complete(run.len()).map_err(in_window));
         let complete = complete.map_err(|error| blame(run, error))?;
         log.begin(run.source().unwrap_or(run.name.as_ref()));
         log.note_missing(run.presentation.run.as_ref(), run.len() - complete.len());

@@ -127,6 +127,15 @@ impl Store for Stored {
     }
 }
 
+/// A dataset that is read after its file has been, so that an error must name it.
+struct Streamed(Stored);
+
+impl Store for Streamed {
+    fn read(&self, block: &[Range<usize>]) -> Result<Values> {
+        self.0.read(block).map_err(|error| error.at(format!("array {:?}", self.0.dataset.name())))
+    }
+}
+
 fn numbers(stored: Stored, shape: Vec<usize>) -> Result<Numbers> {
     let (values, file_bytes) = (count(&shape), stored.source.length() as usize);
     if values <= if stored.source.is_shared { MOST_SHARED } else { MOST_AT_ONCE } {
@@ -137,8 +146,8 @@ fn numbers(stored: Stored, shape: Vec<usize>) -> Result<Numbers> {
         return Err(Error::data(cause, "Check that it was written in full, or save it with less compression"));
     }
     Ok(match stored.dataset.chunks() {
-        None => Numbers::new(stored, &shape),
-        Some(chunk) => Numbers::new(Unpacked::new(stored, &shape, &chunk)?, &shape),
+        None => Numbers::new(Streamed(stored), &shape),
+        Some(chunk) => Numbers::new(Unpacked::new(Streamed(stored), &shape, &chunk)?, &shape),
     })
 }
 
