@@ -9,6 +9,7 @@ use ndarray::Array2;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Result;
+use crate::folder::create_folder;
 
 pub(crate) struct Cache {
     folder: PathBuf,
@@ -42,7 +43,7 @@ fn decode(bytes: &[u8]) -> Option<Vec<Array2<f64>>> {
 
 impl Cache {
     pub fn open(folder: PathBuf, fresh: bool) -> Result<Self> {
-        crate::lab::create_folder(&folder)?;
+        create_folder(&folder)?;
         Ok(Self { folder, renewed: fresh.then(Mutex::default) })
     }
 

@@ -8,9 +8,12 @@ use gasnitrom::{Backend, Kernel};
 
 use crate::Result;
 use crate::cache::Cache;
+use crate::folder::create_folder;
 
 /// On every chart of a quick run, which is also how its files are told from real ones.
 const QUICK_MARK: &str = "QUICK RUN";
+/// Where the published recipe's figures lie, within the tuned one's folder.
+pub(crate) const PUBLISHED_FOLDER: &str = "paper";
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub(crate) enum RecipeName {
@@ -53,6 +56,8 @@ pub struct Lab {
     pub(crate) folder: PathBuf,
     pub(crate) recipe: RecipeName,
     pub(crate) quick: bool,
+    /// Whether its figures are the project's own, which the manual shows.
+    pub(crate) updates_project: bool,
     pub(crate) backend: Backend,
     pub(crate) cache: Cache,
 }
@@ -62,9 +67,9 @@ fn holds_real_figures(folder: &Path) -> bool {
     (1..=10).filter_map(|number| chart(number).ok()).any(|text| !text.contains(QUICK_MARK))
 }
 
-pub(crate) fn create_folder(folder: &Path) -> Result<()> {
-    Ok(std::fs::create_dir_all(folder)
-        .map_err(|cause| format!("{}: cannot be created: {cause}. Choose another --out.", folder.display()))?)
+/// The folder of figures that the project keeps.
+pub(crate) fn project_figures() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("figures")
 }
 
 impl Lab {
@@ -75,7 +80,7 @@ impl Lab {
             backend = backend.with_kernel(Kernel::Tensor)?;
         }
         eprintln!("device: {backend}");
-        let figures = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("figures");
+        let (figures, updates_project) = (project_figures(), out.is_none() && !quick);
         // The recipes share their simulations.
         let mut cache = figures.join("cache");
         let folder = match out {
@@ -85,11 +90,11 @@ impl Lab {
                 folder
             }
             None if quick => figures.join("quick"),
-            None if recipe == RecipeName::Paper => figures.join("paper"),
+            None if recipe == RecipeName::Paper => figures.join(PUBLISHED_FOLDER),
             None => figures,
         };
         create_folder(&folder)?;
-        Ok(Self { folder, recipe, quick, backend, cache: Cache::open(cache, fresh)? })
+        Ok(Self { folder, recipe, quick, updates_project, backend, cache: Cache::open(cache, fresh)? })
     }
 
     /// Writes a figure's chart and its table, whose `extension` chooses the format.

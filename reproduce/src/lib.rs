@@ -6,7 +6,9 @@ pub mod cavity;
 mod claims;
 mod experiment;
 pub mod figures;
+mod folder;
 mod lab;
+mod names;
 pub mod toy;
 
 use std::process::ExitCode;

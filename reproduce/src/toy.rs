@@ -46,10 +46,15 @@ pub fn sinusoid(amplitude: f64) -> Input {
 
 /// The four step responses, with exact derivatives, each weighted by its squared steady output.
 pub fn training_data() -> Result<Dataset> {
+    altered_training_data(|value| value)
+}
+
+/// The same, with every entry of every snapshot altered before its derivative is taken.
+pub(crate) fn altered_training_data(mut alter: impl FnMut(f64) -> f64) -> Result<Dataset> {
     let (system, times) = (system()?, Array1::linspace(0.0, TRAINING_END, SNAPSHOTS).to_vec());
     let respond = |step: f64| {
         let input = Input::constant(&[step]);
-        let states = system.forecast(&array![0.0, 0.0, 0.0], &times, &input)?.states()?.clone();
+        let states = system.forecast(&array![0.0, 0.0, 0.0], &times, &input)?.states()?.mapv(&mut alter);
         let derivatives = rates(&states) + step;
         Trajectory::new(times.clone(), states)?
             .with_input(input)

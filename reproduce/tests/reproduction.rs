@@ -201,7 +201,12 @@ fn a_quick_run_writes_everything_and_repeats_exactly() {
             read(format!("fig{number}.{}", if [7, 10].contains(&number) { "parquet" } else { "csv" })).len() > 1000
         );
     }
-    assert!(String::from_utf8(read("claims.csv".into())).unwrap().lines().count() > 20);
+    let claims = String::from_utf8(read("claims.csv".into())).unwrap();
+    assert!(claims.starts_with("figure,claim,paper,ours,verdict,") && claims.lines().count() > 20);
+    for row in claims.lines().skip(1) {
+        let is_toy = row.starts_with("1,") || row.starts_with("2,");
+        assert!(row.contains(" of 2,") == is_toy && row.contains(",not run,"), "{row}");
+    }
     for (study, method) in ["toy", "cavity50", "cavity30"]
         .into_iter()
         .flat_map(|study| Method::ALL.iter().map(move |method| (study, method)))

@@ -120,7 +120,7 @@ impl Case {
     fn export_with(&self, folder: &Path, flags: &str) -> Result<String> {
         for (part, runs) in [("fit", &self.fitted), ("unseen", &self.unseen)] {
             let folder = folder.join(&self.name).join(part);
-            crate::lab::create_folder(&folder)?;
+            crate::folder::create_folder(&folder)?;
             runs.iter().enumerate().try_for_each(|(index, run)| run.save(folder.join(format!("{index:02}.csv"))))?;
         }
         let data = Dataset::new(self.fitted.clone())?;

@@ -2,30 +2,39 @@
 
 use gasnitrom::Method::{self, GasNiTrom, GasOpInf, NiTrom, OpInf, PodGalerkin};
 
-use super::{Claim, OBLIQUE, ORTHOGONAL, best, fate, list};
+use super::claim::{Claim, OBLIQUE, ORTHOGONAL, best, fate, list};
 use crate::experiment::{CavityData, CavityStudy, FREQUENCIES, ForcedCase, Impulses, Size};
 use crate::{Lab, Result};
 
 /// The forced response has settled by this time.
 const SETTLED: f64 = 30.0;
+const NO_CASES: &str = "there are no forced cases";
 
-pub(super) fn claims(lab: &Lab) -> Result<Vec<Claim>> {
-    let (large, small) = (CavityStudy::new(lab, Size::Large)?, CavityStudy::new(lab, Size::Small)?);
-    let (forced_large, forced_small) = (large.forced(&FREQUENCIES)?, small.forced(&FREQUENCIES)?);
+/// The claims on figures 3 to 7.
+pub(crate) fn of_large_cavity(lab: &Lab) -> Result<Vec<Claim>> {
+    let study = CavityStudy::new(lab, Size::Large)?;
+    let forced = study.forced(&FREQUENCIES)?;
     // The last two cases have k = 4, at the low and at the high amplitude.
-    let ([.., gentle, strong], [.., strongest]) = (forced_large.as_slice(), forced_small.as_slice()) else {
-        return Err("there are no forced cases".into());
-    };
-    let others = [PodGalerkin, OpInf, GasOpInf, GasNiTrom];
-    let mut claims = data_claims(&large);
-    claims.extend(impulse_claims(&large)?);
-    claims.extend(forced_claims(&forced_large));
+    let [gentle, strong] = forced.last_chunk().ok_or(NO_CASES)?;
+    let mut claims = data_claims(&study);
+    claims.extend(impulse_claims(&study)?);
+    claims.extend(forced_claims(&forced));
     claims.extend([
-        never_worse(6, &forced_large),
+        never_worse(6, &forced),
         nitrom_blows_up(6, strong),
         largest_vorticity(7, gentle, "0.71"),
         largest_vorticity(7, strong, "5.3"),
-        never_worse(9, &forced_small),
+    ]);
+    Ok(claims)
+}
+
+/// The claims on figures 9 and 10.
+pub(crate) fn of_small_cavity(lab: &Lab) -> Result<Vec<Claim>> {
+    let forced = CavityStudy::new(lab, Size::Small)?.forced(&FREQUENCIES)?;
+    let strongest = forced.last().ok_or(NO_CASES)?;
+    let others = [PodGalerkin, OpInf, GasOpInf, GasNiTrom];
+    Ok(vec![
+        never_worse(9, &forced),
         nitrom_blows_up(9, strongest),
         Claim::new(
             10,
@@ -35,8 +44,7 @@ pub(super) fn claims(lab: &Lab) -> Result<Vec<Claim>> {
             others.iter().all(|&method| strongest.energy.of(method).blow_ups.is_empty()),
         ),
         largest_vorticity(10, strongest, "6.1"),
-    ]);
-    Ok(claims)
+    ])
 }
 
 fn data_claims(study: &CavityStudy<'_>) -> Vec<Claim> {
@@ -168,7 +176,7 @@ fn nitrom_blows_up(figure: u8, case: &ForcedCase) -> Claim {
     )
 }
 
-fn largest_vorticity(figure: u8, case: &ForcedCase, paper: &'static str) -> Claim {
+fn largest_vorticity(figure: u8, case: &ForcedCase, paper: &str) -> Claim {
     let largest = case.vorticity[0].iter().flatten().copied().fold(0.0, f64::max);
     let statement =
         format!("The largest true vorticity at t = 30 for a = {}, k = 4 (within 2%)", case.sinusoid.amplitude);

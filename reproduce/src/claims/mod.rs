@@ -3,61 +3,63 @@
 //! Where the paper gives words and no number, the claim's text states the test that is applied.
 
 mod cavity;
+mod claim;
+mod page;
+mod table;
 mod toy;
 
-use gasnitrom::Method;
-use gasnitrom::report::Table;
+use std::path::Path;
 
-use crate::figures::label;
+pub(crate) use self::cavity::{of_large_cavity, of_small_cavity};
+use self::claim::Claim;
+pub(crate) use self::toy::of_toy;
+use crate::lab::{PUBLISHED_FOLDER, RecipeName, project_figures};
 use crate::{Lab, Result};
 
-const ORTHOGONAL: [Method; 3] = [Method::PodGalerkin, Method::OpInf, Method::GasOpInf];
-const OBLIQUE: [Method; 2] = [Method::NiTrom, Method::GasNiTrom];
+/// The manual's page, from the project's folder of figures.
+const PAGE: &str = "../docs/reproduction.md";
 
-struct Claim {
-    figure: u8,
-    statement: String,
-    paper: &'static str,
-    ours: String,
-    holds: bool,
+/// Puts findings into the run's table. Those on other figures stay, as the figures themselves do.
+pub(crate) fn publish(lab: &Lab, found: Vec<Claim>) -> Result<()> {
+    let mut claims = table::read(&lab.folder);
+    claims.retain(|old| found.iter().all(|new| new.figure != old.figure));
+    claims.extend(found);
+    claims.sort_by_key(|claim| claim.figure);
+    let published = (lab.recipe == RecipeName::Tuned).then(|| table::read(&lab.folder.join(PUBLISHED_FOLDER)));
+    table::write(&lab.folder, &claims, published.as_deref())?;
+    let holding = claims.iter().filter(|claim| claim.holds).count();
+    println!("wrote {}: {holding} of {} claims hold", table::path(&lab.folder).display(), claims.len());
+    if lab.updates_project { set_side_by_side(&project_figures()) } else { Ok(()) }
 }
 
-impl Claim {
-    fn new(figure: u8, statement: impl Into<String>, paper: &'static str, ours: String, holds: bool) -> Self {
-        Self { figure, statement: statement.into(), paper, ours, holds }
+/// Shows both recipes' findings in the project's main table and in its manual.
+fn set_side_by_side(figures: &Path) -> Result<()> {
+    let (tuned, published) = (table::read(figures), table::read(&figures.join(PUBLISHED_FOLDER)));
+    if tuned.is_empty() {
+        return Ok(());
     }
+    table::write(figures, &tuned, Some(&published))?;
+    page::update(&figures.join(PAGE), &tuned, &published)
 }
 
-/// Each method with what is said of it.
-fn list(methods: &[Method], describe: impl Fn(Method) -> String) -> String {
-    methods.iter().map(|&method| format!("{} {}", label(Some(method)), describe(method))).collect::<Vec<_>>().join("; ")
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// The method with the lowest score.
-fn best(score: impl Fn(Method) -> f64) -> Option<Method> {
-    Method::ALL.iter().copied().min_by(|&left, &right| score(left).total_cmp(&score(right)))
-}
-
-fn fate(blow_up: Option<f64>) -> String {
-    blow_up.map_or("bounded".to_owned(), |time| format!("blows up at t = {time:.1}"))
-}
-
-pub(crate) fn publish(lab: &Lab) -> Result<()> {
-    let mut claims = toy::claims(lab)?;
-    claims.extend(cavity::claims(lab)?);
-    let path = lab.folder.join("claims.csv");
-    Table::default()
-        .text("figure", claims.iter().map(|claim| claim.figure.to_string()))
-        .text("claim", claims.iter().map(|claim| claim.statement.as_str()))
-        .text("paper", claims.iter().map(|claim| claim.paper))
-        .text("ours", claims.iter().map(|claim| claim.ours.as_str()))
-        .text("verdict", claims.iter().map(|claim| if claim.holds { "holds" } else { "does not hold" }))
-        .write(&path)?;
-    println!(
-        "wrote {}: {} of {} claims hold",
-        path.display(),
-        claims.iter().filter(|claim| claim.holds).count(),
-        claims.len()
-    );
-    Ok(())
+    #[test]
+    fn the_manual_and_the_committed_tables_agree() {
+        let project = tempfile::tempdir().unwrap();
+        let (original, copy) = (project_figures(), project.path().join("figures"));
+        let files = ["claims.csv", "paper/claims.csv", PAGE];
+        for file in files {
+            std::fs::create_dir_all(copy.join(file).parent().unwrap()).unwrap();
+            std::fs::copy(original.join(file), copy.join(file)).unwrap();
+        }
+        assert_ne!(table::read(&copy), []);
+        set_side_by_side(&copy).unwrap();
+        for file in files {
+            let [before, after] = [&original, &copy].map(|folder| std::fs::read_to_string(folder.join(file)).unwrap());
+            assert!(before.lines().eq(after.lines()), "{file} is stale: run reproduce_all");
+        }
+    }
 }

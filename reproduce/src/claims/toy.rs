@@ -1,14 +1,29 @@
 //! The claims about the toy model.
 
 use gasnitrom::Method::{self, GasNiTrom, GasOpInf, NiTrom, OpInf, PodGalerkin};
+use rayon::prelude::*;
 
-use super::{Claim, OBLIQUE, ORTHOGONAL, best, fate, list};
+use super::claim::{Claim, OBLIQUE, ORTHOGONAL, best, fate, list};
 use crate::experiment::{TOY_AMPLITUDES, ToyStudy};
 use crate::toy::TRAINING_END;
 use crate::{Lab, Result};
 
-pub(super) fn claims(lab: &Lab) -> Result<Vec<Claim>> {
-    let study = ToyStudy::new(lab)?;
+const PERTURBED_RUNS: usize = 20;
+
+/// The claims on figures 1 and 2, each with a count of the perturbed runs in which it holds.
+pub(crate) fn of_toy(lab: &Lab) -> Result<Vec<Claim>> {
+    let runs: Vec<Vec<Claim>> = (0..if lab.quick { 2 } else { PERTURBED_RUNS })
+        .into_par_iter()
+        .map(|seed| judge(&ToyStudy::perturbed(lab, seed as u64)?))
+        .collect::<Result<_>>()?;
+    let mut claims = judge(&ToyStudy::new(lab)?)?;
+    for (index, claim) in claims.iter_mut().enumerate() {
+        claim.perturbed = format!("{} of {}", runs.iter().filter(|run| run[index].holds).count(), runs.len());
+    }
+    Ok(claims)
+}
+
+fn judge(study: &ToyStudy) -> Result<Vec<Claim>> {
     let (errors, low, high) =
         (study.step_errors()?, study.sinusoid_outputs(TOY_AMPLITUDES[0])?, study.sinusoid_outputs(TOY_AMPLITUDES[1])?);
     let within = |method: Method| errors.mean(method, |time| time <= TRAINING_END);

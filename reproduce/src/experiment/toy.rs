@@ -18,9 +18,13 @@ use crate::{Lab, Result, toy};
 pub(crate) const TOY_AMPLITUDES: [f64; 2] = [0.45, 0.65];
 const TEST_SEED: u64 = 1;
 const TEST_END: f64 = 30.0;
+/// The largest relative change to a snapshot in a perturbed run: far above rounding, and far below any model's error.
+const PERTURBATION: f64 = 1e-6;
 
 struct Setup {
     data: Dataset,
+    /// The seed with which the data were perturbed, if they were.
+    seed: Option<u64>,
     recipe: RecipeName,
     quick: bool,
 }
@@ -50,11 +54,11 @@ impl Setup {
 
 impl Study for Setup {
     fn name(&self) -> &'static str {
-        "toy"
+        if self.seed.is_some() { "perturbed_toy" } else { "toy" }
     }
 
     fn key(&self) -> String {
-        self.name().to_owned()
+        self.seed.map_or(self.name().to_owned(), |seed| format!("{} {PERTURBATION} {seed}", self.name()))
     }
 
     fn data(&self) -> &Dataset {
@@ -104,7 +108,18 @@ fn times(per_unit: u16) -> Vec<f64> {
 
 impl ToyStudy {
     pub fn new(lab: &Lab) -> Result<Self> {
-        let setup = Setup { data: toy::training_data()?, recipe: lab.recipe, quick: lab.quick };
+        Self::train(lab, toy::training_data()?, None)
+    }
+
+    /// The study on slightly different snapshots, which shows how much of a result is chance. Its tests are the same.
+    pub fn perturbed(lab: &Lab, seed: u64) -> Result<Self> {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let perturb = |value: f64| value * (1.0 + random.random_range(-PERTURBATION..PERTURBATION));
+        Self::train(lab, toy::altered_training_data(perturb)?, Some(seed))
+    }
+
+    fn train(lab: &Lab, data: Dataset, seed: Option<u64>) -> Result<Self> {
+        let setup = Setup { data, seed, recipe: lab.recipe, quick: lab.quick };
         Ok(Self {
             system: toy::system()?,
             models: train_all(lab, &setup)?,

@@ -97,7 +97,7 @@ fn train(lab: &Lab, study: &impl Study, method: Method, earlier: &[&Trained]) ->
     // Always the file's own numbers, so that a second run gives the same tables as the first.
     let model = Model::load(&path)?;
     let folder = lab.folder.join("models");
-    crate::lab::create_folder(&folder)?;
+    crate::folder::create_folder(&folder)?;
     study.export(&model)?.save(folder.join(format!("{name}.npz")))?;
     Ok(Trained { method, model, key })
 }

@@ -44,10 +44,11 @@ pub fn figure3(lab: &Lab) -> Result<()> {
         VORTICITY_LIMIT,
     );
 
+    // The energies span four decades. Over β², those of a linear system would be one curve.
     let impulses = || TRAINING_IMPULSES.into_iter().zip(&data.training);
     let mut energy = LinePlot::default();
     (energy.title, energy.x_label, energy.y_label) =
-        ("(b) training impulses".to_owned(), "time t".to_owned(), "energy ‖q‖²".to_owned());
+        ("(b) training impulses of size β".to_owned(), "time t".to_owned(), "scaled energy ‖q‖² / β²".to_owned());
     energy.x_range = Some(0.0..40.0);
     for ((size, response), colour) in impulses().zip(COLOURS) {
         let stroke = Stroke { colour, dash: if size < 0.0 { Dash::Short } else { Dash::Solid }, width: 1.8 };
@@ -55,7 +56,7 @@ pub fn figure3(lab: &Lab) -> Result<()> {
             format!("β = {size}").replace('-', "−"),
             stroke,
             &times,
-            response.energy.iter().copied(),
+            response.energy.iter().map(|energy| energy / (size * size)),
         ));
     }
     let mut chart =

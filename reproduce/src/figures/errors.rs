@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use gasnitrom::report::{Chart, Panel, Scale, Table};
 
-use super::style::{blow_up_note, name, plot, repeated, tidy};
+use super::style::{blow_up_note, plot, repeated, tidy};
 use crate::experiment::{CavityStudy, Comparison, Impulses, Size};
+use crate::names::name;
 use crate::{Lab, Result};
 
 const END: f64 = 40.0;

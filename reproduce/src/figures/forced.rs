@@ -5,9 +5,10 @@ use gasnitrom::report::{Chart, Panel, Table};
 use ndarray::{Array2, s};
 
 use super::base_flow::{vorticity_columns, vorticity_plot};
-use super::style::{blow_up_note, label, name, plot, repeated, tidy};
+use super::style::{blow_up_note, plot, repeated, tidy};
 use crate::cavity::Sinusoid;
 use crate::experiment::{CavityStudy, Comparison, FIELD_TIME, FREQUENCIES, ForcedCase, Size};
+use crate::names::{label, name};
 use crate::{Lab, Result};
 
 const END: f64 = 40.0;

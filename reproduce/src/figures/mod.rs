@@ -9,13 +9,15 @@ mod toy;
 pub use self::base_flow::figure3;
 pub use self::errors::{figure4, figure5, figure8};
 pub use self::forced::{figure6, figure7, figure9, figure10};
-pub(crate) use self::style::label;
 pub use self::toy::{figure1, figure2};
-use crate::{Lab, Result};
+use crate::{Lab, Result, claims};
 
-/// Every figure, then the table of claims.
+/// Every figure and every claim, one study after another, so that an interrupted run keeps those it finished.
 pub fn all(lab: &Lab) -> Result<()> {
-    let figures = [figure1, figure2, figure3, figure4, figure5, figure6, figure7, figure8, figure9, figure10];
-    figures.into_iter().try_for_each(|figure| figure(lab))?;
-    crate::claims::publish(lab)
+    [figure1, figure2].into_iter().try_for_each(|figure| figure(lab))?;
+    claims::publish(lab, claims::of_toy(lab)?)?;
+    [figure3, figure4, figure5, figure6, figure7].into_iter().try_for_each(|figure| figure(lab))?;
+    claims::publish(lab, claims::of_large_cavity(lab)?)?;
+    [figure8, figure9, figure10].into_iter().try_for_each(|figure| figure(lab))?;
+    claims::publish(lab, claims::of_small_cavity(lab)?)
 }

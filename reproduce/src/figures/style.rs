@@ -4,23 +4,7 @@ use gasnitrom::Method;
 use gasnitrom::report::{Colour, Curve, Dash, LinePlot, Stroke, Table};
 
 use crate::experiment::{Comparison, Series};
-
-pub(crate) fn label(source: Option<Method>) -> &'static str {
-    match source {
-        None => "Truth",
-        Some(Method::PodGalerkin) => "POD-Galerkin",
-        Some(Method::OpInf) => "OpInf",
-        Some(Method::GasOpInf) => "GasOpInf",
-        Some(Method::NiTrom) => "NiTROM",
-        Some(Method::GasNiTrom) => "GasNiTROM",
-        Some(other) => other.name(),
-    }
-}
-
-/// The spelling in tables.
-pub(super) fn name(source: Option<Method>) -> &'static str {
-    source.map_or("truth", Method::name)
-}
+use crate::names::{label, name};
 
 fn stroke(source: Option<Method>) -> Stroke {
     let (colour, dash, width) = match source {
