@@ -3,10 +3,12 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use polars_core::prelude::{Column, DataFrame};
+use polars_core::prelude::{Column, CompatLevel, DataFrame, PolarsResult, SchemaExt};
 use polars_io::SerWriter;
 use polars_io::csv::write::CsvWriter;
-use polars_io::parquet::write::ParquetWriter;
+use polars_parquet::write::{
+    CompressionOptions, Encoding, FileWriter, StatisticsOptions, Version, WriteOptions, row_group_iter,
+};
 
 use crate::atomic::write_atomically;
 use crate::data::format::extension;
@@ -31,6 +33,22 @@ pub struct Table {
 /// Text that a spreadsheet will show and not run. The reader removes the apostrophe again.
 fn guarded(text: &str) -> String {
     if looks_like_formula(text) && !is_number(text) { format!("'{text}") } else { text.to_owned() }
+}
+
+fn write_parquet(frame: &DataFrame, file: impl Write) -> PolarsResult<()> {
+    let options = WriteOptions {
+        statistics: StatisticsOptions::default(),
+        version: Version::V1,
+        compression: CompressionOptions::Zstd(None),
+        data_page_size: None,
+    };
+    let mut writer = FileWriter::try_new(file, frame.schema().to_arrow(CompatLevel::newest()), options)?;
+    for batch in frame.iter_chunks(CompatLevel::newest(), false).filter(|batch| !batch.is_empty()) {
+        let fields = writer.parquet_schema().fields().to_vec();
+        let encodings = fields.iter().map(|_| vec![Encoding::Plain]).collect();
+        writer.write(batch.len() as u64, row_group_iter(batch, encodings, fields, options))?;
+    }
+    writer.end(None).map(drop)
 }
 
 impl Table {
@@ -67,7 +85,7 @@ impl Table {
             self.frame(if kind == "parquet" { str::to_owned } else { guarded }).map_err(|error| error.in_file(path))?;
         write_atomically(path, |file| {
             let separator = match kind.as_str() {
-                "parquet" => return ParquetWriter::new(file).finish(&mut frame).map(drop).map_err(io::Error::other),
+                "parquet" => return write_parquet(&frame, file).map_err(io::Error::other),
                 "tsv" | "tab" => b'\t',
                 "txt" | "dat" => file.write_all(b"# ").map(|()| b' ')?,
                 _ => b',',
