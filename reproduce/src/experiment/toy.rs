@@ -87,6 +87,10 @@ impl Study for Setup {
     fn export(&self, model: &Model) -> Result<Model> {
         Ok(model.clone())
     }
+
+    fn is_shown(&self) -> bool {
+        self.seed.is_none()
+    }
 }
 
 pub(crate) struct ToyStudy {

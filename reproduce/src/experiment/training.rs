@@ -4,9 +4,10 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use gasnitrom::report::Meter;
-use gasnitrom::{Dataset, ErrorKind, FitOptions, Method, Model, Optimizer, Stage, Start, Windows};
+use gasnitrom::{Dataset, ErrorKind, FitOptions, FitReport, Method, Model, Optimizer, Stage, Start, Windows};
 
 use crate::cache::discard;
+use crate::folder::create_folder;
 use crate::{Lab, Result};
 
 #[derive(Clone)]
@@ -28,6 +29,10 @@ pub(super) trait Study: Sync {
     fn options(&self, method: Method, earlier: &[&Trained]) -> FitOptions;
     /// The model as it is saved for users.
     fn export(&self, model: &Model) -> Result<Model>;
+    /// Whether figures show its models. Otherwise they are neither saved for users nor announced.
+    fn is_shown(&self) -> bool {
+        true
+    }
 }
 
 /// A stage that forecasts from each trajectory's first state alone, as the paper's cost does.
@@ -43,6 +48,20 @@ pub(super) fn starts_from(earlier: &[&Trained], methods: &[Method]) -> Vec<Start
         .filter(|trained| methods.contains(&trained.method))
         .map(|trained| Start::Model(Box::new(trained.model.clone())))
         .collect()
+}
+
+fn announce(name: &str, report: &FitReport) {
+    eprintln!(
+        "{name}: {:.1} s, {} gradients, {:.0}% overhead, cost {:.3e} ({:.3e} with halved steps), penalty {:.1e}, {} sub-steps, start: {}",
+        report.seconds,
+        report.gradients,
+        100.0 * report.overhead,
+        report.cost,
+        report.cost_with_halved_steps,
+        report.penalty,
+        report.substeps,
+        report.start,
+    );
 }
 
 fn train(lab: &Lab, study: &impl Study, method: Method, earlier: &[&Trained]) -> Result<Trained> {
@@ -79,26 +98,19 @@ fn train(lab: &Lab, study: &impl Study, method: Method, earlier: &[&Trained]) ->
             fit => fit?,
         };
         drop(options);
-        let report = &fit.report;
-        eprintln!(
-            "{name}: {:.1} s, {} gradients, {:.0}% overhead, cost {:.3e} ({:.3e} with halved steps), penalty {:.1e}, {} sub-steps, start: {}",
-            report.seconds,
-            report.gradients,
-            100.0 * report.overhead,
-            report.cost,
-            report.cost_with_halved_steps,
-            report.penalty,
-            report.substeps,
-            report.start,
-        );
+        if study.is_shown() {
+            announce(&name, &fit.report);
+        }
         fit.model.save(&path)?;
         discard(&checkpoint);
     }
     // Always the file's own numbers, so that a second run gives the same tables as the first.
     let model = Model::load(&path)?;
-    let folder = lab.folder.join("models");
-    crate::folder::create_folder(&folder)?;
-    study.export(&model)?.save(folder.join(format!("{name}.npz")))?;
+    if study.is_shown() {
+        let folder = lab.folder.join("models");
+        create_folder(&folder)?;
+        study.export(&model)?.save(folder.join(format!("{name}.npz")))?;
+    }
     Ok(Trained { method, model, key })
 }
 
