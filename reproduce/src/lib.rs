@@ -9,6 +9,7 @@ pub mod figures;
 mod folder;
 mod lab;
 mod names;
+mod progress;
 pub mod toy;
 
 use std::process::ExitCode;

@@ -34,6 +34,7 @@ pub(crate) fn of_small_cavity(lab: &Lab) -> Result<Vec<Claim>> {
     let strongest = forced.last().ok_or(NO_CASES)?;
     let others = [PodGalerkin, OpInf, GasOpInf, GasNiTrom];
     Ok(vec![
+        settles_near_truth(9, &forced, strongest.sinusoid.amplitude, "nearly correct"),
         never_worse(9, &forced),
         nitrom_blows_up(9, strongest),
         Claim::new(
@@ -118,34 +119,42 @@ fn impulse_claims(study: &CavityStudy<'_>) -> Result<Vec<Claim>> {
     ])
 }
 
-fn forced_claims(cases: &[ForcedCase]) -> Vec<Claim> {
-    let [low, high] = Size::Large
-        .amplitudes()
-        .map(|amplitude| cases.iter().filter(|case| case.sinusoid.amplitude == amplitude).collect::<Vec<_>>());
-    let settled = |method: Method| {
-        let share = |case: &&ForcedCase| {
-            case.energy.mean(method, |time| time >= SETTLED) / case.energy.mean(None, |time| time >= SETTLED)
-        };
-        low.iter().map(share).collect::<Vec<f64>>()
+fn at_amplitude(cases: &[ForcedCase], amplitude: f64) -> impl Iterator<Item = &ForcedCase> {
+    cases.iter().filter(move |case| case.sinusoid.amplitude == amplitude)
+}
+
+/// A method's settled energy over the true one, at each frequency.
+fn settled(cases: &[ForcedCase], amplitude: f64, method: Method) -> Vec<f64> {
+    let share = |case: &ForcedCase| {
+        case.energy.mean(method, |time| time >= SETTLED) / case.energy.mean(None, |time| time >= SETTLED)
     };
-    let shares =
-        |method: Method| settled(method).iter().map(|share| format!("{share:.2}")).collect::<Vec<_>>().join(" / ");
+    at_amplitude(cases, amplitude).map(share).collect()
+}
+
+fn spelled(shares: &[f64]) -> String {
+    shares.iter().map(|share| format!("{share:.2}")).collect::<Vec<_>>().join(" / ")
+}
+
+fn settles_near_truth(figure: u8, cases: &[ForcedCase], amplitude: f64, paper: &str) -> Claim {
+    let shares = settled(cases, amplitude, GasNiTrom);
+    let statement =
+        format!("At a = {amplitude} GasNiTROM settles near the true energy (within a factor of 2, for k = 1 / 2 / 4)");
+    Claim::new(figure, statement, paper, spelled(&shares), shares.iter().all(|share| (0.5..=2.0).contains(share)))
+}
+
+fn forced_claims(cases: &[ForcedCase]) -> Vec<Claim> {
+    let [low, high] = Size::Large.amplitudes();
+    let strong: Vec<&ForcedCase> = at_amplitude(cases, high).collect();
     let mean_distance =
-        |method: Method| high.iter().map(|case| case.energy.distance(method)).sum::<f64>() / high.len() as f64;
+        |method: Method| strong.iter().map(|case| case.energy.distance(method)).sum::<f64>() / strong.len() as f64;
     vec![
-        Claim::new(
-            6,
-            "At a = 0.1 GasNiTROM settles near the true energy (within a factor of 2, for k = 1 / 2 / 4)",
-            "meaningful amplitude",
-            shares(GasNiTrom),
-            settled(GasNiTrom).iter().all(|share| (0.5..=2.0).contains(share)),
-        ),
+        settles_near_truth(6, cases, low, "meaningful amplitude"),
         Claim::new(
             6,
             "At a = 0.1 the orthogonal projections settle much lower (under half the true energy, for k = 1 / 2 / 4)",
             "much lower",
-            list(&ORTHOGONAL, shares),
-            ORTHOGONAL.iter().flat_map(|&method| settled(method)).all(|share| share < 0.5),
+            list(&ORTHOGONAL, |method| spelled(&settled(cases, low, method))),
+            ORTHOGONAL.iter().flat_map(|&method| settled(cases, low, method)).all(|share| share < 0.5),
         ),
         Claim::new(
             6,

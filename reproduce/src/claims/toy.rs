@@ -1,21 +1,22 @@
 //! The claims about the toy model.
 
 use gasnitrom::Method::{self, GasNiTrom, GasOpInf, NiTrom, OpInf, PodGalerkin};
-use rayon::prelude::*;
 
 use super::claim::{Claim, OBLIQUE, ORTHOGONAL, best, fate, list};
 use crate::experiment::{TOY_AMPLITUDES, ToyStudy};
+use crate::progress::with_progress;
 use crate::toy::TRAINING_END;
 use crate::{Lab, Result};
 
-const PERTURBED_RUNS: usize = 20;
+const PERTURBED_RUNS: u64 = 20;
 
 /// The claims on figures 1 and 2, each with a count of the perturbed runs in which it holds.
 pub(crate) fn of_toy(lab: &Lab) -> Result<Vec<Claim>> {
-    let runs: Vec<Vec<Claim>> = (0..if lab.quick { 2 } else { PERTURBED_RUNS })
-        .into_par_iter()
-        .map(|seed| judge(&ToyStudy::perturbed(lab, seed as u64)?))
-        .collect::<Result<_>>()?;
+    let seeds: Vec<u64> = (0..if lab.quick { 2 } else { PERTURBED_RUNS }).collect();
+    let runs = with_progress("toy", "repeating on perturbed data", &seeds, |&seed, show| {
+        show();
+        judge(&ToyStudy::perturbed(lab, seed)?)
+    })?;
     let mut claims = judge(&ToyStudy::new(lab)?)?;
     for (index, claim) in claims.iter_mut().enumerate() {
         claim.perturbed = format!("{} of {}", runs.iter().filter(|run| run[index].holds).count(), runs.len());

@@ -1,16 +1,15 @@
 //! The cavity's simulations, reduced to their leading POD modes.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use gasnitrom::report::Meter;
 use gasnitrom::{Dataset, Pod, Trajectory};
 use ndarray::{Array1, Array2, Axis, s};
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rayon::prelude::*;
 
 use crate::cavity::{Cavity, Excitation, Grid, steady_flow};
+use crate::progress::with_progress;
 use crate::{Lab, Result};
 
 pub(crate) const TRAINING_IMPULSES: [f64; 7] = [-1.0, -0.25, -0.05, 0.01, 0.05, 0.25, 1.0];
@@ -62,21 +61,6 @@ pub(super) fn energy(states: &Array2<f64>) -> Array1<f64> {
     states.map_axis(Axis(1), |state| state.dot(&state))
 }
 
-/// Maps items in parallel under a progress bar, which appears only if some take time.
-pub(super) fn with_progress<I: Sync, T: Send>(
-    phase: &str,
-    items: &[I],
-    work: impl Fn(&I, &dyn Fn()) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    let (meter, done) = (Meter::new("cavity"), AtomicUsize::new(0));
-    let show = || meter.update(phase, done.load(Ordering::Relaxed) as f64 / items.len() as f64, None);
-    items
-        .par_iter()
-        .with_max_len(1)
-        .map(|item| work(item, &show).inspect(|_| _ = done.fetch_add(1, Ordering::Relaxed)))
-        .collect()
-}
-
 impl CavityData {
     pub fn new(lab: &Lab) -> Result<Self> {
         let resolution = match lab.quick {
@@ -125,7 +109,7 @@ impl CavityData {
         if matches!(impulses, Impulses::Training) {
             return Ok(self.training.clone());
         }
-        with_progress("simulating test impulses", &Self::sizes(lab, impulses), |&size, show| {
+        with_progress("cavity", "simulating test impulses", &Self::sizes(lab, impulses), |&size, show| {
             let [coordinates, energy] = lab.cache.arrays("impulse", &(self.resolution, size), || {
                 show();
                 let states = self.cavity.simulate(Excitation::Impulse(size), SNAPSHOTS, INTERVAL);
@@ -139,10 +123,11 @@ impl CavityData {
 /// Simulates the training impulses and keeps the modes, their captured energy, and each snapshot's
 /// coordinates, derivatives and energy.
 fn reduce(cavity: &Cavity, count: usize) -> Result<[Array2<f64>; 5]> {
-    let data = Dataset::new(with_progress("simulating training impulses", &TRAINING_IMPULSES, |&size, show| {
-        show();
-        Ok(Trajectory::new(CavityData::times(), cavity.simulate(Excitation::Impulse(size), SNAPSHOTS, INTERVAL))?)
-    })?)?;
+    let data =
+        Dataset::new(with_progress("cavity", "simulating training impulses", &TRAINING_IMPULSES, |&size, show| {
+            show();
+            Ok(Trajectory::new(CavityData::times(), cavity.simulate(Excitation::Impulse(size), SNAPSHOTS, INTERVAL))?)
+        })?)?;
     let meter = Meter::new("cavity");
     meter.update("finding POD modes", 0.0, None);
     let Pod { modes, captured, .. } = Pod::new(&data, count)?;

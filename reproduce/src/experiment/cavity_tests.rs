@@ -4,11 +4,12 @@ use gasnitrom::Input;
 use ndarray::{Array1, Array2, Axis, s};
 use rayon::prelude::*;
 
-use super::cavity_data::{CavityData, INTERVAL, Impulses, Response, SNAPSHOTS, energy, with_progress};
+use super::cavity_data::{CavityData, INTERVAL, Impulses, Response, SNAPSHOTS, energy};
 use super::training::Trained;
 use super::{CavityStudy, Comparison, Series};
 use crate::Result;
 use crate::cavity::{Excitation, Sinusoid};
+use crate::progress::with_progress;
 
 pub(crate) const FREQUENCIES: [f64; 3] = [1.0, 2.0, 4.0];
 /// The time of the paper's vorticity snapshots.
@@ -37,7 +38,7 @@ impl CavityStudy<'_> {
     /// The paper's e(t) for every model.
     pub fn impulse_errors(&self, impulses: Impulses) -> Result<Comparison> {
         let (responses, sizes) = (self.data.responses(self.lab, impulses)?, CavityData::sizes(self.lab, impulses));
-        let series = with_progress("forecasting", &self.models, |trained, show| {
+        let series = with_progress("cavity", "forecasting", &self.models, |trained, show| {
             let arrays = self.lab.cache.arrays("impulse_errors", &(&trained.key, &sizes), || {
                 show();
                 let runs =
@@ -55,7 +56,7 @@ impl CavityStudy<'_> {
             .iter()
             .flat_map(|&frequency| self.size.amplitudes().map(|amplitude| Sinusoid { amplitude, frequency }))
             .collect();
-        with_progress("simulating sinusoids", &sinusoids, |&sinusoid, show| self.forced_case(sinusoid, show))
+        with_progress("cavity", "simulating sinusoids", &sinusoids, |&sinusoid, show| self.forced_case(sinusoid, show))
     }
 
     fn forced_case(&self, sinusoid: Sinusoid, show: &dyn Fn()) -> Result<ForcedCase> {

@@ -81,14 +81,16 @@ fn train(lab: &Lab, study: &impl Study, method: Method, earlier: &[&Trained]) ->
     let name = format!("{}_{method}", study.name());
     let (path, checkpoint) = (lab.cache.path(&name, &key, "npz"), lab.cache.path(&name, &key, "checkpoint.npz"));
     if Model::load(&path).is_err() {
-        let meter = Meter::new(&name);
         options.execution.backend = Some(lab.backend.clone());
         options.execution.resume = checkpoint.exists();
         options.execution.checkpoint = Some(checkpoint.clone());
-        options.execution.observer = Some(Arc::new(move |progress| {
-            meter.update(progress.phase, progress.fraction, progress.cost);
-            ControlFlow::Continue(())
-        }));
+        if study.is_shown() {
+            let meter = Meter::new(&name);
+            options.execution.observer = Some(Arc::new(move |progress| {
+                meter.update(progress.phase, progress.fraction, progress.cost);
+                ControlFlow::Continue(())
+            }));
+        }
         let fit = match gasnitrom::fit(study.data(), &options) {
             // A checkpoint that is damaged or stale is no loss: the fit starts again.
             Err(error) if error.file() == Some(&checkpoint) && error.kind() != ErrorKind::Io => {
