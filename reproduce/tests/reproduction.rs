@@ -203,9 +203,9 @@ fn a_quick_run_writes_everything_and_repeats_exactly() {
     }
     let claims = String::from_utf8(read("claims.csv".into())).unwrap();
     assert!(claims.starts_with("figure,claim,paper,ours,verdict,") && claims.lines().count() > 20);
-    for row in claims.lines().skip(1) {
-        let is_toy = row.starts_with("1,") || row.starts_with("2,");
-        assert!(row.contains(" of 2,") == is_toy && row.contains(",not run,"), "{row}");
+    for row in csv::Reader::from_reader(claims.as_bytes()).records().map(Result::unwrap) {
+        let (is_toy, perturbed, published) = (["1", "2"].contains(&&row[0]), &row[5], &row[7]);
+        assert!(perturbed.ends_with(" of 2") == is_toy && published == "not run", "{row:?}");
     }
     for (study, method) in ["toy", "cavity50", "cavity30"]
         .into_iter()
