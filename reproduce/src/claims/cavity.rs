@@ -176,11 +176,13 @@ fn never_worse(figure: u8, cases: &[ForcedCase]) -> Claim {
 
 fn nitrom_blows_up(figure: u8, case: &ForcedCase) -> Claim {
     let blow_up = case.energy.of(NiTrom).first_blow_up();
+    // A model can grow without bound and still be finite at the end.
+    let excess = case.energy.of(NiTrom).peak() / case.energy.of(None).peak();
     Claim::new(
         figure,
         format!("NiTROM blows up at a = {}, k = 4", case.sinusoid.amplitude),
         "blows up",
-        fate(blow_up),
+        if blow_up.is_some() { fate(blow_up) } else { format!("finite, at up to {excess:.1e} times the true peak") },
         blow_up.is_some(),
     )
 }
