@@ -53,7 +53,8 @@ def test_a_model_without_its_data_shows_what_it_can(model, tmp_path):
 
 
 def test_a_notebook_shows_progress_and_then_the_page():
-    cell = "from systems import *\ngasnitrom.fit([simulate(start) for start in STARTS], t=TIMES, rank=3)"
+    # The sub-steps make the fit outlast the first looks at its progress, a tenth of a second apart.
+    cell = "from systems import *\ngasnitrom.fit([simulate(start) for start in STARTS], t=TIMES, rank=2, substeps=100)"
     notebook, updates = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell)]), []
 
     class Client(nbclient.NotebookClient):
