@@ -56,9 +56,12 @@ def fit(
 
     Args:
         data: One run or a list of them. A run is an array with a row for each time, a DataFrame, a mapping of names
-            to arrays, or the path of a file or folder. A large array is read in blocks, and not copied.
+            to arrays, or the path of a file or folder. A large array, memmap or h5py dataset is read in blocks;
+            a DataFrame is copied, and read as its CSV file would be. A three-way array is a stack of runs if its
+            second axis matches `t`, and a field if its first does.
         t: The times, for all runs or as a list with those of each; or the name of their column.
-        inputs: Likewise the inputs: a row for each time, a function of time, or the names of columns.
+        inputs: Likewise the inputs: a row for each time, a function of time, or the names of columns. A function
+            must be smooth, and is called from other threads.
         parameters: What is constant within a run: a value for each run, a mapping of names to those, or names.
         time_budget: The seconds to share among the stages of training.
         checkpoint: A file to keep finished stages in.

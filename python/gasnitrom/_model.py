@@ -287,6 +287,7 @@ class Model:
         """The same model as an `opinf.ROM`, whose arrays have a column for each time.
 
         A model with parameters needs their values. One with a history or a quadratic decoder is refused.
+        The oblique basis can be pickled, but not saved as HDF5.
         """
         if self.history > 1 or self.curvature is not None:
             part, option = ("a history", "history") if self.history > 1 else ("a quadratic decoder", "decoder")
@@ -335,6 +336,7 @@ def load(path: Path) -> Model:
 def from_opinf(rom: Any) -> Model:
     """The model of a fitted, continuous `opinf.ROM` or `opinf.models.ContinuousModel`.
 
+    It may have c, A, H, G and B, a linear basis, shifts and scalings.
     It has no certificate. To stabilise and refine it, pass it to `fit` as `start`.
     """
     return Model(_native.Model(importlib.import_module("._opinf", __package__).arrays_of(rom)))

@@ -1,6 +1,7 @@
 //! The leading POD modes of normalised snapshots, and coordinates in them.
 //!
 //! For a large state the modes stay combinations of the snapshots, so that each use of them is a pass over those.
+//! The coordinates have the same bits on any number of ranks, so a checkpoint resumes on any number.
 
 use std::ops::Range;
 use std::sync::OnceLock;

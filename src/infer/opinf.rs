@@ -1,4 +1,6 @@
 //! Operator Inference: least squares on time derivatives, with a ridge on the nonlinear terms alone.
+//!
+//! The ridge weighs the coefficients of distinct products, where the other methods weigh ‖H‖² and ‖G‖².
 
 use ndarray::{Array2, ArrayRef2, Axis, s};
 

@@ -11,7 +11,8 @@ use crate::tensors::matrix_to_host;
 
 /// A nonlinear output y = h(x), written on Burn tensors. Each row is one state.
 ///
-/// [`GradientCheck`](crate::GradientCheck) tells whether `pull_back` matches `apply`.
+/// [`GradientCheck`](crate::GradientCheck) tells whether `pull_back` matches `apply`. Here and in a
+/// [`Penalty`](crate::Penalty), multiply by a reciprocal rather than divide by a scalar, whose derivative Burn takes in f32.
 pub trait OutputMap: Send + Sync {
     /// The outputs, with shape (rows, outputs), of states with shape (rows, states).
     fn apply(&self, states: Tensor<2>) -> Tensor<2>;

@@ -1,4 +1,7 @@
 //! Forecasts of the held-out data, and their errors against the data's variation.
+//!
+//! Each run is forecast from its first state. If no candidate comes within 0.2 of a record that keeps
+//! moving, as in chaos, they are compared by forecasts of six turnovers, or twelve with noise.
 
 use std::ops::Range;
 use std::sync::Arc;

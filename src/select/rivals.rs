@@ -1,7 +1,8 @@
 //! Training several candidates side by side: on threads and, with several ranks, on groups of those.
 //!
 //! Candidates need nothing of each other, so they are dealt out first. Only the ranks that share a
-//! candidate divide its forecasts, and sum them in every iteration.
+//! candidate divide its forecasts, and sum them in every iteration. Direct fits and held-out scores
+//! are repeated on every rank.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -1,6 +1,19 @@
 //! The automatic fit: make candidates on part of the data, choose one on the rest, and refit it to all.
 //!
 //! Cheap candidates come first. Dearer ones are made only while the best so far leaves room for them.
+//!
+//! | Candidate | How it is made |
+//! |---|---|
+//! | Linear | OpInf without H, as it is and trained |
+//! | Direct | OpInf with 33 ridges, made stable by clipping and by a Lyapunov metric, and refitted by GasOpInf |
+//! | Trained | The best start, after each horizon |
+//! | Balanced | The same from a basis that regresses coming snapshots on the present one |
+//! | Weaker forms | A learned equilibrium, then trapping, if a constant term promises a gain |
+//! | Shaken | If only long forecasts fail: from moved first states, which makes a thin orbit attracting |
+//! | Other penalties | From a hundredth of the cost, by factors of ten while that helps |
+//! | Unconstrained | Only for the verdict |
+//!
+//! The refit is kept only if it does no worse on the held-out part.
 
 use super::Outcome;
 use super::candidate::{Candidate, Contest, EXACT, IMPROVEMENT, Source, best, leader, reach};

@@ -1,5 +1,7 @@
 //! The checkpoint: the result of each piece of work that a fit has done.
 //!
+//! It is an `.npz` of `checkpoint_version`, a JSON `index`, and the arrays of each entry.
+//!
 //! A fit is deterministic, so resuming is running it again with each piece taken from its entry.
 //! The checkpoint as a whole is tied to the user's data and settings. Each entry is also tied to the
 //! exact numbers that its work began with, so where another machine or release rounds differently,

@@ -166,9 +166,8 @@ fn a_time_budget_ends_the_search_with_a_model() {
 /// The snippets are taken from the manual itself.
 #[test]
 #[ignore = "needs Python with NumPy and SciPy, named in GASNITROM_PYTHON"]
-fn the_manuals_numpy_snippet_runs_and_certifies_every_term() {
-    let blocks = include_str!("../../docs/model-file.md").split("```python\n").skip(1);
-    let snippets: String = blocks.map(|block| block.split("```").next().unwrap()).collect();
+fn the_longer_numpy_snippet_runs_and_certifies_every_term() {
+    let example = include_str!("../../examples/run_model.py");
     let curved = Folder::new();
     [("fit.csv", 1.2), ("new.csv", 0.9)]
         .into_iter()
@@ -183,7 +182,7 @@ fn the_manuals_numpy_snippet_runs_and_certifies_every_term() {
 m = dict(np.load('model.npz'))
 given, table = (np.loadtxt(name, delimiter=',', skiprows=1) for name in ('new.csv', 'forecast.csv'))
 n = len(m['offset'])
-found = forecast_any('model.npz', given[:, 1:1 + n], given[:, 0], lambda t: given[0, 1 + n:])
+found = forecast(m, given[:, 1:1 + n], given[:, 0], lambda t: given[0, 1 + n:])
 assert m['format_version'] == 2 and abs(found - table[:, 1:1 + n]).max() < 1e-5, abs(found - table[:, 1:1 + n]).max()
 assert is_certified(m) and not is_certified({**m, 'lyapunov': -m['lyapunov']})
 assert not is_certified({**m, 'G': -m['G']} if 'G' in m else {**m, 'A': -m['A']})
@@ -192,6 +191,6 @@ assert not is_certified({**m, 'G': -m['G']} if 'G' in m else {**m, 'A': -m['A']}
         succeed(&mut command(&folder, &format!("fit fit.csv {flags} -o model.npz")));
         succeed(&mut command(&folder, "predict model.npz new.csv -o forecast.csv"));
         let python = std::env::var("GASNITROM_PYTHON").unwrap();
-        succeed(Command::new(python).current_dir(folder.path("")).args(["-c", &format!("{snippets}{check}")]));
+        succeed(Command::new(python).current_dir(folder.path("")).args(["-c", &format!("{example}{check}")]));
     }
 }

@@ -142,6 +142,9 @@ impl Dataset {
     /// Formats are text tables, Parquet, `.npy`, `.npz` and `.mat`, each gzipped or not. The feature
     /// `hdf5` adds HDF5, NetCDF-4 and MATLAB v7.3, and `xlsx` adds workbooks. `.npy` and large HDF5
     /// snapshots stay on disk and are streamed when needed. [`account`](Self::account) tells what was read.
+    ///
+    /// HDF5 may use the gzip, LZF, LZ4, SZIP, shuffle, scale-offset and checksum filters, and NetCDF
+    /// fill values and packing.
     pub fn read<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>, options: &ReadOptions) -> Result<Self> {
         Self::read_from(paths.into_iter().map(Origin::from), options)
     }

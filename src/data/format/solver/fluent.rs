@@ -1,4 +1,6 @@
 //! Fluent's report files, whose header is a list such as `("Time Step" "cd" "flow-time")`.
+//!
+//! Time is `flow-time`, never the step count.
 
 use super::OPENING_LINES;
 use crate::data::ReadOptions;

@@ -1,4 +1,6 @@
 //! LabVIEW measurement files (`.lvm`): a header, then segments that may each have a header of their own.
+//!
+//! Time is `X_Value`, or comes from `X0` and `Delta_X`. Segments are joined.
 
 use super::OPENING_LINES;
 use crate::data::ReadOptions;

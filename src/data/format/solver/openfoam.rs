@@ -1,4 +1,6 @@
 //! OpenFOAM's probes and forces: a header of comments, then rows with vectors and tensors in brackets.
+//!
+//! Each component is a state, such as `forces_viscous_y`. A probe outside the mesh is left out.
 
 use crate::data::ReadOptions;
 use crate::data::format::columns::Columns;

@@ -1,4 +1,6 @@
 //! Several runs in one file of arrays: the rows of cell and struct arrays, numbered groups, or an axis of a batch.
+//!
+//! Cells are a list of alike runs, or have a row for each run, with columns named `runs{1}`, `runs{2}`.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 

@@ -1,0 +1,93 @@
+"""Runs and certifies any gasnitrom model file with NumPy and SciPy alone.
+
+    m = dict(np.load("model.npz"))
+    states = forecast(m, x, times) if is_certified(m) else None
+
+The names are those of docs/model-file.md.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.integrate import solve_ivp
+from scipy.optimize import least_squares
+
+Array = NDArray[np.float64]
+Model = Mapping[str, Array]
+
+
+class Operators(NamedTuple):
+    """The terms of dz/dt = c + A z + H:zz + G:zzz + B u."""
+
+    c: Array
+    A: Array
+    H: Array
+    G: Array
+    B: Array
+
+
+def operators(m: Model, values: Iterable[float]) -> Operators:
+    """The operators at these values of the parameters."""
+    ranges = m.get("parameters", np.empty((0, 3)))
+    distances = [value - (low + high) / 2 for value, (_, low, high) in zip(values, ranges, strict=True)]
+
+    def at(name: str) -> Array:
+        if name not in m:
+            return np.zeros([len(m["A"])] * 4)
+        return m[name] + sum(distance * m[f"{name}_{k}"] for k, distance in enumerate(distances, 1))
+
+    return Operators(*map(at, Operators._fields))
+
+
+def forecast(m: Model, x: Array, times: Array, u: Callable[[float], ArrayLike] = lambda t: []) -> Array:
+    """The states at `times`. `x` has a row for each snapshot, and needs only the first, or a history's first N."""
+    places = [int(row[0]) for row in m.get("parameters", np.empty((0, 3)))]
+    c, A, H, G, B = operators(m, np.asarray(u(times[0]))[places])
+
+    def rate(t: float, z: Array) -> Array:
+        return c + A @ z + H @ z @ z + G @ z @ z @ z + B @ np.asarray(u(t), dtype=np.float64)
+
+    def run(z0: Array, times: Array) -> Array:
+        z: Array = solve_ivp(rate, (times[0], times[-1]), z0, t_eval=times, rtol=1e-9, atol=1e-12).y.T
+        j, k = np.tril_indices(len(A))
+        return m["offset"] + z @ m["decoder"].T + ((z[:, j] * z[:, k]) @ m["curvature"].T if "curvature" in m else 0)
+
+    if "history" not in m:
+        return run(m["encoder"] @ (x[0] - m["offset"]), times)
+    n, root = int(m["history"]), np.linalg.cholesky(m["history_precision"]).T
+
+    def misfit(z: Array) -> Array:
+        return ((run(z, times[:n]) - x[:n]) * m["history_weights"]).ravel()
+
+    def with_prior(z: Array, noise: float) -> Array:
+        return np.concatenate([misfit(z), noise * root @ (z - m["history_mean"])])
+
+    z0 = m["history_mean"]
+    for _ in range(8):  # The prior counts by the noise that the fit leaves.
+        z0 = least_squares(with_prior, z0, args=(np.sqrt(np.mean(misfit(z0) ** 2)),)).x
+    return run(z0, times)
+
+
+def is_negative(matrix: Array) -> bool:
+    """Whether its quadratic form is negative definite."""
+    return bool(np.linalg.eigvalsh(matrix + matrix.T).max() < 0)
+
+
+def is_certified(m: Model) -> bool:
+    """Whether the checks of `gasnitrom inspect` hold."""
+    P, r = m["lyapunov"], len(m["A"])
+    j, k = np.tril_indices(r)
+    pairs = np.eye(r * r)[:, j * r + k] + np.eye(r * r)[:, k * r + j]
+
+    def holds(terms: Operators) -> bool:
+        if terms.G.any():
+            return is_negative(pairs.T @ np.tensordot(P, terms.G, 1).reshape(r * r, r * r) @ pairs)
+        PH = np.tensordot(P, terms.H + terms.H.transpose(0, 2, 1), 1)
+        energy = PH + PH.transpose(1, 0, 2) + PH.transpose(2, 1, 0)
+        return is_negative(P @ terms.A) and bool(np.linalg.norm(energy) <= 3e-10 * np.linalg.norm(PH))
+
+    corners = product(*(row[1:] for row in m.get("parameters", np.empty((0, 3)))))
+    return is_negative(-P) and all(holds(operators(m, corner)) for corner in corners)
