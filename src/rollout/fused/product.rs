@@ -18,32 +18,17 @@ const fn widest<S: Arithmetic>() -> usize {
     if S::REGISTERS >= 32 { 6 } else { 3 }
 }
 
+/// The levels in one turn of the innermost loop. Beside a narrow tile, its counting is a fifth of the instructions.
+const fn unrolled<S: Arithmetic>() -> usize {
+    if S::REGISTERS >= 32 { 1 } else { 4 }
+}
+
 /// The columns of vectors that are multiplied together.
 #[inline(always)]
 pub(super) fn panels<S: Arithmetic>(vectors: usize) -> impl Iterator<Item = Range<usize>> {
     let count = vectors.div_ceil(widest::<S>());
     let (width, wider) = (vectors / count, vectors % count);
     (0..count).map(move |panel| panel * width + panel.min(wider)..(panel + 1) * width + (panel + 1).min(wider))
-}
-
-/// The order in which a matrix of vectors is kept.
-#[derive(Clone, Copy)]
-pub(super) enum Storage {
-    /// Panel after panel, each with its rows in order.
-    Panels,
-    /// Whole rows in order, this many vectors apart.
-    Rows(usize),
-}
-
-impl Storage {
-    /// Where a panel of a matrix with this many rows starts, and how far apart its rows are.
-    #[inline(always)]
-    fn locate(self, rows: usize, panel: &Range<usize>) -> (usize, usize) {
-        match self {
-            Self::Panels => (panel.start * rows, panel.len()),
-            Self::Rows(stride) => (panel.start, stride),
-        }
-    }
 }
 
 pub(super) struct Product<'a, S: Arithmetic> {
@@ -53,8 +38,8 @@ pub(super) struct Product<'a, S: Arithmetic> {
     pub width: usize,
     pub scalars: &'a [S::Number],
     pub row_stride: usize,
+    /// Its [`panels`] one after another, each with its rows in order.
     pub matrix: &'a [S::Vector],
-    pub matrix_storage: Storage,
     pub out_stride: usize,
     /// Whether the product adds to its output, or overwrites it.
     pub accumulates: bool,
@@ -99,9 +84,10 @@ impl<S: Arithmetic> Product<'_, S> {
         columns: &Range<usize>,
         out: &mut [S::Vector],
     ) {
-        let Some(last) = self.depth.checked_sub(1) else { return };
-        let (start, stride) = self.matrix_storage.locate(self.depth, columns);
-        let matrix = &self.matrix[start..][..last * stride + WIDTH];
+        if self.depth == 0 {
+            return;
+        }
+        let matrix = &self.matrix[columns.start * self.depth..].as_chunks::<WIDTH>().0[..self.depth];
         let scalars = &self.scalars[row * self.row_stride..][..(ROWS - 1) * self.row_stride + self.depth];
         let out = &mut out[row * self.out_stride + columns.start..];
         let mut sums = [[simd.constant(0.0); WIDTH]; ROWS];
@@ -110,19 +96,25 @@ impl<S: Arithmetic> Product<'_, S> {
                 sums[row].copy_from_slice(&out[row * self.out_stride..][..WIDTH]);
             }
         }
-        let (mut next_vectors, mut next_scalars) = (matrix.as_ptr(), scalars.as_ptr());
-        for _ in 0..self.depth {
-            // SAFETY: the pointer has moved at most `last` strides, and `matrix` was sliced above to
-            // end WIDTH vectors past that.
-            let vectors = unsafe { next_vectors.cast::<[S::Vector; WIDTH]>().read() };
-            for row in 0..ROWS {
-                // SAFETY: likewise, `scalars` was sliced to end at the last level of the last row.
-                let scalar = simd.splat(unsafe { next_scalars.add(row * self.row_stride).read() });
-                for column in 0..WIDTH {
-                    sums[row][column] = simd.mul_add(scalar, vectors[column], sums[row][column]);
+        let (mut next_vectors, mut next_scalars, mut left) = (matrix.as_ptr(), scalars.as_ptr(), self.depth);
+        'levels: loop {
+            for _ in 0..unrolled::<S>() {
+                // SAFETY: the pointer has moved fewer than `depth` times, and `matrix` was sliced to that length.
+                let vectors = unsafe { next_vectors.read() };
+                for row in 0..ROWS {
+                    // SAFETY: likewise, `scalars` was sliced to end at the last level of the last row.
+                    let scalar = simd.splat(unsafe { next_scalars.add(row * self.row_stride).read() });
+                    for column in 0..WIDTH {
+                        sums[row][column] = simd.mul_add(scalar, vectors[column], sums[row][column]);
+                    }
+                }
+                (next_vectors, next_scalars) = (next_vectors.wrapping_add(1), next_scalars.wrapping_add(1));
+                // With no exit between them, the compiler would interleave the levels and run out of registers.
+                left -= 1;
+                if left == 0 {
+                    break 'levels;
                 }
             }
-            (next_vectors, next_scalars) = (next_vectors.wrapping_add(stride), next_scalars.wrapping_add(1));
         }
         for row in 0..ROWS {
             out[row * self.out_stride..][..WIDTH].copy_from_slice(&sums[row]);

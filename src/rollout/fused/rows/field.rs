@@ -1,11 +1,9 @@
 //! The right-hand side and its derivatives in the row layout.
 
-use rayon::prelude::*;
-
-use super::gradient::{Slice, Stages};
+use super::samples::Stages;
 use super::terms::{self, Inputs, write_others, write_products};
 use super::{Rates, RowPacking};
-use crate::rollout::fused::product::{Product, Storage};
+use crate::rollout::fused::product::Product;
 use crate::rollout::fused::sweep::Field;
 use crate::simd::{Arithmetic, inner_products_with, scalars, scalars_mut, vectors, vectors_mut};
 
@@ -45,7 +43,6 @@ impl<S: Arithmetic> Field<S> for RowField<'_, S> {
             scalars: &self.packing.term_values,
             row_stride: term_stride,
             matrix: vectors::<S>(&self.packing.packed),
-            matrix_storage: Storage::Panels,
             out_stride: width,
             accumulates: false,
         };
@@ -62,7 +59,6 @@ impl<S: Arithmetic> Field<S> for RowField<'_, S> {
             scalars: scalars::<S>(cotangent),
             row_stride: width * S::LANES,
             matrix: vectors::<S>(&self.packing.packed),
-            matrix_storage: Storage::Panels,
             out_stride: term_stride / S::LANES,
             accumulates: false,
         };
@@ -81,15 +77,6 @@ impl<S: Arithmetic> Field<S> for RowField<'_, S> {
     #[inline(always)]
     fn accumulate(&mut self, simd: S, states: &[S::Vector], inputs: &[S::Number], cotangents: &[S::Vector]) {
         let stages = Stages { states, cotangents, inputs: Inputs { values: inputs, members: self.members } };
-        let add = |slice: &mut Slice<S>| {
-            simd.vectorized(
-                #[inline(always)]
-                || slice.add(simd, &stages),
-            )
-        };
-        match self.packing.gradient.as_mut_slice() {
-            [only] => add(only),
-            slices => slices.par_iter_mut().with_max_len(1).for_each(add),
-        }
+        self.packing.gradient.add(simd, &stages);
     }
 }

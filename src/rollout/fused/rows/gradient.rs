@@ -4,98 +4,91 @@
 //! size, and no sum changes its order. Terms are formed with the samples along the lanes, so that
 //! each is a product of whole vectors.
 
+use rayon::prelude::*;
+
 use super::Rates;
-use super::terms::Inputs;
+use super::samples::{SAMPLES, Samples, Stages};
 use crate::rollout::fused::aligned::Aligned;
-use crate::rollout::fused::product::{Product, Storage, TILE_ROWS};
+use crate::rollout::fused::product::{Product, TILE_ROWS};
 use crate::rollout::fused::weights::{Terms, Weights};
-use crate::simd::{Arithmetic, Real, scalars, vectors, vectors_mut};
+use crate::simd::{Arithmetic, Real, vectors, vectors_mut};
 
-/// The samples, each a trajectory at a stage, and the terms that are multiplied into the gradient at once.
-const SAMPLES: usize = 64;
+/// The terms that are multiplied into the gradient at once.
 const TERMS: usize = 4 * TILE_ROWS;
+/// The slices, where the gradient is worth sharing between threads.
+const SLICES: usize = 4;
+/// The sets of samples that are then laid out together: few enough to stay in the level-2 cache for all slices.
+const SETS: usize = 8;
 
-/// The states and cotangents of consecutive stages of one group.
-pub(super) struct Stages<'a, S: Arithmetic> {
-    pub states: &'a [S::Vector],
-    pub cotangents: &'a [S::Vector],
-    pub inputs: Inputs<'a, S::Number>,
+pub(super) struct Gradient<S: Arithmetic> {
+    terms: Terms,
+    sets: Vec<Samples<S>>,
+    slices: Vec<Slice<S>>,
 }
 
-pub(super) struct Slice<S: Arithmetic> {
-    terms: Terms,
+impl<S: Arithmetic> Gradient<S> {
+    pub fn new(terms: Terms, rates: Rates, parallel: bool) -> Self {
+        let (slices, sets) = if parallel { (SLICES, SETS) } else { (1, 1) };
+        let size = terms.count().div_ceil(slices).next_multiple_of(TILE_ROWS);
+        let slice = |(index, factors): (usize, &[Vec<usize>])| Slice {
+            rates,
+            first_term: index * size,
+            factors: factors.to_vec(),
+            term_values: Aligned::zeros(TERMS * SAMPLES),
+            sums: Aligned::zeros(factors.len() * (rates.vectors + rates.spare) * S::LANES),
+        };
+        let slices = terms.factors().chunks(size).enumerate().map(slice).collect();
+        Self { terms, sets: (0..sets).map(|_| Samples::new(terms, rates)).collect(), slices }
+    }
+
+    pub fn clear(&mut self) {
+        self.slices.iter_mut().for_each(|slice| slice.sums.fill(Real::ZERO));
+    }
+
+    pub fn add(&mut self, simd: S, stages: &Stages<'_, S>) {
+        let count = stages.states.len() / self.terms.rank.div_ceil(S::LANES);
+        let mut firsts = (0..count).step_by(SAMPLES);
+        while firsts.len() > 0 {
+            let used = firsts.len().min(self.sets.len());
+            let sets = &mut self.sets[..used];
+            sets.iter_mut().zip(&mut firsts).for_each(|(samples, first)| samples.fill(stages, first));
+            let add = |slice: &mut Slice<S>| {
+                for samples in &*sets {
+                    simd.vectorized(
+                        #[inline(always)]
+                        || slice.add(simd, samples),
+                    );
+                }
+            };
+            match self.slices.as_mut_slice() {
+                [only] => add(only),
+                slices => slices.par_iter_mut().with_max_len(1).for_each(add),
+            }
+        }
+    }
+
+    pub fn sum(&self) -> Weights {
+        let mut gradient = Weights::zeros(self.terms);
+        self.slices.iter().for_each(|slice| slice.write_to(&mut gradient));
+        gradient
+    }
+}
+
+struct Slice<S: Arithmetic> {
     rates: Rates,
     first_term: usize,
     /// The [`Terms::factors`] of its own terms.
     factors: Vec<Vec<usize>>,
-    /// A row of samples for each factor.
-    factor_values: Aligned<S::Number>,
     /// A row of samples for each of a few terms.
     term_values: Aligned<S::Number>,
-    /// A row of samples of the cotangent for each spare rate.
-    spare_cotangents: Aligned<S::Number>,
     /// For each term the whole vectors of rates, then for each spare rate a vector that is yet to be summed.
     sums: Aligned<S::Number>,
 }
 
 impl<S: Arithmetic> Slice<S> {
-    /// At most `count` slices that cover all terms.
-    pub fn cover(terms: Terms, rates: Rates, count: usize) -> Vec<Self> {
-        let size = terms.count().div_ceil(count).next_multiple_of(TILE_ROWS);
-        let slice = |(index, factors): (usize, &[Vec<usize>])| {
-            let mut factor_values = Aligned::zeros((terms.rank + terms.inputs + 1) * SAMPLES);
-            factor_values[(terms.rank + terms.inputs) * SAMPLES..].fill(Real::ONE);
-            Self {
-                terms,
-                rates,
-                first_term: index * size,
-                factors: factors.to_vec(),
-                factor_values,
-                term_values: Aligned::zeros(TERMS * SAMPLES),
-                spare_cotangents: Aligned::zeros(rates.spare * SAMPLES),
-                sums: Aligned::zeros(factors.len() * (rates.vectors + rates.spare) * S::LANES),
-            }
-        };
-        terms.factors().chunks(size).enumerate().map(slice).collect()
-    }
-
-    pub fn clear(&mut self) {
-        self.sums.fill(Real::ZERO);
-    }
-
     #[inline(always)]
-    pub fn add(&mut self, simd: S, stages: &Stages<'_, S>) {
-        let width = self.terms.rank.div_ceil(S::LANES);
-        let blocks = stages.states.chunks(SAMPLES * width).zip(stages.cotangents.chunks(SAMPLES * width));
-        for (block, (states, cotangents)) in blocks.enumerate() {
-            if states.len() < SAMPLES * width {
-                // Whole rows are multiplied, so nothing may linger past the last sample.
-                self.factor_values[..(self.terms.rank + self.terms.inputs) * SAMPLES].fill(Real::ZERO);
-                self.spare_cotangents.fill(Real::ZERO);
-            }
-            for (place, (state, cotangent)) in
-                states.chunks_exact(width).zip(cotangents.chunks_exact(width)).enumerate()
-            {
-                let (by_state, by_input) = self.factor_values.split_at_mut(self.terms.rank * SAMPLES);
-                set_column(by_state, place, scalars::<S>(state).iter().copied());
-                set_column(by_input, place, stages.inputs.of(self.terms, block * SAMPLES + place));
-                set_column(
-                    &mut self.spare_cotangents,
-                    place,
-                    scalars::<S>(&cotangent[self.rates.vectors..]).iter().copied(),
-                );
-            }
-            self.add_samples(simd, cotangents);
-        }
-    }
-
-    /// Adds the share of the samples whose factors have been written.
-    #[inline(always)]
-    fn add_samples(&mut self, simd: S, cotangents: &[S::Vector]) {
-        let (width, stride) = (self.terms.rank.div_ceil(S::LANES), self.rates.vectors + self.rates.spare);
-        let (rows, spare_rows) =
-            (self.factor_values.as_chunks::<SAMPLES>().0, self.spare_cotangents.as_chunks::<SAMPLES>().0);
-        let row = |factor: usize| vectors::<S>(&rows[factor]);
+    fn add(&mut self, simd: S, samples: &Samples<S>) {
+        let (stride, spare_rows) = (self.rates.vectors + self.rates.spare, samples.spare_cotangents());
         for (factors, sums) in
             self.factors.chunks(TERMS).zip(vectors_mut::<S>(&mut self.sums).chunks_mut(TERMS * stride))
         {
@@ -103,11 +96,12 @@ impl<S: Arithmetic> Slice<S> {
                 factors.iter().zip(self.term_values.as_chunks_mut::<SAMPLES>().0).enumerate()
             {
                 let values = vectors_mut::<S>(values);
-                for ((value, &first), &second) in values.iter_mut().zip(row(factors[0])).zip(row(factors[1])) {
+                let pairs = samples.factor(factors[0]).iter().zip(samples.factor(factors[1]));
+                for (value, (&first, &second)) in values.iter_mut().zip(pairs) {
                     *value = simd.mul(first, second);
                 }
                 if let Some(&third) = factors.get(2) {
-                    for (value, &third) in values.iter_mut().zip(row(third)) {
+                    for (value, &third) in values.iter_mut().zip(samples.factor(third)) {
                         *value = simd.mul(*value, third);
                     }
                 }
@@ -121,12 +115,11 @@ impl<S: Arithmetic> Slice<S> {
             }
             let product = Product {
                 rows: factors.len(),
-                depth: cotangents.len() / width,
+                depth: samples.count,
                 width: self.rates.vectors,
                 scalars: &self.term_values,
                 row_stride: SAMPLES,
-                matrix: cotangents,
-                matrix_storage: Storage::Rows(width),
+                matrix: samples.cotangents(),
                 out_stride: stride,
                 accumulates: true,
             };
@@ -135,7 +128,7 @@ impl<S: Arithmetic> Slice<S> {
     }
 
     /// Copies the sums to their place in the whole gradient.
-    pub fn write_to(&self, gradient: &mut Weights) {
+    fn write_to(&self, gradient: &mut Weights) {
         let (whole, stride) = (self.rates.vectors * S::LANES, (self.rates.vectors + self.rates.spare) * S::LANES);
         for (rate, row) in gradient.rows_mut().enumerate() {
             let shares = match rate.checked_sub(whole) {
@@ -147,10 +140,4 @@ impl<S: Arithmetic> Slice<S> {
             }
         }
     }
-}
-
-/// Writes one sample into rows of samples.
-#[inline(always)]
-fn set_column<T>(rows: &mut [T], place: usize, values: impl Iterator<Item = T>) {
-    rows.as_chunks_mut::<SAMPLES>().0.iter_mut().zip(values).for_each(|(row, value)| row[place] = value);
 }

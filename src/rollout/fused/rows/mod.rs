@@ -4,10 +4,11 @@
 
 mod field;
 mod gradient;
+mod samples;
 mod terms;
 
 use self::field::RowField;
-use self::gradient::Slice;
+use self::gradient::Gradient;
 use super::aligned::Aligned;
 use super::group::Group;
 use super::product::{TILE_ROWS, panels};
@@ -15,9 +16,6 @@ use super::weights::{Terms, Weights};
 use super::{Packing, sweep};
 use crate::rollout::Adjoint;
 use crate::simd::{Arithmetic, Real};
-
-/// The slices of the gradient, where it is worth sharing between threads.
-const SLICES: usize = 4;
 
 /// How the rates are divided.
 #[derive(Clone, Copy)]
@@ -40,7 +38,7 @@ pub(super) struct RowPacking<S: Arithmetic> {
     term_values: Aligned<S::Number>,
     /// The gradient with respect to the terms of one block.
     by_terms: Aligned<S::Number>,
-    gradient: Vec<Slice<S>>,
+    gradient: Gradient<S>,
 }
 
 impl<S: Arithmetic> RowPacking<S> {
@@ -58,7 +56,7 @@ impl<S: Arithmetic> RowPacking<S> {
             packed: Aligned::zeros(width * lanes * term_stride),
             term_values: Aligned::zeros(TILE_ROWS * term_stride),
             by_terms: Aligned::zeros(TILE_ROWS * term_stride),
-            gradient: Slice::cover(terms, rates, if parallel { SLICES } else { 1 }),
+            gradient: Gradient::new(terms, rates, parallel),
         }
     }
 
@@ -120,14 +118,12 @@ impl<S: Arithmetic> Packing<S> for RowPacking<S> {
         cotangents: &[f64],
         scratch: &mut Aligned<S::Number>,
     ) -> Weights {
-        self.gradient.iter_mut().for_each(Slice::clear);
+        self.gradient.clear();
         self.pack_by_term(weights);
         for group in groups {
             let mut field = RowField { packing: self, members: group.members.arrangement.slots };
             sweep::backward(simd, &mut field, group, cotangents, scratch);
         }
-        let mut gradient = Weights::zeros(self.terms);
-        self.gradient.iter().for_each(|slice| slice.write_to(&mut gradient));
-        gradient
+        self.gradient.sum()
     }
 }
