@@ -109,9 +109,11 @@ impl LinePlot {
         }
         axes.draw(canvas, true)?;
         if let Some(range) = &self.shaded {
+            // Crosses have the top line to themselves.
+            let has_cross = self.curves.iter().filter_map(|curve| curve.mark).any(|x| x <= range.end);
             canvas.text(
                 &self.shade_label,
-                Point::new(across(range.end).min(inner.right) - 6.0, inner.top + 12.0),
+                Point::new(across(range.end).min(inner.right) - 6.0, inner.top + if has_cross { 26.0 } else { 12.0 }),
                 12.0,
                 Anchor::Right,
                 Colour::GREY,
