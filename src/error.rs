@@ -107,6 +107,11 @@ impl Error {
         self
     }
 
+    /// Names an array as the place, unless it has no name.
+    pub(crate) fn in_array(self, name: &str) -> Self {
+        if name.is_empty() { self } else { self.at(format!("array {name:?}")) }
+    }
+
     /// The broad class of the error.
     pub fn kind(&self) -> ErrorKind {
         self.kind

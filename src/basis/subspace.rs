@@ -11,9 +11,9 @@ use ndarray::{Array1, Array2, ArrayRef2, CowArray, Ix2, s};
 
 use super::normalized;
 use super::spectrum::{Combination, Directions, REDUCING, Spectrum};
-use crate::data::{Each, Normalizer, Part, Purpose, Slab, Snapshots, Sweep, Tile, snapshot_count};
+use crate::data::{Normalizer, Part, Purpose, Slab, Snapshots, Sweep, Tile, snapshot_count};
 use crate::error::Result;
-use crate::team::{Partial, Strip};
+use crate::team::{Each, Partial, Strip};
 
 /// The most values that explicit modes may take (64 MiB).
 const MAX_STORED: usize = 1 << 23;

@@ -26,7 +26,7 @@ pub use self::scaling::Scaling;
 pub(crate) use self::scaling::{Energies, FEW_VARIABLES, Normalizer, Profile};
 pub(crate) use self::snapshots::{Snapshots, Tile, blocks};
 pub(crate) use self::survey::Survey;
-pub(crate) use self::sweep::{Each, Part, Purpose, Slab, Sweep, snapshot_count};
+pub(crate) use self::sweep::{Part, Purpose, Slab, Sweep, snapshot_count};
 pub(crate) use self::times::check_times;
 pub use self::trajectory::{Layout, Trajectory};
 use crate::error::{Error, Result};

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::gaps::Gaps;
-use super::sweep::{Each, Part, Purpose, Slab, Sweep};
+use super::sweep::{Part, Purpose, Slab, Sweep};
 use super::{Dataset, Profile, Snapshots};
 use crate::error::Result;
-use crate::team::Partial;
+use crate::team::{Each, Partial};
 
 pub(super) const CHECKING: Purpose = Purpose { phase: "checking the data", sums: 0 };
 

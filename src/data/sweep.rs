@@ -79,22 +79,6 @@ pub(crate) fn snapshot_count(matrices: &[Snapshots]) -> usize {
     matrices.iter().map(Snapshots::len).sum()
 }
 
-/// A result for each of several matrices.
-#[derive(serde::Serialize, serde::Deserialize)]
-pub(crate) struct Each<T>(pub Vec<T>);
-
-impl<T: Default> Each<T> {
-    pub fn new(count: usize) -> Self {
-        Self(std::iter::repeat_with(T::default).take(count).collect())
-    }
-}
-
-impl<T: Partial> Partial for Each<T> {
-    fn merge(&mut self, later: Self) {
-        self.0.iter_mut().zip(later.0).for_each(|(own, later)| own.merge(later));
-    }
-}
-
 /// Who makes the passes over some data, and who hears of them. The default is one process, unwatched.
 #[derive(Clone, Default)]
 pub(crate) struct Sweep {

@@ -30,7 +30,7 @@ pub(crate) use self::settings::check_substeps;
 pub use self::settings::{CostSettings, InputMatrix};
 pub(crate) use self::squares::{FirstStates, Rates, Squares};
 pub(crate) use self::weights::{mean_energy, root_weights, stack};
-use crate::backend::{Backend, Precision};
+use crate::backend::Backend;
 use crate::data::{Trajectory, check_alike};
 use crate::error::Result;
 use crate::linalg::all_finite;
@@ -121,16 +121,6 @@ impl Objective {
             tied_input,
             time_on_data: Duration::ZERO,
         })
-    }
-
-    /// The same cost with another [`CostSettings::rollout_precision`].
-    pub(crate) fn with_rollout_precision(mut self, precision: Precision) -> Result<Self> {
-        if precision != self.settings.rollout_precision {
-            self.settings.rollout_precision = precision;
-            let own = shared::own_forecasts(&self.team, &self.trajectories);
-            self.groups = Groups::new(&self.backend, &self.trajectories, own, &self.settings, self.build)?;
-        }
-        Ok(self)
     }
 
     /// The dimensions that parameters must have. Their inputs are those that B multiplies.

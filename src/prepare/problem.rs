@@ -6,7 +6,7 @@ use ndarray::{Array1, ArrayRef2};
 use rayon::prelude::*;
 
 use super::sensors::Sensors;
-use crate::backend::Backend;
+use crate::backend::{Backend, Precision};
 use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
 use crate::limits::MAX_SUBSTEPS;
@@ -110,8 +110,9 @@ impl Problem {
         substeps: usize,
         weight: f64,
         other: Option<Arc<dyn Penalty>>,
+        rollout_precision: Precision,
     ) -> Result<Objective> {
-        let mut settings = CostSettings { substeps, ..self.settings.clone() }.penalised(weight);
+        let mut settings = CostSettings { substeps, rollout_precision, ..self.settings.clone() }.penalised(weight);
         settings.penalties.extend(other);
         Objective::trajectory(&self.backend, windows, &settings)
     }

@@ -4,12 +4,13 @@ use ndarray::{Axis, s};
 use rayon::prelude::*;
 
 use crate::basis::{LastPass, Lifted};
-use crate::data::{Dataset, Each, Snapshots, Trajectory};
+use crate::data::{Dataset, Snapshots, Trajectory};
 use crate::error::Result;
 use crate::model::Model;
 use crate::options::FitOptions;
 use crate::prepare::{Frame, Prepared, Restatement};
 use crate::simulate::{Columns, Evaluation, SCORING, Scorer, Sums};
+use crate::team::Each;
 
 pub(super) struct Delivery {
     /// Where only the leader gets a large model, the other ranks have it in training coordinates.

@@ -4,10 +4,10 @@ use rayon::prelude::*;
 
 use super::Forecast;
 use super::scoring::{Columns, Scorer, Sums};
-use crate::data::{Each, Part, Purpose, Slab, Snapshots, Sweep, Trajectory};
+use crate::data::{Part, Purpose, Slab, Snapshots, Sweep, Trajectory};
 use crate::error::Result;
 use crate::model::Model;
-use crate::team::Strip;
+use crate::team::{Each, Strip};
 
 pub(crate) const SCORING: &str = "scoring the model";
 

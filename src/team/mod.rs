@@ -20,7 +20,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub(crate) use self::partial::{Forest, Partial, Strip, array};
+pub(crate) use self::partial::{Each, Forest, Partial, Strip, array};
 use self::post::{Post, out_of_step};
 use crate::error::{Error, Result};
 

@@ -49,6 +49,22 @@ impl<A: Partial, B: Partial> Partial for (A, B) {
     }
 }
 
+/// A result for each of several matrices.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Each<T>(pub Vec<T>);
+
+impl<T: Default> Each<T> {
+    pub fn new(count: usize) -> Self {
+        Self(std::iter::repeat_with(T::default).take(count).collect())
+    }
+}
+
+impl<T: Partial> Partial for Each<T> {
+    fn merge(&mut self, later: Self) {
+        self.0.iter_mut().zip(later.0).for_each(|(own, later)| own.merge(later));
+    }
+}
+
 /// Consecutive rows of a matrix that is zero elsewhere. Merging adds them, so it sums where the work
 /// was cut across the rows, and joins where it was cut between them.
 #[derive(Clone, Default, Serialize, Deserialize)]

@@ -85,8 +85,8 @@ pub(super) fn run(
 impl Run<'_> {
     fn descend(&mut self, windows: &[Trajectory], optimizer: Optimizer, work: f64) -> Result<StopReason> {
         let growth = self.lesson.growth_penalty.map(|penalty| Arc::new(penalty) as Arc<dyn Penalty>);
-        let objective = self.trainer.problem.objective(windows, self.substeps, self.penalty, growth)?;
-        let objective = objective.with_rollout_precision(self.lesson.stage.rollout_precision)?;
+        let precision = self.lesson.stage.rollout_precision;
+        let objective = self.trainer.problem.objective(windows, self.substeps, self.penalty, growth, precision)?;
         let objective = &mut objective.shared_by(&self.trainer.monitor.team)?;
         let allotment = Allotment { work, ..self.allotment };
         Descent { objective, monitor: self.trainer.monitor, form: self.lesson.form, allotment }

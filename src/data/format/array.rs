@@ -124,7 +124,7 @@ impl NamedArray {
 
     /// Names this array in an error.
     pub fn blame(&self, error: Error) -> Error {
-        if self.name.is_empty() { error } else { error.at(format!("array {:?}", self.name)) }
+        error.in_array(&self.name)
     }
 
     /// Its numbers. An error does not yet name the array.

@@ -78,7 +78,7 @@ impl Archive {
     }
 
     fn entry<T>(&mut self, name: &str, read: impl FnOnce(&Header, &mut dyn Read) -> Result<T>) -> Result<T> {
-        self.decode(name, read).map_err(|error| error.at(format!("array {name:?}")))
+        self.decode(name, read).map_err(|error| error.in_array(name))
     }
 
     /// An array that must have `D` dimensions.

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::log::Log;
 use crate::data::gaps::Gaps;
 use crate::data::survey::{CHECKING, Digest, Survey};
-use crate::data::{Dataset, Each, Slab, Snapshots, Sweep, Trajectory};
+use crate::data::{Dataset, Slab, Snapshots, Sweep, Trajectory};
 use crate::error::{Error, Result};
-use crate::team::Team;
+use crate::team::{Each, Team};
 
 /// What every rank knows of a run without a pass over the disk.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -48,12 +48,16 @@ pub(super) fn compare_with_leader(runs: &[Trajectory], team: &Team) -> Result<()
 /// Names the file, the run and the array of some states.
 fn blame(run: &Trajectory, error: Error) -> Error {
     let presentation = &run.presentation;
-    let array = match &presentation.fields[..] {
-        [only] if !only.name.is_empty() => Some(format!("array {:?}", only.name)),
-        _ => None,
+    let error = match &presentation.fields[..] {
+        [only] => error.in_array(&only.name),
+        _ => error,
     };
-    let places = array.into_iter().chain(presentation.run.as_ref().map(ToString::to_string));
-    places.fold(error, Error::at).in_file(run.source().unwrap_or(run.name.as_ref()))
+    presentation
+        .run
+        .iter()
+        .map(ToString::to_string)
+        .fold(error, Error::at)
+        .in_file(run.source().unwrap_or(run.name.as_ref()))
 }
 
 /// Leaves out the snapshots with missing states, and refuses any other value that is not finite.

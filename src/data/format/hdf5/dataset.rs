@@ -132,7 +132,7 @@ struct Streamed(Stored);
 
 impl Store for Streamed {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
-        self.0.read(block).map_err(|error| error.at(format!("array {:?}", self.0.dataset.name())))
+        self.0.read(block).map_err(|error| error.in_array(self.0.dataset.name()))
     }
 }
 
