@@ -25,7 +25,7 @@ class Operators(NamedTuple):
     c: Array
     A: Array
     H: Array
-    G: Array
+    G: Array | None
     B: Array
 
 
@@ -35,20 +35,23 @@ def operators(m: Model, values: Iterable[float]) -> Operators:
     distances = [value - (low + high) / 2 for value, (_, low, high) in zip(values, ranges, strict=True)]
 
     def at(name: str) -> Array:
-        if name not in m:
-            return np.zeros([len(m["A"])] * 4)
         return m[name] + sum(distance * m[f"{name}_{k}"] for k, distance in enumerate(distances, 1))
 
-    return Operators(*map(at, Operators._fields))
+    return Operators(c=at("c"), A=at("A"), H=at("H"), G=at("G") if "G" in m else None, B=at("B"))
 
 
 def forecast(m: Model, x: Array, times: Array, u: Callable[[float], ArrayLike] = lambda t: []) -> Array:
-    """The states at `times`. `x` has a row for each snapshot, and needs only the first, or a history's first N."""
+    """The states at `times`. `x` is the first state or, with a history, a row for each of the first N."""
+    x = np.atleast_2d(x)
+
+    def inputs(t: float) -> Array:
+        return np.array(u(t), dtype=np.float64, ndmin=1)
+
     places = [int(row[0]) for row in m.get("parameters", np.empty((0, 3)))]
-    c, A, H, G, B = operators(m, np.asarray(u(times[0]))[places])
+    c, A, H, G, B = operators(m, inputs(times[0])[places])
 
     def rate(t: float, z: Array) -> Array:
-        return c + A @ z + H @ z @ z + G @ z @ z @ z + B @ np.asarray(u(t), dtype=np.float64)
+        return c + A @ z + H @ z @ z + (0 if G is None else G @ z @ z @ z) + B @ inputs(t)
 
     def run(z0: Array, times: Array) -> Array:
         z: Array = solve_ivp(rate, (times[0], times[-1]), z0, t_eval=times, rtol=1e-9, atol=1e-12).y.T
@@ -77,13 +80,15 @@ def is_negative(matrix: Array) -> bool:
 
 
 def is_certified(m: Model) -> bool:
-    """Whether the checks of `gasnitrom inspect` hold."""
+    """Whether the checks of `gasnitrom inspect` hold. A model without P has no certificate."""
+    if "lyapunov" not in m:
+        return False
     P, r = m["lyapunov"], len(m["A"])
-    j, k = np.tril_indices(r)
-    pairs = np.eye(r * r)[:, j * r + k] + np.eye(r * r)[:, k * r + j]
 
     def holds(terms: Operators) -> bool:
-        if terms.G.any():
+        if terms.G is not None and terms.G.any():
+            j, k = np.tril_indices(r)
+            pairs = np.eye(r * r)[:, j * r + k] + np.eye(r * r)[:, k * r + j]
             return is_negative(pairs.T @ np.tensordot(P, terms.G, 1).reshape(r * r, r * r) @ pairs)
         PH = np.tensordot(P, terms.H + terms.H.transpose(0, 2, 1), 1)
         energy = PH + PH.transpose(1, 0, 2) + PH.transpose(2, 1, 0)

@@ -167,7 +167,8 @@ impl Recipe {
     /// [`keep_units`](crate::Preparation::keep_units).
     ///
     /// It has five sub-steps, no penalty on H, and coordinate descent over the paper's horizons: by
-    /// L-BFGS up to 30 snapshots and by AdamW beyond. The caller supplies the paper's starts.
+    /// L-BFGS up to 30 snapshots and by AdamW beyond. NiTROM gets a [`GrowthPenalty`] if its A ends
+    /// unstable. The caller supplies the paper's starts.
     pub fn published(horizon: usize) -> Self {
         let stage = |horizon: usize| Stage {
             horizon,

@@ -6,7 +6,7 @@
 //! | Scale | By peaks about that centre, as [`Scaling`](crate::Scaling) says. Noise is left alone |
 //! | Units | Normalised and rounded to eight digits, so that a change of units changes nothing |
 //! | Rank | 99.9% of the energy, noise aside, and 99% of each of a few variables |
-//! | Pre-projection | POD modes until 1e-10 of the energy is left, but at most 60 or four times the rank |
+//! | Pre-projection | POD modes until 1e-10 of the energy is left, but at most the larger of 60 and four times the rank |
 //! | Noise | The median of sixth differences. If it matters, each forecast's first state is fitted too |
 //! | Thinning | Finely sampled records of over 16,000 snapshots |
 

@@ -3,8 +3,8 @@
 //! They are sized by counting operations, never by the clock, so that the same data give the same
 //! fit on a fast or a busy machine.
 //!
-//! Horizons grow from a turnover, by factors of 4 under Levenberg–Marquardt and of 2 under L-BFGS. The
-//! former's steps are sized to add 3% to the error; the latter's are halved until that moves the cost by under 5%.
+//! Horizons grow from a turnover, by factors of 4 under Levenberg–Marquardt and of 2 under L-BFGS. The former's
+//! sub-steps are sized to add 3% to the error; the latter's are halved until that moves the cost by under 5%.
 
 use super::windows::{MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_work, weights, windows};
 use crate::backend::Kernel;

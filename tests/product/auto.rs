@@ -184,6 +184,8 @@ given, table = (np.loadtxt(name, delimiter=',', skiprows=1) for name in ('new.cs
 n = len(m['offset'])
 found = forecast(m, given[:, 1:1 + n], given[:, 0], lambda t: given[0, 1 + n:])
 assert m['format_version'] == 2 and abs(found - table[:, 1:1 + n]).max() < 1e-5, abs(found - table[:, 1:1 + n]).max()
+assert 'history' in m or (forecast(m, given[0, 1:1 + n], given[:, 0], lambda t: given[0, 1 + n:].squeeze()) == found).all()
+assert not is_certified({name: m[name] for name in m if name != 'lyapunov'})
 assert is_certified(m) and not is_certified({**m, 'lyapunov': -m['lyapunov']})
 assert not is_certified({**m, 'G': -m['G']} if 'G' in m else {**m, 'A': -m['A']})
 ";
