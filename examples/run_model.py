@@ -29,10 +29,14 @@ class Operators(NamedTuple):
     B: Array
 
 
+def parameters(m: Model) -> Array:
+    """A row for each parameter, if any: its place in u, and its lowest and highest value."""
+    return m.get("parameters", np.empty((0, 3)))
+
+
 def operators(m: Model, values: Iterable[float]) -> Operators:
     """The operators at these values of the parameters."""
-    ranges = m.get("parameters", np.empty((0, 3)))
-    distances = [value - (low + high) / 2 for value, (_, low, high) in zip(values, ranges, strict=True)]
+    distances = [value - (low + high) / 2 for value, (_, low, high) in zip(values, parameters(m), strict=True)]
 
     def at(name: str) -> Array:
         return m[name] + sum(distance * m[f"{name}_{k}"] for k, distance in enumerate(distances, 1))
@@ -47,7 +51,7 @@ def forecast(m: Model, x: Array, times: Array, u: Callable[[float], ArrayLike] =
     def inputs(t: float) -> Array:
         return np.array(u(t), dtype=np.float64, ndmin=1)
 
-    places = [int(row[0]) for row in m.get("parameters", np.empty((0, 3)))]
+    places = [int(row[0]) for row in parameters(m)]
     c, A, H, G, B = operators(m, inputs(times[0])[places])
 
     def rate(t: float, z: Array) -> Array:
@@ -94,5 +98,5 @@ def is_certified(m: Model) -> bool:
         energy = PH + PH.transpose(1, 0, 2) + PH.transpose(2, 1, 0)
         return is_negative(P @ terms.A) and bool(np.linalg.norm(energy) <= 3e-10 * np.linalg.norm(PH))
 
-    corners = product(*(row[1:] for row in m.get("parameters", np.empty((0, 3)))))
+    corners = product(*(row[1:] for row in parameters(m)))
     return is_negative(-P) and all(holds(operators(m, corner)) for corner in corners)
