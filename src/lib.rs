@@ -37,41 +37,33 @@
 //! | choose a device | [`Backend`], and the features `ndarray`, `flex` and `wgpu` |
 
 mod atomic;
-mod backend;
 mod basis;
 mod data;
-mod descent;
 mod error;
-mod infer;
+mod integrate;
 pub mod limits;
-mod linalg;
+mod methods;
 mod model;
-mod monitor;
 mod objective;
 mod optimize;
 mod options;
 mod prepare;
-mod progress;
-mod random;
 pub mod report;
 mod rollout;
+mod runtime;
 mod select;
-mod simd;
-mod simulate;
-mod team;
-mod tensors;
-mod traffic;
 mod train;
+mod validate;
 
 /// Burn's tensors, on which an [`OutputMap`] or a [`Penalty`] is written.
 pub use burn_tensor as burn;
 pub use ndarray;
 
-pub use crate::backend::{Backend, InstructionSet, Kernel, Precision};
 pub use crate::basis::Pod;
 pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, ReadOptions, Scaling, Trajectory};
 pub use crate::data::{HeldArray, HeldColumn, Origin};
 pub use crate::error::{Error, ErrorKind, Result};
+pub use crate::integrate::{Forecast, Integrator};
 pub use crate::model::{
     Block, Bounds, Certificate, Drift, Dynamics, History, Metadata, Model, ParameterRange, Parameters, Rest, Sizes,
     Stabilization,
@@ -81,15 +73,16 @@ pub use crate::objective::{
     BlockCheck, CostSettings, Gradient, GradientCheck, GradientReport, GrowthPenalty, InputMatrix, Objective, Output,
     OutputMap, Penalty, PenaltyGradient, QuadraticPenalty,
 };
-pub use crate::optimize::StopReason;
 pub use crate::options::{
     Decoder, Equations, Execution, FitOptions, Method, Optimizer, Preparation, Rank, Recipe, Stage, Start, Windows,
 };
-pub use crate::progress::{Observer, Progress};
 pub use crate::rollout::Adjoint;
+pub use crate::runtime::backend::{Backend, InstructionSet, Kernel, Precision};
+pub use crate::runtime::progress::StopReason;
+pub use crate::runtime::progress::{Observer, Progress};
+pub use crate::runtime::team::Team;
+pub use crate::runtime::traffic::Traffic;
 pub use crate::select::{
     Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, fit, fit_together,
 };
-pub use crate::simulate::{Evaluation, Forecast, Integrator};
-pub use crate::team::Team;
-pub use crate::traffic::Traffic;
+pub use crate::validate::Evaluation;

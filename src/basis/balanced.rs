@@ -7,7 +7,7 @@
 use ndarray::{Array2, ArrayRef2, s};
 
 use crate::error::Result;
-use crate::linalg::{SymmetricEigen, inverse, orthonormalize, sum_of_squares};
+use crate::runtime::linalg::{SymmetricEigen, inverse, orthonormalize, sum_of_squares};
 
 /// The most future snapshots in the regression; a longer reach is sampled evenly.
 const MAX_LAGS: usize = 24;

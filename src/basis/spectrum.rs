@@ -11,9 +11,9 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 use super::normalized;
 use crate::data::{Normalizer, Purpose, Slab, Snapshots, Sweep, snapshot_count};
 use crate::error::Result;
-use crate::linalg::{SymmetricEigen, mirror_lower, sum_of_squares, symmetric_part};
-use crate::random::Random;
-use crate::team::Strip;
+use crate::runtime::linalg::{SymmetricEigen, mirror_lower, sum_of_squares, symmetric_part};
+use crate::runtime::random::Random;
+use crate::runtime::team::Strip;
 
 pub(crate) const REDUCING: &str = "reducing the data";
 /// The largest Gram matrix.

@@ -13,7 +13,7 @@ use super::normalized;
 use super::spectrum::{Combination, Directions, REDUCING, Spectrum};
 use crate::data::{Normalizer, Part, Purpose, Slab, Snapshots, Sweep, Tile, snapshot_count};
 use crate::error::Result;
-use crate::team::{Each, Partial, Strip};
+use crate::runtime::team::{Each, Partial, Strip};
 
 /// The most values that explicit modes may take (64 MiB).
 const MAX_STORED: usize = 1 << 23;

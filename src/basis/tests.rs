@@ -5,9 +5,9 @@ use ndarray::{Array2, s};
 use super::Subspace;
 use super::spectrum::MAX_GRAM;
 use crate::data::{Normalizer, Snapshots, Sweep};
-use crate::linalg::norm;
-use crate::random::Random;
-use crate::team::tests::on_ranks;
+use crate::runtime::linalg::norm;
+use crate::runtime::random::Random;
+use crate::runtime::team::tests::on_ranks;
 
 fn low_rank(times: usize, states: usize) -> Array2<f64> {
     let mut random = Random::new(3);

@@ -33,7 +33,7 @@ mod tests {
         let error = |count: usize| {
             let times: Vec<f64> = (0..=count).map(|i| (i as f64 + 0.3 * (i % 2) as f64) / count as f64).collect();
             let states = Array2::from_shape_fn((times.len(), 1), |(i, _)| (2.0 * times[i]).exp());
-            crate::linalg::largest_magnitude(&(estimate_derivatives(&times, &states) - &states * 2.0))
+            crate::runtime::linalg::largest_magnitude(&(estimate_derivatives(&times, &states) - &states * 2.0))
         };
         let order = (error(40) / error(80)).log2();
         assert!((order - 6.0).abs() < 0.3, "order {order}");

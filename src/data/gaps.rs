@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::snapshots::{Snapshots, Tile};
 use crate::error::{Error, Result};
-use crate::linalg::all_finite;
-use crate::team::Partial;
+use crate::runtime::linalg::all_finite;
+use crate::runtime::team::Partial;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Fault {

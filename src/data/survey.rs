@@ -9,7 +9,7 @@ use super::gaps::Gaps;
 use super::sweep::{Part, Purpose, Slab, Sweep};
 use super::{Dataset, Profile, Snapshots};
 use crate::error::Result;
-use crate::team::{Each, Partial};
+use crate::runtime::team::{Each, Partial};
 
 pub(super) const CHECKING: Purpose = Purpose { phase: "checking the data", sums: 0 };
 

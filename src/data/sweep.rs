@@ -6,8 +6,8 @@ use ndarray::{CowArray, Ix2};
 
 use super::snapshots::{BLOCK_VALUES, Snapshots, Tile, blocks};
 use crate::error::{Error, Result};
-use crate::progress::{Progress, Watch};
-use crate::team::{Forest, Partial, Team};
+use crate::runtime::progress::{Progress, Watch};
+use crate::runtime::team::{Forest, Partial, Team};
 
 /// A tile of one of several matrices.
 pub(crate) struct Part {

@@ -8,9 +8,9 @@ use super::parameters::{Block, Parameters};
 use super::projection::{Bases, Projection};
 use super::stable::{Drift, StableFactors, StableForm};
 use super::stable_cubic::{CubicFactors, StableCubic};
-use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::tensors::all_to_host;
+use crate::runtime::backend::Backend;
+use crate::runtime::tensors::all_to_host;
 
 /// The blocks of [`Parameters`] as tensors. Vectors become rows, and four indices become two pairs.
 #[derive(Clone, Default)]

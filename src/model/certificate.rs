@@ -15,7 +15,7 @@ use serde::Serialize;
 use super::dynamics::{swapped, transform};
 use super::{Dynamics, Model, cubic};
 use crate::error::Result;
-use crate::linalg::{SymmetricEigen, cholesky, inverse, norm, spectral_norm, symmetric_part};
+use crate::runtime::linalg::{SymmetricEigen, cholesky, inverse, norm, spectral_norm, symmetric_part};
 
 /// The share of H that may fail to conserve energy and still count as rounding.
 const ENERGY_TOLERANCE: f64 = 1e-10;

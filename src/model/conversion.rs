@@ -6,8 +6,8 @@ use super::dynamics::transform;
 use super::structure::singular;
 use super::{Block, Dynamics, Form, Model, Operators, Parameters, Structure, cubic, least_cubic_damping};
 use crate::error::Result;
-use crate::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, symmetric_part};
-use crate::tensors::{matrix_to_host, to_host};
+use crate::runtime::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, symmetric_part};
+use crate::runtime::tensors::{matrix_to_host, to_host};
 
 impl Operators {
     fn download(self) -> Result<Dynamics> {

@@ -12,8 +12,8 @@
 
 use ndarray::{Array1, Array2, Array4, ArrayRef1, ArrayRef2, ArrayRef4, ArrayView4};
 
-use crate::linalg::symmetric_part;
 use crate::optimize::lower_triangle;
+use crate::runtime::linalg::symmetric_part;
 
 /// The matrix whose rows are the pairs (i, j) and whose columns are the pairs (k, l).
 pub(crate) fn as_matrix(array: &ArrayRef4<f64>) -> Array2<f64> {
@@ -113,8 +113,8 @@ impl Expansion {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg::norm;
-    use crate::random::Random;
+    use crate::runtime::linalg::norm;
+    use crate::runtime::random::Random;
 
     #[test]
     fn any_cubic_term_is_an_exchange_less_a_damping() {

@@ -119,7 +119,7 @@ impl Dynamics {
 
     /// The largest real part of an eigenvalue of A: negative if small disturbances decay.
     pub fn growth_rate(&self) -> Result<f64> {
-        crate::linalg::spectral_abscissa(&self.linear)
+        crate::runtime::linalg::spectral_abscissa(&self.linear)
     }
 
     /// The most states that are multiplied in one term: 1, 2 or 3.

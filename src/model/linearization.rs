@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::{Model, cubic};
 use crate::error::{Error, Result, expect_finite};
-use crate::linalg::{eigenvalues, norm, solve};
+use crate::runtime::linalg::{eigenvalues, norm, solve};
 
 const NEWTON_STEPS: usize = 60;
 const HALVINGS: i32 = 20;

@@ -11,6 +11,7 @@ mod form;
 mod history;
 mod linearization;
 mod metadata;
+pub(crate) mod monomials;
 mod operators;
 mod parameters;
 mod projection;
@@ -224,7 +225,7 @@ impl Model {
     /// The same model in the latent coordinates `forward · z`. Like `about`, it is for models in
     /// training, which have no curvature and no history yet.
     pub(crate) fn in_coordinates(&self, forward: &ArrayRef2<f64>) -> Self {
-        let backward = crate::linalg::inverse(forward);
+        let backward = crate::runtime::linalg::inverse(forward);
         Self {
             encoder: forward.dot(&self.encoder),
             decoder: self.decoder.dot(&backward),

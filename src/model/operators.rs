@@ -2,7 +2,7 @@
 
 use burn_tensor::Tensor;
 
-use crate::tensors::Rows;
+use crate::runtime::tensors::Rows;
 
 /// The operators of `dz/dt = c + A z + H:zz + G:zzz + B u` as tensors, or a gradient with respect to them.
 #[derive(Clone, Debug)]

@@ -7,8 +7,8 @@ use ndarray::{Array1, Array2, ArrayRef, ArrayViewD, Dimension};
 
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_finite, expect_shape};
-use crate::linalg::orthonormalize;
-use crate::random::Random;
+use crate::runtime::linalg::orthonormalize;
+use crate::runtime::random::Random;
 
 /// One block of [`Parameters`]. With n states, rank r and m inputs, the shapes are as noted.
 /// In a [`family`](Parameters::family), the blocks of the dynamics are stacked along their first axis.

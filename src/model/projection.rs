@@ -3,7 +3,7 @@
 use burn_tensor::Tensor;
 
 use crate::error::Result;
-use crate::tensors::inverse;
+use crate::runtime::tensors::inverse;
 
 /// Φ and Ψ, or a gradient with respect to them.
 pub(crate) struct Bases {

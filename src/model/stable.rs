@@ -10,7 +10,7 @@ use burn_tensor::Tensor;
 use ndarray::Array2;
 
 use crate::error::Result;
-use crate::tensors::{Rows, inverse, matrix_like};
+use crate::runtime::tensors::{Rows, inverse, matrix_like};
 
 /// K, R, Q and S, or a gradient with respect to them.
 pub(crate) struct StableFactors {

@@ -11,7 +11,7 @@
 use burn_tensor::Tensor;
 use ndarray::Array2;
 
-use crate::tensors::matrix_like;
+use crate::runtime::tensors::matrix_like;
 
 /// T, L and Q, or a gradient with respect to them.
 pub(crate) struct CubicFactors {

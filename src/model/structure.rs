@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use super::{Dynamics, Model, cubic};
 use crate::error::{Error, Result};
-use crate::linalg::{SymmetricEigen, cholesky, norm, solve_lyapunov, symmetric_part};
+use crate::runtime::linalg::{SymmetricEigen, cholesky, norm, solve_lyapunov, symmetric_part};
 
 /// How dynamics with no guarantee are made a start for a stable method.
 ///

@@ -6,11 +6,11 @@ use ndarray::{Array1, aview_mut1, aview1};
 use serde::Serialize;
 
 use super::Objective;
-use crate::backend::Precision;
 use crate::error::{Error, Result, expect_shape};
-use crate::linalg::norm;
 use crate::model::{Block, BlockTensors, Parameters};
-use crate::random::Random;
+use crate::runtime::backend::Precision;
+use crate::runtime::linalg::norm;
+use crate::runtime::random::Random;
 
 /// What a precision allows a check to ask.
 #[derive(Clone, Copy)]

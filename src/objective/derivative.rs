@@ -4,11 +4,11 @@ use burn_tensor::Tensor;
 use ndarray::{Array2, ArrayRef2};
 
 use super::{CostSettings, DataTerm, Misfit, root_weights, stack};
-use crate::backend::Backend;
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_shape};
 use crate::model::{Coordinates, Features, ModelGradient, Operators};
-use crate::tensors::{Rows, squared_norm};
+use crate::runtime::backend::Backend;
+use crate::runtime::tensors::{Rows, squared_norm};
 
 /// The snapshots of several trajectories as independent rows.
 pub(crate) struct Samples {

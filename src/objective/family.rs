@@ -5,10 +5,10 @@ use std::ops::Range;
 use burn_tensor::Tensor;
 
 use super::{CostSettings, DataTerm, Misfit, TermBuilder};
-use crate::backend::Backend;
 use crate::data::Trajectory;
 use crate::error::{Error, Result};
 use crate::model::{Coordinates, ModelGradient, Operators};
+use crate::runtime::backend::Backend;
 
 /// The runs of consecutive trajectories that have one mix.
 pub(super) fn mixes(trajectories: &[Trajectory]) -> impl Iterator<Item = Range<usize>> {

@@ -6,7 +6,6 @@
 mod check;
 mod derivative;
 mod family;
-mod first_state;
 mod output;
 mod penalty;
 mod settings;
@@ -22,7 +21,6 @@ use burn_tensor::Tensor;
 pub use self::check::{BlockCheck, GradientCheck, GradientReport};
 pub(crate) use self::derivative::Samples;
 use self::family::Groups;
-pub(crate) use self::first_state::Observations;
 pub use self::output::{Output, OutputMap};
 use self::penalty::Penalties;
 pub use self::penalty::{GrowthPenalty, Penalty, PenaltyGradient, QuadraticPenalty};
@@ -30,16 +28,17 @@ pub(crate) use self::settings::check_substeps;
 pub use self::settings::{CostSettings, InputMatrix};
 pub(crate) use self::squares::{FirstStates, Rates, Squares};
 pub(crate) use self::weights::{mean_energy, root_weights, stack};
-use crate::backend::Backend;
 use crate::data::{Trajectory, check_alike};
 use crate::error::Result;
-use crate::linalg::all_finite;
+pub(crate) use crate::integrate::Observations;
 use crate::model::{
     Assembly, BlockTensors, Coordinates, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
     check_ranges, separated,
 };
-use crate::team::Team;
-use crate::tensors::to_host;
+use crate::runtime::backend::Backend;
+use crate::runtime::linalg::all_finite;
+use crate::runtime::team::Team;
+use crate::runtime::tensors::to_host;
 
 /// A cost with its gradient.
 #[derive(Clone, Debug)]

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use burn_tensor::Tensor;
 use ndarray::{Array2, ArrayRef2};
 
-use crate::backend::Backend;
 use crate::error::{Error, Result, expect_finite, expect_shape};
-use crate::tensors::matrix_to_host;
+use crate::runtime::backend::Backend;
+use crate::runtime::tensors::matrix_to_host;
 
 /// A nonlinear output y = h(x), written on Burn tensors. Each row is one state.
 ///

@@ -5,10 +5,10 @@ use ndarray::Array2;
 
 use super::CostSettings;
 use crate::error::{Result, expect_shape};
-use crate::linalg::norm;
 use crate::model::{Drift, Operators};
-use crate::random::Random;
-use crate::tensors::{matrix_like, squared_norm, to_host};
+use crate::runtime::linalg::norm;
+use crate::runtime::random::Random;
+use crate::runtime::tensors::{matrix_like, squared_norm, to_host};
 
 /// A penalty on the assembled operators A and H, written on Burn tensors.
 ///

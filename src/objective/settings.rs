@@ -5,12 +5,12 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::{Output, Penalty, QuadraticPenalty};
-use crate::backend::Precision;
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_positive, expect_shape};
 use crate::limits::{MAX_SUBSTEPS, MAX_VALUES};
 use crate::model::{ParameterRange, Sizes, check_rank};
 use crate::rollout::{Adjoint, pieces};
+use crate::runtime::backend::Precision;
 
 /// Where the model's input matrix B comes from. Without inputs there is none.
 #[derive(Clone, Debug, Default)]

@@ -9,7 +9,7 @@ use super::{Gradient, Objective};
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::Parameters;
-use crate::team::{Strip, Team};
+use crate::runtime::team::{Strip, Team};
 
 /// The consecutive forecasts that begin within this rank's share of all their snapshots.
 pub(super) fn own_forecasts(team: &Team, forecasts: &[Trajectory]) -> Range<usize> {

@@ -6,12 +6,12 @@ use burn_tensor::Tensor;
 use ndarray::{Array2, Axis};
 
 use super::{CostSettings, DataTerm, Misfit, Output, OutputMap, root_weights, stack};
-use crate::backend::Backend;
 use crate::data::Trajectory;
 use crate::error::{Result, expect_shape};
 use crate::model::{Coordinates, ModelGradient, Operators};
 use crate::rollout::{self, Rollout, Schedule};
-use crate::tensors::{Rows, squared_norm};
+use crate::runtime::backend::Backend;
+use crate::runtime::tensors::{Rows, squared_norm};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each cost")]
 enum Observer {

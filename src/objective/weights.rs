@@ -14,7 +14,7 @@ pub(crate) fn stack(parts: &[Array2<f64>]) -> Result<Array2<f64>> {
 
 /// The mean squared norm of the rows of a trajectory's outputs, which must not all be zero.
 pub(crate) fn mean_energy(trajectory: &Trajectory, outputs: &Array2<f64>) -> Result<f64> {
-    let energy = crate::linalg::sum_of_squares(outputs) / outputs.nrows() as f64;
+    let energy = crate::runtime::linalg::sum_of_squares(outputs) / outputs.nrows() as f64;
     if energy > 0.0 && energy.is_finite() {
         return Ok(energy);
     }

@@ -4,7 +4,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
 
-use crate::linalg::{SymmetricEigen, cholesky, inverse, mirror_lower, solve_definite, sum_of_squares};
+use crate::runtime::linalg::{SymmetricEigen, cholesky, inverse, mirror_lower, solve_definite, sum_of_squares};
 
 /// The result falls short of the best by at most this share of what is gained, and of what is left.
 const GAP: f64 = 1e-3;
@@ -138,6 +138,6 @@ mod tests {
             constrained_minimum(&Cone(vec![Array2::zeros((2, 2))]), &root, &root.dot(&wanted), wanted.clone()).unwrap();
         let clipped = SymmetricEigen::new(&symmetric_from(2, &wanted)).unwrap().map(|value| value.max(0.0));
         assert!(cholesky(&symmetric_from(2, &found)).is_some());
-        assert!(crate::linalg::norm(&(symmetric_from(2, &found) - clipped)) < 2e-3);
+        assert!(crate::runtime::linalg::norm(&(symmetric_from(2, &found) - clipped)) < 2e-3);
     }
 }

@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
 use super::dot;
-use crate::simd::{inner_products, vectorized};
+use crate::runtime::simd::{inner_products, vectorized};
 
 const CHUNK: usize = 2048;
 /// Vectors with fewer chunks are not worth a second thread.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, aview_mut1};
 
-use crate::linalg::{cholesky, inverse, orthonormalize, sum_of_squares, symmetric_part};
+use crate::runtime::linalg::{cholesky, inverse, orthonormalize, sum_of_squares, symmetric_part};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Geometry {

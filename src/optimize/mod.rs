@@ -11,10 +11,6 @@ mod marquardt;
 mod normal;
 mod units;
 
-use std::fmt;
-
-use serde::{Deserialize, Serialize};
-
 pub(crate) use self::cone::{Cone, lower_triangle, symmetric_from};
 pub(crate) use self::first_order::{adamw, gradient_descent};
 pub(crate) use self::lbfgs::{lbfgs, preconditioned_lbfgs};
@@ -22,44 +18,7 @@ pub(crate) use self::manifold::{Factor, Geometry, Manifold, Stiff};
 pub(crate) use self::marquardt::{LeastSquares, levenberg_marquardt};
 pub(crate) use self::normal::{Direction, Local, NormalEquations, Pull, Reduced, Step};
 use crate::error::Result;
-
-/// Why an optimisation ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum StopReason {
-    /// The method has a direct solution.
-    Solved,
-    /// The cost stopped falling.
-    Converged,
-    /// The start was kept as it is, since no training did better on held-out data.
-    StartOptimal,
-    /// The planned iterations were used.
-    IterationLimit,
-    /// No step lowers the cost, as happens at the limit of rounding.
-    NoDescent,
-    /// The cost was infinite at the start.
-    Overflow,
-    /// The time budget was used.
-    TimeBudget,
-    /// The caller asked to stop.
-    Interrupted,
-}
-
-impl fmt::Display for StopReason {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Solved => "solved directly",
-            Self::Converged => "the cost stopped falling",
-            Self::StartOptimal => "training did not improve on the start",
-            Self::IterationLimit => "the planned iterations were used",
-            Self::NoDescent => "no step lowers the cost any further",
-            Self::Overflow => "the model overflows on its training data",
-            Self::TimeBudget => "the time budget was used",
-            Self::Interrupted => "interrupted",
-        })
-    }
-}
+use crate::runtime::progress::StopReason;
 
 /// A cost, infinite where it cannot be computed, and its Euclidean gradient.
 pub(crate) struct Slope {

@@ -4,8 +4,8 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
 use serde::{Deserialize, Serialize};
 
 use super::cone::{Cone, constrained_minimum};
-use crate::linalg::{Cholesky, Gram, cholesky, inverse, sum_of_squares};
-use crate::team::array;
+use crate::runtime::linalg::{Cholesky, Gram, cholesky, inverse, sum_of_squares};
+use crate::runtime::team::array;
 
 /// With residuals ρ and their Jacobian J, `matrix` is JᵀJ and `gradient` is Jᵀρ.
 pub(crate) struct NormalEquations {

@@ -3,8 +3,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::linalg::{norm, orthonormalize};
-use crate::random::Random;
+use crate::runtime::linalg::{norm, orthonormalize};
+use crate::runtime::random::Random;
 
 const GEOMETRIES: [Geometry; 2] = [Geometry::Grassmann, Geometry::Stiefel];
 

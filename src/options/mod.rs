@@ -13,11 +13,11 @@ use ndarray::{Array1, Array2};
 
 pub(crate) use self::recipe::{ADAMW_STEPS, BASIS_STEPS};
 pub use self::recipe::{Optimizer, Recipe, Stage, Start, Windows};
-use crate::backend::Backend;
 use crate::data::Scaling;
 use crate::error::Error;
 use crate::objective::{InputMatrix, Output};
-use crate::progress::Observer;
+use crate::runtime::backend::Backend;
+use crate::runtime::progress::Observer;
 
 /// A way of finding a reduced model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,11 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::backend::Precision;
 use crate::error::{Error, Result, expect_not_negative, expect_positive};
 use crate::model::{Model, Stabilization};
 use crate::objective::{GrowthPenalty, Penalty, check_substeps};
 use crate::rollout::Adjoint;
+use crate::runtime::backend::Precision;
 
 /// The steps in a block of [`Optimizer::AlternatingAdamW`], for the dynamics and for the bases.
 pub(crate) const ADAMW_STEPS: usize = 15;

@@ -10,9 +10,9 @@ use super::rank::{AUTOMATIC_SHARE, holding};
 use crate::data::{Input, Interpolation, Trajectory};
 use crate::error::{Error, Result};
 use crate::limits::MAX_SENSORS;
-use crate::linalg::{Svd, largest_magnitude, sum_of_squares};
 use crate::objective::stack;
 use crate::options::Rank;
+use crate::runtime::linalg::{Svd, largest_magnitude, sum_of_squares};
 
 /// The regression has at most this many unknowns, and this many snapshots for each.
 const MOST_REGRESSORS: usize = 200;

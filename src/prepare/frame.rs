@@ -9,10 +9,10 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 use crate::basis::Subspace;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
-use crate::linalg::inverse;
 use crate::model::{Dynamics, Metadata, Model};
 use crate::objective::{Output, OutputMap};
-use crate::tensors::matrix_like;
+use crate::runtime::linalg::inverse;
+use crate::runtime::tensors::matrix_like;
 
 /// Training coordinates are the POD coordinates of normalised states, divided by `amplitude`.
 pub(crate) struct Frame {
@@ -73,7 +73,7 @@ impl Frame {
             (_, Some(matrix)) => {
                 let restricted = self.restrict(&matrix)?;
                 let unit = if normalizer.unitless {
-                    crate::linalg::largest_magnitude(&restricted).max(f64::MIN_POSITIVE)
+                    crate::runtime::linalg::largest_magnitude(&restricted).max(f64::MIN_POSITIVE)
                 } else {
                     1.0
                 };

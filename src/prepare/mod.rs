@@ -12,6 +12,7 @@
 
 mod delays;
 mod frame;
+pub(crate) mod latent;
 mod noise;
 mod problem;
 mod rank;
@@ -32,16 +33,16 @@ pub(crate) use self::restatement::{Restatement, parameter_range};
 use self::sensors::Sensors;
 use self::settling::{Centring, is_driven, rests, settles};
 use self::timing::{Timing, longest_interval};
-use crate::backend::Backend;
 use crate::basis::Subspace;
 use crate::data::{Clock, Dataset, Input, Survey, Sweep, Trajectory, snapshots_of};
 use crate::error::{Error, Result};
+use crate::integrate::controlled::Monomials;
 use crate::limits::MAX_MARQUARDT_RANK;
-use crate::linalg::largest_magnitude;
 use crate::model::check_cubic_rank;
 use crate::objective::{CostSettings, InputMatrix, Output, mean_energy};
 use crate::options::{FitOptions, Rank};
-use crate::rollout::controlled::Monomials;
+use crate::runtime::backend::Backend;
+use crate::runtime::linalg::largest_magnitude;
 
 /// Noise spoils first states once its energy is this share of what the rank leaves out,
 const NOISE_OF_DISCARDED: f64 = 0.1;

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, s};
 
 use crate::data::{Clock, Trajectory};
-use crate::linalg::{norm, sum_of_squares};
+use crate::runtime::linalg::{norm, sum_of_squares};
 
 const STENCIL: usize = 7;
 const MOST_SAMPLES: usize = 2000;

@@ -6,14 +6,14 @@ use ndarray::{Array1, ArrayRef2};
 use rayon::prelude::*;
 
 use super::sensors::Sensors;
-use crate::backend::{Backend, Precision};
 use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
+use crate::integrate::controlled::{Field, Path, Stepping};
 use crate::limits::MAX_SUBSTEPS;
-use crate::linalg::sum_of_squares;
 use crate::model::{Form, Model, Parameters, Rest};
 use crate::objective::{CostSettings, InputMatrix, Objective, Observations, Output, Penalty};
-use crate::rollout::controlled::{Field, Path, Stepping};
+use crate::runtime::backend::{Backend, Precision};
+use crate::runtime::linalg::sum_of_squares;
 
 /// RK4 starts with steps of at most this share of a turnover.
 const FIRST_STEP: f64 = 0.3;

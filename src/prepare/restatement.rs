@@ -7,10 +7,10 @@ use ndarray::{Array1, Array2, Axis, s};
 use super::delays::Embedding;
 use crate::data::{Dataset, Scaling, Trajectory};
 use crate::error::{Error, Result};
-use crate::linalg::{inverse, norm};
 use crate::model::{History, Model, ParameterRange, check_ranges, parameter_name, parameter_value, separated};
 use crate::objective::Output;
 use crate::options::{FitOptions, Rank};
+use crate::runtime::linalg::{inverse, norm};
 
 pub(crate) struct Restatement<'a> {
     pub runs: Vec<Trajectory>,

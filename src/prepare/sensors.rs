@@ -5,9 +5,9 @@ use ndarray::{Array1, Array2, Axis};
 use super::noise::noise_variances;
 use crate::data::{Clock, Trajectory};
 use crate::error::Result;
-use crate::linalg::inverse;
 use crate::model::{History, Model};
 use crate::objective::stack;
+use crate::runtime::linalg::inverse;
 
 pub(crate) struct Sensors {
     /// The snapshots that a forecast sees.

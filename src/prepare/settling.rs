@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::{Energies, Normalizer, Profile, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
-use crate::linalg::sum_of_squares;
 use crate::model::Rest;
 use crate::options::{FitOptions, Method};
+use crate::runtime::linalg::sum_of_squares;
 
 /// Driven data vary about zero if their mean holds less than this share of the energy of their variation.
 const SMALL_MEAN: f64 = 0.1;

@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use crate::data::{Clock, Trajectory};
-use crate::linalg::norm;
+use crate::runtime::linalg::norm;
 
 /// Beyond this many snapshots, records that are sampled more finely than they move are thinned.
 const PLENTY_OF_SNAPSHOTS: usize = 8000;

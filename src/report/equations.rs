@@ -3,9 +3,9 @@
 use ndarray::{Array1, Array2};
 
 use super::digits::rounded;
-use crate::linalg::{inverse, norm};
+use crate::integrate::controlled::Monomials;
 use crate::model::{Dynamics, Model, TrainedRange};
-use crate::rollout::controlled::Monomials;
+use crate::runtime::linalg::{inverse, norm};
 
 const MOST_STATES: usize = 6;
 /// Latent equations have every term, and soon fill a page.

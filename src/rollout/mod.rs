@@ -3,7 +3,6 @@
 //! The adjoints of all snapshots add up to one backward sweep with a jump at each snapshot.
 //! Latent states and their cotangents have a row for each snapshot, trajectory after trajectory.
 
-pub(crate) mod controlled;
 mod fused;
 #[cfg(feature = "wgpu")]
 mod gpu;
@@ -15,9 +14,9 @@ use burn_tensor::Tensor;
 
 pub(crate) use self::schedule::{Schedule, pieces};
 use self::subdivided::{Selection, Subdivided};
-use crate::backend::{Backend, Kernel, Precision};
 use crate::error::Result;
 use crate::model::Operators;
+use crate::runtime::backend::{Backend, Kernel, Precision};
 
 /// How the gradient of a rollout is formed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,9 +3,9 @@
 use burn_tensor::{Int, Tensor};
 
 use super::{Rollout, Sensitivity};
-use crate::backend::Backend;
 use crate::error::Result;
 use crate::model::Operators;
+use crate::runtime::backend::Backend;
 
 /// Some of the rows of a matrix, and the way back to all of them.
 pub(super) struct Selection {

@@ -5,9 +5,9 @@ use burn_tensor::Tensor;
 use super::schedule::Course;
 use super::subdivided::Selection;
 use super::{Adjoint, MIDPOINT_WEIGHTS, NODES, Rollout, Schedule, Sensitivity, WEIGHTS, no_forward_sweep};
-use crate::backend::Backend;
 use crate::error::Result;
 use crate::model::{Features, Operators};
+use crate::runtime::backend::Backend;
 
 struct Step {
     /// A column with each trajectory's step size.

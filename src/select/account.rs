@@ -10,12 +10,12 @@ use super::verdict::Evidence;
 use super::{FitReport, HeldOut, Outcome, Trial, prescribed};
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::linalg::norm;
 use crate::model::{Metadata, Model, Rest, TrainedRange};
-use crate::monitor::Monitor;
-use crate::optimize::StopReason;
 use crate::options::{FitOptions, Method, Optimizer, Stage};
 use crate::prepare::{Prepared, Problem, longest};
+use crate::runtime::linalg::norm;
+use crate::runtime::monitor::Monitor;
+use crate::runtime::progress::StopReason;
 use crate::train::{Position, Schedule, steps_agree, windows};
 
 /// A certified ball this many times larger than the data is worth a remark.

@@ -6,10 +6,10 @@ use serde::Serialize;
 use super::candidate::{Candidate, best, reach};
 use super::exam::{Exam, Question, Reach};
 use crate::error::Result;
-use crate::linalg::{SymmetricEigen, sum_of_squares};
 use crate::model::Model;
 use crate::objective::{Output, stack};
 use crate::prepare::{Frame, Problem};
+use crate::runtime::linalg::{SymmetricEigen, sum_of_squares};
 
 /// Errors of forecasts on data that a model was not fitted to.
 ///
@@ -118,7 +118,7 @@ fn floor(exam: &Exam<'_>, reach: Reach, is_centred: bool) -> Result<[f64; 2]> {
     // An output map may be as wide as the full state.
     let modes = match weighted.ncols() <= weighted.nrows() {
         true => SymmetricEigen::new(&weighted.t().dot(&weighted))?.vectors,
-        false => crate::linalg::Svd::new(&weighted)?.right,
+        false => crate::runtime::linalg::Svd::new(&weighted)?.right,
     };
     let modes = modes.slice(s![.., ..settings.rank.min(modes.ncols())]);
     let projected = |question: &Question| (&question.outputs - &mean).dot(&modes).dot(&modes.t()) + &mean;
@@ -149,7 +149,7 @@ fn worst_state(
     }
     let [errors, variation]: [Array1<f64>; 2] =
         [errors, variation].map(|moments| (modes.dot(&moments) * modes).sum_axis(Axis(1)));
-    let least = 1e-12 * crate::linalg::largest_magnitude(&variation);
+    let least = 1e-12 * crate::runtime::linalg::largest_magnitude(&variation);
     let moving = (0..errors.len()).filter(|&index| variation[index] > least);
     let worst = moving
         .map(|index| (index, (errors[index].max(0.0) / variation[index]).sqrt()))

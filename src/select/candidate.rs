@@ -4,7 +4,7 @@ use super::exam::{Reach, Score};
 use super::verdict::{BEATEN, POOR};
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::infer::{Basis, Solver};
+use crate::methods::{Basis, Solver};
 use crate::model::{Form, Model, Stabilization};
 use crate::options::FitOptions;
 use crate::train::{Position, Restraint, Trainer};

@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use crate::data::{Dataset, Sweep};
 use crate::error::{Error, Result};
-use crate::infer::{Basis, Latent};
+use crate::methods::{Basis, Latent};
 use crate::model::{Block, Parameters};
 use crate::objective::{CostSettings, GradientCheck, GradientReport, Objective};
 use crate::options::{FitOptions, Method};

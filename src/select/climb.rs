@@ -3,9 +3,9 @@
 use super::candidate::{Candidate, Contest, Source};
 use super::verdict::POOR;
 use crate::error::Result;
-use crate::monitor::Allotment;
 use crate::objective::GrowthPenalty;
 use crate::options::Stage;
+use crate::runtime::monitor::Allotment;
 use crate::train::{Lesson, Position, Restraint, Schedule, Weight};
 
 /// Forecasts with this error show little of the data.

@@ -9,9 +9,9 @@ use super::candidate::{Candidate, best};
 use super::exam::Exam;
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::linalg::{Svd, sum_of_squares};
 use crate::model::{Model, cubic};
 use crate::objective::{root_weights, stack};
+use crate::runtime::linalg::{Svd, sum_of_squares};
 
 /// The ridges go down this many decades from one that leaves the decoder nearly flat.
 const DECADES: i32 = 10;

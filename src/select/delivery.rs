@@ -9,8 +9,8 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::options::FitOptions;
 use crate::prepare::{Frame, Prepared, Restatement};
-use crate::simulate::{Columns, Evaluation, SCORING, Scorer, Sums};
-use crate::team::Each;
+use crate::runtime::team::Each;
+use crate::validate::{Evaluation, ModelPart, SCORING, Scorer, Sums};
 
 pub(super) struct Delivery {
     /// Where only the leader gets a large model, the other ranks have it in training coordinates.
@@ -66,7 +66,7 @@ fn lift_and_score(
     let score = |sums: &mut Each<Sums>, Lifted { slab, blocks, rows }: Lifted<'_>| {
         let output = proxy.output.as_ref().map(|output| output.slice(s![.., slab.states()]).to_owned());
         let part = Model { output, ..frame.part_of(proxy, rows, slab.states()) };
-        let columns = Columns { model: &part, own: 0..part.width() };
+        let columns = ModelPart { model: &part, own: 0..part.width() };
         let runs = scorers.iter().zip(&mut sums.0).zip(slab.0.iter().zip(blocks));
         runs.into_iter().try_for_each(|((scorer, sums), (own, block))| scorer.add(sums, &columns, &own.tile, block))
     };

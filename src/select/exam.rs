@@ -11,11 +11,11 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 use super::split::{Split, Withheld};
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::linalg::{norm, sum_of_squares};
+use crate::integrate::controlled::{Field, Path, Stepping};
 use crate::model::Model;
 use crate::objective::{Observations, Output};
 use crate::prepare::{Problem, fields};
-use crate::rollout::controlled::{Field, Path, Stepping};
+use crate::runtime::linalg::{norm, sum_of_squares};
 
 /// Of a longer run, only a part of this many snapshots is forecast.
 const LONGEST_FORECAST: usize = 10_000;

@@ -35,13 +35,13 @@ pub use self::verdict::Verdict;
 use crate::basis::REDUCING;
 use crate::data::{Dataset, Survey, Sweep};
 use crate::error::{Error, Result};
-use crate::infer::{equations, galerkin};
+use crate::methods::{equations, galerkin};
 use crate::model::{Form, Metadata};
-use crate::monitor::{Deadline, Monitor};
 use crate::options::{FitOptions, Method};
 use crate::prepare::{Restatement, check_request, prepare};
-use crate::progress::{Progress, Watch};
-use crate::team::Team;
+use crate::runtime::monitor::{Deadline, Monitor};
+use crate::runtime::progress::{Progress, Watch};
+use crate::runtime::team::Team;
 use crate::train::{Journal, Position, Trainer, original_request};
 
 /// What a fit arrived at.

@@ -7,7 +7,7 @@ use super::exam::Score;
 use super::rivals::side_by_side;
 use super::starts::{DECADES, families, refitted};
 use crate::error::Result;
-use crate::infer::Solver;
+use crate::methods::Solver;
 use crate::options::{FitOptions, Method, Stage, Start};
 use crate::prepare::Frame;
 use crate::train::{Position, Restraint, Trainer, Weight, windows};

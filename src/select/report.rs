@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use super::{Attempt, HeldOut, Verdict};
 use crate::model::{Model, Rest};
-use crate::optimize::StopReason;
-use crate::simulate::Evaluation;
+use crate::runtime::progress::StopReason;
+use crate::validate::Evaluation;
 
 /// A fitted model with the account of its fit.
 #[derive(Clone, Debug)]

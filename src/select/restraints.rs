@@ -4,9 +4,9 @@ use super::candidate::{Candidate, Contest, Source, leader};
 use super::climb::{Route, climb};
 use super::rivals::side_by_side;
 use crate::error::Result;
-use crate::infer::conformed;
-use crate::monitor::Allotment;
+use crate::methods::conformed;
 use crate::options::Stage;
+use crate::runtime::monitor::Allotment;
 
 pub(super) const PENALTY_FACTOR: f64 = 10.0;
 const MOST_STEPS: i32 = 5;

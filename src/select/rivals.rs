@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 use super::candidate::{Candidate, Contest, Source};
 use super::exam::Score;
 use crate::error::{Error, Result};
-use crate::monitor::{Allotment, Deadline, Takings};
-use crate::team::Group;
+use crate::runtime::monitor::{Allotment, Deadline, Takings};
+use crate::runtime::team::Group;
 use crate::train::{Entries, PackedPosition, Restraint, Trainer};
 
 /// Trains the start with this index, and gives the candidates that it has reached.

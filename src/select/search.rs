@@ -25,11 +25,11 @@ use super::split::Split;
 use super::starts::{DECADES, Family, families, in_form, optional, refitted, regressed, regressions};
 use super::verdict::{BEATEN, POOR};
 use crate::error::Result;
-use crate::infer::{Basis, Solver};
+use crate::methods::{Basis, Solver};
 use crate::model::{Form, Rest, Stabilization};
-use crate::monitor::Allotment;
 use crate::options::{FitOptions, Method, Stage, Start};
 use crate::prepare::Frame;
+use crate::runtime::monitor::Allotment;
 use crate::train::{Position, Restraint, Schedule, Trainer, Weight};
 
 /// The weight of ‖H‖² while starts are compared, as a multiple of the cost.

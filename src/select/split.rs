@@ -4,8 +4,8 @@ use ndarray::{Array1, Axis};
 
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::linalg::sum_of_squares;
 use crate::prepare::Problem;
+use crate::runtime::linalg::sum_of_squares;
 
 /// With this many runs, whole ones are held out: one in so many.
 const MANY_RUNS: usize = 4;

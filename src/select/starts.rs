@@ -2,11 +2,11 @@
 
 use super::candidate::{Candidate, Contest, Source};
 use crate::error::{Error, ErrorKind, Result};
-use crate::infer::{Basis, GasOpInf, Latent, Regression, Solver, conformed, penalty_scale, stabilized};
+use crate::methods::{Basis, GasOpInf, Latent, Regression, Solver, conformed, penalty_scale, stabilized};
 use crate::model::{Form, Model, Rest, Stabilization};
-use crate::monitor::{Allotment, Deadline};
 use crate::options::{Method, Start};
 use crate::prepare::Frame;
+use crate::runtime::monitor::{Allotment, Deadline};
 use crate::train::Position;
 
 /// GasOpInf's penalties are powers of ten below the size of the quadratic terms: this many, or a few

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::HeldOut;
 use crate::model::Rest;
-use crate::optimize::StopReason;
 use crate::options::Method;
+use crate::runtime::progress::StopReason;
 
 /// An error above this share of the data's variation is poor.
 pub(crate) const POOR: f64 = 0.2;

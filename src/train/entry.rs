@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Position;
 use crate::model::{Block, Parameters, Sizes};
-use crate::optimize::StopReason;
 use crate::prepare::Problem;
+use crate::runtime::progress::StopReason;
 
 /// A [`Position`] as it is stored.
 #[derive(Clone, Serialize, Deserialize)]

@@ -6,14 +6,14 @@ use ndarray::Array2;
 
 use super::{Lesson, Position, Schedule, Trainer};
 use crate::data::Trajectory;
-use crate::descent::Descent;
 use crate::error::Result;
 use crate::model::{Block, Parameters};
-use crate::monitor::Allotment;
 use crate::objective::Penalty;
-use crate::optimize::StopReason;
 use crate::options::{Optimizer, Stage};
 use crate::prepare::longest;
+use crate::runtime::monitor::Allotment;
+use crate::runtime::progress::StopReason;
+use crate::train::descent::Descent;
 
 const MOST_SUBSTEPS: usize = 64;
 

@@ -24,11 +24,11 @@ use crate::data::format::npz::{Archive, ArchiveWriter};
 use crate::data::{Dataset, Survey, Sweep};
 use crate::error::{Error, Result};
 use crate::model::Form;
-use crate::monitor::lock;
-use crate::optimize::StopReason;
 use crate::options::FitOptions;
 use crate::prepare::Problem;
-use crate::team::Team;
+use crate::runtime::monitor::lock;
+use crate::runtime::progress::StopReason;
+use crate::runtime::team::Team;
 
 /// Version 3 is for data whose passes are dealt out. It differs from 2 only in how its fingerprint is made.
 const CHECKPOINT_VERSION: u32 = 3;

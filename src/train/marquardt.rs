@@ -6,10 +6,11 @@ use super::windows::marquardt_seconds;
 use super::{Lesson, Position, Trainer};
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::monitor::Allotment;
+use crate::integrate::controlled::Stepping;
 use crate::objective::{FirstStates, Squares};
-use crate::optimize::{LeastSquares, StopReason, StoppingRule, levenberg_marquardt};
-use crate::rollout::controlled::Stepping;
+use crate::optimize::{LeastSquares, StoppingRule, levenberg_marquardt};
+use crate::runtime::monitor::Allotment;
+use crate::runtime::progress::StopReason;
 
 /// The steps and the penalty suit the cost until that has fallen by this factor, and are then set again.
 const ROUND: f64 = 30.0;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Position;
 use super::entry::parameters_holding;
-use crate::infer::Basis;
+use crate::methods::Basis;
 use crate::model::{Block, Form};
 use crate::options::{FitOptions, Rank};
 use crate::prepare::{AUTOMATIC_SHARE, Problem};

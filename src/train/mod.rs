@@ -1,5 +1,6 @@
 //! One model taken through one stage of training, and the checkpoint that remembers the result.
 
+pub(crate) mod descent;
 mod entry;
 mod fingerprint;
 mod gradient;
@@ -22,10 +23,10 @@ pub(crate) use self::windows::windows;
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::Form;
-use crate::monitor::{Allotment, Monitor};
 use crate::objective::GrowthPenalty;
 use crate::options::Stage;
 use crate::prepare::{Problem, longest};
+use crate::runtime::monitor::{Allotment, Monitor};
 
 /// The weight of ‖H‖² + ‖G‖² in a cost.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayViewMutD};
 
 use crate::model::{Dynamics, Model, Parameters};
-use crate::optimize::StopReason;
+use crate::runtime::progress::StopReason;
 
 #[derive(Clone)]
 pub(crate) struct Position {

@@ -7,12 +7,12 @@
 //! sub-steps are sized to add 3% to the error; the latter's are halved until that moves the cost by under 5%.
 
 use super::windows::{MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_work, weights, windows};
-use crate::backend::Kernel;
 use crate::data::Trajectory;
 use crate::objective::Output;
 use crate::options::{Optimizer, Stage};
 use crate::prepare::{Problem, longest};
 use crate::rollout::Adjoint;
+use crate::runtime::backend::Kernel;
 
 /// A model is small if Levenberg–Marquardt can afford this many snapshots, as it can up to rank 10,
 /// or 7 with a cubic term.

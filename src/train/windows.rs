@@ -1,11 +1,11 @@
 //! Cutting trajectories into the forecasts of a stage.
 
 use crate::data::{Snapshots, Trajectory};
-use crate::linalg::sum_of_squares;
+use crate::integrate::controlled::Monomials;
 use crate::options::{Stage, Windows};
 use crate::prepare::{Problem, longest};
-use crate::random::Random;
-use crate::rollout::controlled::Monomials;
+use crate::runtime::linalg::sum_of_squares;
+use crate::runtime::random::Random;
 
 /// Automatic windows are spread more thinly to stay near this many snapshots in a stage.
 pub(super) const STAGE_SNAPSHOTS: usize = 12_000;

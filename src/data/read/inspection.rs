@@ -10,7 +10,7 @@ use crate::data::gaps::Gaps;
 use crate::data::survey::{CHECKING, Digest, Survey};
 use crate::data::{Dataset, Slab, Snapshots, Sweep, Trajectory};
 use crate::error::{Error, Result};
-use crate::team::{Each, Team};
+use crate::runtime::team::{Each, Team};
 
 /// What every rank knows of a run without a pass over the disk.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]

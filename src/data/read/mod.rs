@@ -25,8 +25,8 @@ use super::format::source::Source;
 use super::format::{Contents, Format};
 use super::{Dataset, Snapshots, Sweep, Trajectory};
 use crate::error::{Error, Result, expect_positive};
-use crate::progress::{Observer, Watch};
-use crate::team::Team;
+use crate::runtime::progress::{Observer, Watch};
+use crate::runtime::team::Team;
 
 /// A file, opened and decoded once.
 struct Opened {

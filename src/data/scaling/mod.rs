@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::profile::{Energies, Profile};
 use crate::error::{Error, Result, expect_positive, expect_shape};
-use crate::team::array;
+use crate::runtime::team::array;
 
 /// Up to this many variables are quantities of their own. More are the entries of fields.
 pub(crate) const FEW_VARIABLES: usize = 16;
@@ -90,7 +90,7 @@ impl Normalizer {
         if let Some(volumes) = volumes {
             normalizer.factor *= &positive("the cell volumes", volumes, width)?.sqrt();
         }
-        let largest = crate::linalg::largest_magnitude(&(&sizes.peaks * &normalizer.factor));
+        let largest = crate::runtime::linalg::largest_magnitude(&(&sizes.peaks * &normalizer.factor));
         if unitless && largest > 0.0 {
             normalizer.factor /= largest;
         }
@@ -146,7 +146,7 @@ impl Sizes {
     }
 
     fn largest(&self) -> f64 {
-        crate::linalg::largest_magnitude(&self.peaks).max(f64::MIN_POSITIVE)
+        crate::runtime::linalg::largest_magnitude(&self.peaks).max(f64::MIN_POSITIVE)
     }
 
     /// Each chosen variable's peak. The others, and those that are always zero, stay as small as they are.

@@ -4,7 +4,7 @@ use ndarray::{Array1, ArrayRef1, ArrayRef2};
 use serde::{Deserialize, Serialize};
 
 use crate::data::snapshots::Tile;
-use crate::team::Partial;
+use crate::runtime::team::Partial;
 
 /// Mean energies over parts of a record.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

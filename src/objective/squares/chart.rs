@@ -8,10 +8,10 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 use super::point::Point;
 use super::stable;
 use crate::error::Result;
-use crate::linalg::mirror_lower;
+use crate::integrate::controlled::products;
 use crate::model::Form;
 use crate::optimize::{Direction, NormalEquations, Pull, Step};
-use crate::rollout::controlled::products;
+use crate::runtime::linalg::mirror_lower;
 
 /// What a point may change besides its weights.
 pub(super) struct Freedom {

@@ -9,10 +9,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Estimate, Squares};
-use crate::linalg::{Gram, mirror_lower};
+use crate::integrate::controlled::{Columns, Field, multiply_add};
 use crate::optimize::{Local, NormalEquations};
-use crate::rollout::controlled::{Columns, Field, multiply_add};
-use crate::team::{Partial, array};
+use crate::runtime::linalg::{Gram, mirror_lower};
+use crate::runtime::team::{Partial, array};
 
 /// Rows of the Jacobian are gathered up to this many before their Gram matrix is added.
 const BATCH_ROWS: usize = 192;

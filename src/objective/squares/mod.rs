@@ -28,11 +28,11 @@ use super::shared::own_forecasts;
 use super::{CostSettings, InputMatrix};
 use crate::data::Trajectory;
 use crate::error::Result;
+use crate::integrate::controlled::{Monomials, Path, Stepping};
 use crate::model::{Form, Model};
-use crate::monitor::lock;
 use crate::optimize::{LeastSquares, NormalEquations, Pull, Step};
-use crate::rollout::controlled::{Monomials, Path, Stepping};
-use crate::team::{Team, array};
+use crate::runtime::monitor::lock;
+use crate::runtime::team::{Team, array};
 
 /// Forecasts are dealt into this many shards, whatever the thread count, so that sums keep one order.
 const SHARDS: usize = 2;

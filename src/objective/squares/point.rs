@@ -4,10 +4,10 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
 use super::stable::FrameChange;
 use crate::error::{Result, expect_finite};
-use crate::linalg::inverse;
+use crate::integrate::controlled::{Field, Monomials, without};
 use crate::model::{Form, Model, cubic};
 use crate::optimize::{Direction, NormalEquations};
-use crate::rollout::controlled::{Field, Monomials, without};
+use crate::runtime::linalg::inverse;
 
 /// A model without its decoder: z = encoder · x − bias, and dz/dt = weights · monomials.
 #[derive(Clone)]

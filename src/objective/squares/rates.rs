@@ -7,10 +7,10 @@ use ndarray::{Array1, Array2, Axis, s};
 use super::chart::{Chart, Freedom};
 use super::point::Point;
 use crate::error::{Error, Result};
-use crate::linalg::largest_magnitude;
 use crate::model::{Form, Model};
 use crate::objective::Samples;
 use crate::optimize::{LeastSquares, NormalEquations, Pull, Reduced, Step};
+use crate::runtime::linalg::largest_magnitude;
 
 /// Normal equations lose what is below this share of their largest entry.
 const ROUNDING: f64 = 1e-14;
@@ -53,7 +53,7 @@ impl Rates<'_> {
     }
 
     pub fn model(&self, fit: &RateFit) -> Result<Model> {
-        let decoder = crate::linalg::inverse(&fit.point.encoder);
+        let decoder = crate::runtime::linalg::inverse(&fit.point.encoder);
         let offset = decoder.dot(&fit.point.bias);
         fit.point.model(decoder, offset)?.structured(self.form.structure())
     }

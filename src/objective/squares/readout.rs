@@ -13,9 +13,9 @@ use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, Axis, concatenate, s};
 use super::point::Point;
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::linalg::{SymmetricEigen, cholesky, inverse, sum_of_squares};
 use crate::model::{Form, Model};
 use crate::objective::{Output, root_weights, stack};
+use crate::runtime::linalg::{SymmetricEigen, cholesky, inverse, sum_of_squares};
 
 /// What the outputs do not show counts this much, which leaves no part of the decoder undetermined.
 const UNOBSERVED: f64 = 1e-10;

@@ -14,10 +14,10 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
 use super::point::Point;
 use crate::error::Result;
-use crate::linalg::{SymmetricEigen, symmetric_part};
+use crate::integrate::controlled::{Monomials, products, without};
 use crate::model::{Form, cubic, least_cubic_damping};
 use crate::optimize::{Cone, Direction, lower_triangle, symmetric_from};
-use crate::rollout::controlled::{Monomials, products, without};
+use crate::runtime::linalg::{SymmetricEigen, symmetric_part};
 
 /// The matrices that must stay semi-definite: any S of each member, then any W − δI of each.
 pub(super) fn cone(point: &Point, form: Form) -> Cone {

@@ -6,12 +6,13 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::linalg::{norm, solve};
+use crate::integrate::controlled::Field;
 use crate::model::{Block, Certificate, Parameters, Rest, Sizes};
 use crate::objective::{GradientCheck, Objective, Observations, Output};
-use crate::optimize::{Reduced, StopReason, StoppingRule, levenberg_marquardt};
-use crate::random::Random;
-use crate::rollout::controlled::Field;
+use crate::optimize::{Reduced, StoppingRule, levenberg_marquardt};
+use crate::runtime::linalg::{norm, solve};
+use crate::runtime::progress::StopReason;
+use crate::runtime::random::Random;
 use crate::{Backend, Input};
 
 const SUBSTEPS: usize = 2;
@@ -114,7 +115,7 @@ impl Case {
         };
         let point = Parameters::family(&(0..self.members).map(member).collect::<Vec<_>>()).unwrap();
         let model = Objective::trajectory(&Backend::cpu(), &windows, &settings).unwrap().model(&point).unwrap();
-        Setup { model: crate::infer::conformed(model, form, &settings.input).unwrap(), settings, form, windows }
+        Setup { model: crate::methods::conformed(model, form, &settings.input).unwrap(), settings, form, windows }
     }
 
     fn start(&self, squares: &Squares<'_>, model: &Model) -> Estimate {

@@ -6,10 +6,10 @@ use ndarray::Array1;
 
 use crate::data::{Dataset, Tile, Trajectory};
 use crate::error::{Result, expect_shape};
-use crate::linalg::sum_of_squares;
 use crate::model::Model;
 use crate::report::{Chart, Colour, Curve, Dash, LinePlot, Panel, Scale, Stroke};
-use crate::simulate::Evaluation;
+use crate::runtime::linalg::sum_of_squares;
+use crate::validate::Evaluation;
 
 const MOST_TRAJECTORIES: usize = 6;
 const MOST_VARIABLES: usize = 3;

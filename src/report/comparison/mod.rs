@@ -9,7 +9,7 @@ pub use self::chart::comparison_chart;
 pub(super) use self::chart::{FORECAST, PROJECTION, TRUTH};
 use super::Table;
 use crate::data::Dataset;
-use crate::simulate::Evaluation;
+use crate::validate::Evaluation;
 
 /// The columns `trajectory`, `t`, `error` and `projection_error`, from one evaluation for each trajectory.
 pub fn error_table(data: &Dataset, evaluations: &[Evaluation]) -> Table {

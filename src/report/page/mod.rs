@@ -17,7 +17,7 @@ use crate::atomic::write_atomically;
 use crate::data::Dataset;
 use crate::error::{Result, expect_shape};
 use crate::model::Model;
-use crate::simulate::Evaluation;
+use crate::validate::Evaluation;
 
 /// The HTML report of a model.
 #[derive(Clone, Debug)]

@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 use crate::data::{Trajectory, blocks};
 use crate::error::{Result, expect_shape};
 use crate::model::Model;
-use crate::simulate::Evaluation;
+use crate::validate::Evaluation;
 
 /// The snapshots that decide which states of a field are shown.
 const SURVEYED_TIMES: usize = 200;

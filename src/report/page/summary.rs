@@ -3,10 +3,10 @@
 use super::markup::{Markup, Tone};
 use super::replay::Replay;
 use crate::data::Dataset;
+use crate::integrate::Forecast;
 use crate::model::{Model, parameter_name};
 use crate::report::digits::rounded;
 use crate::select::POOR;
-use crate::simulate::Forecast;
 
 const MOST_RUNS: usize = 20;
 /// A relative error below this is none.

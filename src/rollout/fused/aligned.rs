@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::simd::Real;
+use crate::runtime::simd::Real;
 
 const LINE_BYTES: usize = 64;
 

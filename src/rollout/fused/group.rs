@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::aligned::Aligned;
 use crate::rollout::{NODES, Schedule};
-use crate::simd::Real;
+use crate::runtime::simd::Real;
 
 /// Where the states of a group lie in a block.
 #[derive(Clone, Copy)]

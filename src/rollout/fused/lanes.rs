@@ -8,7 +8,7 @@ use super::group::Group;
 use super::sweep::{self, Field};
 use super::weights::{Terms, Weights, triangle};
 use crate::rollout::Adjoint;
-use crate::simd::{Arithmetic, Real, vectors, vectors_mut};
+use crate::runtime::simd::{Arithmetic, Real, vectors, vectors_mut};
 
 /// Above this rank a state does not fit in registers.
 pub(super) const MAX_RANK: usize = 12;

@@ -5,7 +5,7 @@ use super::product::TILE_ROWS;
 use super::rows::RowPacking;
 use super::weights::Terms;
 use super::{Packing, lanes};
-use crate::simd::Arithmetic;
+use crate::runtime::simd::Arithmetic;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Layout {

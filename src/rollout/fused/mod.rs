@@ -25,11 +25,11 @@ use self::group::Group;
 use self::layout::Layout;
 use self::weights::{Terms, Weights};
 use super::{Adjoint, Rollout, Schedule, Sensitivity, no_forward_sweep};
-use crate::backend::{Backend, InstructionSet, Precision};
 use crate::error::Result;
 use crate::model::Operators;
-use crate::simd::{Arithmetic, Double, Single};
-use crate::tensors::to_host;
+use crate::runtime::backend::{Backend, InstructionSet, Precision};
+use crate::runtime::simd::{Arithmetic, Double, Single};
+use crate::runtime::tensors::to_host;
 
 /// Groups are dealt into at most this many shards, whatever the thread count, so that sums keep one order.
 const MAX_SHARDS: usize = 8;

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use crate::simd::Arithmetic;
+use crate::runtime::simd::Arithmetic;
 
 /// The most rows in a tile.
 pub(super) const TILE_ROWS: usize = 4;

@@ -5,7 +5,7 @@
 use super::aligned::Aligned;
 use super::group::Group;
 use crate::rollout::{Adjoint, MIDPOINT_WEIGHTS, NODES, WEIGHTS};
-use crate::simd::{Arithmetic, Real, scalars_mut, vectors, vectors_mut};
+use crate::runtime::simd::{Arithmetic, Real, scalars_mut, vectors, vectors_mut};
 
 const STAGES: usize = NODES.len();
 

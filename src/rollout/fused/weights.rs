@@ -6,11 +6,11 @@
 
 use std::slice::{ChunksExact, ChunksExactMut};
 
-use crate::backend::Backend;
 use crate::error::Result;
+use crate::integrate::controlled::{choices, products};
 use crate::model::Operators;
-use crate::rollout::controlled::{choices, products};
-use crate::tensors::to_host;
+use crate::runtime::backend::Backend;
+use crate::runtime::tensors::to_host;
 
 #[derive(Clone, Copy)]
 pub(super) struct Terms {

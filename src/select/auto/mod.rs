@@ -16,9 +16,9 @@ use super::{Fit, Shared, fit_one};
 use crate::data::Dataset;
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits::MAX_PARAMETERS;
-use crate::optimize::StopReason;
 use crate::options::{FitOptions, Rank};
 use crate::prepare::parameter_range;
+use crate::runtime::progress::StopReason;
 
 /// An attempt, with what it says of those that might follow.
 struct Done {

@@ -1,8 +1,8 @@
 //! The choices that one attempt makes, as options and as the command's flags.
 
 use crate::data::{Dataset, array_of};
+use crate::integrate::controlled::Monomials;
 use crate::options::{Decoder, FitOptions, Method, Rank};
-use crate::rollout::controlled::Monomials;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Shape {

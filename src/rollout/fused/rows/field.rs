@@ -5,7 +5,7 @@ use super::terms::{self, Inputs, write_others, write_products};
 use super::{Rates, RowPacking};
 use crate::rollout::fused::product::Product;
 use crate::rollout::fused::sweep::Field;
-use crate::simd::{Arithmetic, inner_products_with, scalars, scalars_mut, vectors, vectors_mut};
+use crate::runtime::simd::{Arithmetic, inner_products_with, scalars, scalars_mut, vectors, vectors_mut};
 
 pub(super) struct RowField<'a, S: Arithmetic> {
     pub packing: &'a mut RowPacking<S>,

@@ -11,7 +11,7 @@ use super::samples::{SAMPLES, Samples, Stages};
 use crate::rollout::fused::aligned::Aligned;
 use crate::rollout::fused::product::{Product, TILE_ROWS};
 use crate::rollout::fused::weights::{Terms, Weights};
-use crate::simd::{Arithmetic, Real, vectors, vectors_mut};
+use crate::runtime::simd::{Arithmetic, Real, vectors, vectors_mut};
 
 /// The terms that are multiplied into the gradient at once.
 const TERMS: usize = 4 * TILE_ROWS;

@@ -15,7 +15,7 @@ use super::product::{TILE_ROWS, panels};
 use super::weights::{Terms, Weights};
 use super::{Packing, sweep};
 use crate::rollout::Adjoint;
-use crate::simd::{Arithmetic, Real};
+use crate::runtime::simd::{Arithmetic, Real};
 
 /// How the rates are divided.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use super::terms::Inputs;
 use crate::rollout::fused::aligned::Aligned;
 use crate::rollout::fused::product::panels;
 use crate::rollout::fused::weights::Terms;
-use crate::simd::{Arithmetic, Real, scalars, vectors, vectors_mut};
+use crate::runtime::simd::{Arithmetic, Real, scalars, vectors, vectors_mut};
 
 /// The samples that are multiplied into the gradient at once.
 pub(super) const SAMPLES: usize = 64;

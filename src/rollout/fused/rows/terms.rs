@@ -2,7 +2,7 @@
 
 use crate::limits::MAX_RANK;
 use crate::rollout::fused::weights::{Terms, pyramid, triangle};
-use crate::simd::{Arithmetic, Real, inner_products_with, load, scalars, vectors, vectors_mut};
+use crate::runtime::simd::{Arithmetic, Real, inner_products_with, load, scalars, vectors, vectors_mut};
 
 /// The most lanes in a vector.
 const MAX_LANES: usize = 16;

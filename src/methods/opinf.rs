@@ -1,0 +1,100 @@
+//! Operator Inference: least squares on time derivatives, with a ridge on the nonlinear terms alone.
+//!
+//! The ridge weighs the coefficients of distinct products, where the other methods weigh ‖H‖² and ‖G‖².
+
+use ndarray::{Array2, ArrayRef2, Axis, s};
+
+use super::Latent;
+use crate::error::Result;
+use crate::integrate::controlled::Monomials;
+use crate::model::{Form, Model};
+use crate::objective::Samples;
+use crate::runtime::linalg::{Svd, sum_of_squares};
+
+/// The weighted regression, factorised once for every ridge. Each member of a family has its own
+/// columns, and its own rows in the weights that multiply them.
+pub(crate) struct Regression<'a> {
+    latent: &'a Latent,
+    monomials: Monomials,
+    /// The monomials with no ridge: states, learned inputs and any constant.
+    plain_monomials: Vec<usize>,
+    targets: Array2<f64>,
+    /// The distinct products of states.
+    products: Array2<f64>,
+    plain: Svd,
+    /// What is left of any products, and of the targets, once the plain terms have explained what they can.
+    remainder: Option<Svd>,
+    unexplained: Array2<f64>,
+}
+
+impl<'a> Regression<'a> {
+    /// Of the form, only the degree and the offset count.
+    pub fn new(latent: &'a Latent, form: Form) -> Result<Self> {
+        let samples = Samples::new(&latent.trajectories)?;
+        let Samples { states, rates, inputs, roots, .. } = &samples;
+        let monomials = Monomials { rank: states.ncols(), inputs: inputs.ncols(), degree: form.degree };
+        crate::data::check_size(states.nrows(), monomials.width() * form.members)?;
+        let mut plain_monomials: Vec<usize> = (0..monomials.rank).collect();
+        plain_monomials.extend(monomials.input_range().filter(|_| latent.tied_input.is_none()));
+        plain_monomials.extend(form.has_offset().then_some(monomials.constant()));
+
+        let values = monomials.at(states, inputs);
+        let products = samples.for_members(&values.slice(s![.., monomials.nonlinear_range()]));
+        let plain_terms = samples.for_members(&values.select(Axis(1), &plain_monomials));
+        let targets =
+            latent.tied_input.iter().fold(rates.clone(), |rates, matrix| rates - inputs.dot(&matrix.t())) * roots;
+        let plain = Svd::new(&plain_terms)?;
+        let residual = |columns: &Array2<f64>| columns - plain_terms.dot(&plain.least_squares(columns, 0.0));
+        let remainder = (form.degree > 1).then(|| Svd::new(&residual(&products))).transpose()?;
+        Ok(Self {
+            latent,
+            monomials,
+            plain_monomials,
+            unexplained: residual(&targets),
+            targets,
+            products,
+            plain,
+            remainder,
+        })
+    }
+
+    /// Ridges from one that leaves the model nearly linear down to rounding, two to a decade.
+    pub fn ridges(&self) -> Vec<f64> {
+        let scale = sum_of_squares(&self.products).max(f64::MIN_POSITIVE);
+        let ridges = (-4..=28).map(|step| scale * 10f64.powf(-0.5 * f64::from(step)));
+        if self.remainder.is_some() { ridges.collect() } else { vec![0.0] }
+    }
+
+    pub fn solve(&self, ridge: f64) -> Result<Model> {
+        let by_product = self.remainder.as_ref().map(|remainder| remainder.least_squares(&self.unexplained, ridge));
+        self.completed(&by_product.unwrap_or_else(|| Array2::zeros((0, self.monomials.rank))))
+    }
+
+    /// The best model that has the nonlinear terms of this one.
+    pub fn given(&self, model: &Model) -> Result<Model> {
+        let (weights, Monomials { rank, .. }) = (self.monomials.stacked(model), self.monomials);
+        let products = self.monomials.nonlinear_range();
+        self.completed(&Array2::from_shape_fn((self.products.ncols(), rank), |(column, rate)| {
+            weights[[column / products.len() * rank + rate, products.start + column % products.len()]]
+        }))
+    }
+
+    fn completed(&self, by_product: &ArrayRef2<f64>) -> Result<Model> {
+        let (Self { latent, monomials, plain_monomials, .. }, rank) = (self, self.monomials.rank);
+        let by_plain = self.plain.least_squares(&(&self.targets - self.products.dot(by_product)), 0.0);
+        let mut weights = Array2::zeros((by_plain.nrows() / plain_monomials.len() * rank, monomials.width()));
+        for (solved, places) in
+            [(by_plain.view(), plain_monomials.clone()), (by_product.view(), monomials.nonlinear_range().collect())]
+        {
+            for ((column, rate), &weight) in solved.indexed_iter() {
+                weights[[column / places.len() * rank + rate, places[column % places.len()]]] = weight;
+            }
+        }
+        if let Some(matrix) = &latent.tied_input {
+            weights.slice_mut(s![.., monomials.input_range()]).assign(matrix);
+        }
+        let members = monomials.members(&weights)?;
+        Ok(Model::new(latent.bases.encoder.clone(), latent.bases.decoder.clone(), members[0].clone())?
+            .with_members(members))
+    }
+}
