@@ -31,6 +31,7 @@
 //! | forecast and score | [`Model::forecast`], [`Model::replay_batch`], [`Model::evaluate`] |
 //! | see what a model does | [`Model::linearized`], [`Model::equations`], and `report::Page` with the feature `html` |
 //! | save and load | [`Model::save`], [`Model::load`] |
+//! | add a method, and compare it on equal terms | [`ReductionMethod`], [`fit_with`], [`check_gradient_with`] |
 //! | add an output or a penalty, and check it | [`OutputMap`], [`Penalty`], [`check_gradient`] |
 //! | work with costs and gradients directly | [`Objective`], [`Parameters`], [`GradientCheck`] |
 //! | share a fit among MPI ranks | [`Team`], [`Dataset::read_together`], [`fit_together`], and the feature `mpi` |
@@ -64,17 +65,19 @@ pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, ReadOp
 pub use crate::data::{HeldArray, HeldColumn, Origin};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::integrate::{Forecast, Integrator};
+pub use crate::methods::{Approach, ReducedProblem, ReductionMethod};
 pub use crate::model::{
     Block, Bounds, Certificate, Drift, Dynamics, History, Metadata, Model, ParameterRange, Parameters, Rest, Sizes,
     Stabilization,
 };
 pub use crate::model::{Linearization, Mode};
 pub use crate::objective::{
-    BlockCheck, CostSettings, Gradient, GradientCheck, GradientReport, GrowthPenalty, InputMatrix, Objective, Output,
-    OutputMap, Penalty, PenaltyGradient, QuadraticPenalty,
+    BlockCheck, CostSettings, Gradient, GradientCheck, GradientReport, GrowthPenalty, InputMatrix, JacobianCheck,
+    Objective, Output, OutputMap, Penalty, PenaltyGradient, QuadraticPenalty, RateCost, RateCostValue, RateSamples,
 };
 pub use crate::options::{
-    Decoder, Equations, Execution, FitOptions, Method, Optimizer, Preparation, Rank, Recipe, Stage, Start, Windows,
+    Decoder, Equations, Execution, FitOptions, Method, Optimizer, OptimizerChoice, Preparation, Rank, Recipe, Stage,
+    Start, Windows,
 };
 pub use crate::rollout::Adjoint;
 pub use crate::runtime::backend::{Backend, InstructionSet, Kernel, Precision};
@@ -83,6 +86,7 @@ pub use crate::runtime::progress::{Observer, Progress};
 pub use crate::runtime::team::Team;
 pub use crate::runtime::traffic::Traffic;
 pub use crate::select::{
-    Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, fit, fit_together,
+    Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, check_gradient_with, fit,
+    fit_together, fit_with,
 };
 pub use crate::validate::Evaluation;

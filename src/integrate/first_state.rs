@@ -4,9 +4,10 @@ use ndarray::{Array1, Array2};
 
 use crate::data::{Input, Trajectory};
 use crate::error::{Error, Result, expect_finite, expect_shape};
-use crate::integrate::controlled::{Field, Stepping};
+use crate::integrate::Observations;
+use crate::integrate::RightHandSide;
+use crate::integrate::Stepping;
 use crate::model::Model;
-use crate::objective::Observations;
 
 const TOLERANCE: f64 = 1e-9;
 
@@ -14,12 +15,7 @@ impl Model {
     /// The latent state at a trajectory's first time: its first state, encoded, or with a
     /// [`history`](Self::history) the one that best explains its first few.
     pub fn first_state(&self, trajectory: &Trajectory) -> Result<Array1<f64>> {
-        if trajectory.width() != self.width() {
-            let cause = format!("it has {} states, but the model has {}", trajectory.width(), self.width());
-            return Err(
-                trajectory.blame(Error::data(cause, "Give data with the variables that the model was fitted to"))
-            );
-        }
+        self.check_width(trajectory)?;
         let Some(history) = &self.history else { return self.encode(&trajectory.initial_state()?) };
         let infer = || {
             self.check_history(trajectory.len())?;
@@ -29,11 +25,19 @@ impl Model {
             }
             expect_shape("the input", &[head.input.width()], &[self.inputs()])?;
             expect_finite("the input", &head.input.at(head.times()))?;
-            let field = Field::of(&self.dynamics_of(trajectory, head.times())?);
+            let rhs = RightHandSide::of(&self.dynamics_of(trajectory, head.times())?);
             let observations = Observations::of_sensors(self, &head, &Array2::from_diag(&history.weights), history)?;
-            Ok(observations.first_state(&field, Stepping::Within(TOLERANCE), None))
+            Ok(observations.first_state(&rhs, Stepping::Within(TOLERANCE), None))
         };
         infer().map_err(|error| trajectory.blame(error))
+    }
+
+    pub(super) fn check_width(&self, trajectory: &Trajectory) -> Result<()> {
+        if trajectory.width() == self.width() {
+            return Ok(());
+        }
+        let cause = format!("it has {} states, but the model has {}", trajectory.width(), self.width());
+        Err(trajectory.blame(Error::data(cause, "Give data with the variables that the model was fitted to")))
     }
 
     /// Fails unless so many snapshots are enough to begin a forecast.

@@ -4,7 +4,10 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, ArrayView2, Axis, s};
 
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::integrate::controlled::{Columns, Field, Path, Stepping};
+use crate::integrate::Path;
+use crate::integrate::RightHandSide;
+use crate::integrate::SensitivityColumns;
+use crate::integrate::Stepping;
 use crate::model::{History, Model};
 use crate::runtime::linalg::{Svd, norm, solve_definite};
 
@@ -50,8 +53,8 @@ impl<'a> Observations<'a> {
     }
 
     /// The first latent state that best explains the run, or as much of it as the model can follow.
-    /// `field` is the model's own. Without a guess the fit begins at the prior's mean, or else at the first snapshot.
-    pub fn first_state(&self, field: &Field, stepping: Stepping, guess: Option<Array1<f64>>) -> Array1<f64> {
+    /// `rhs` is the model's own. Without a guess the fit begins at the prior's mean, or else at the first snapshot.
+    pub fn first_state(&self, rhs: &RightHandSide, stepping: Stepping, guess: Option<Array1<f64>>) -> Array1<f64> {
         let history = self.hidden.as_ref().map(|(history, _)| *history);
         let mut first =
             guess.unwrap_or_else(|| history.map_or_else(|| self.nearest.row(0).to_owned(), |own| own.mean.clone()));
@@ -60,7 +63,7 @@ impl<'a> Observations<'a> {
             (history.map_or(1, |own| first.len().div_ceil(own.weights.len())), f64::INFINITY);
         loop {
             length = self.run.len().min(GROWTH * length + 1);
-            let Some(fit) = self.refined(field, stepping, length, &first) else { return first };
+            let Some(fit) = self.refined(rhs, stepping, length, &first) else { return first };
             let mean_cost = fit.misfit / (length - 1) as f64;
             if length > sure_length && mean_cost > LOST * followed {
                 return first;
@@ -73,15 +76,21 @@ impl<'a> Observations<'a> {
     }
 
     /// The fit to this many snapshots; `None` if the model blows up from the start.
-    fn refined(&self, field: &Field, stepping: Stepping, length: usize, start: &ArrayRef1<f64>) -> Option<Attempt> {
+    fn refined(
+        &self,
+        rhs: &RightHandSide,
+        stepping: Stepping,
+        length: usize,
+        start: &ArrayRef1<f64>,
+    ) -> Option<StateFit> {
         let (head, rank) = (self.run.slice(0..length), start.len());
         let attempt = |first: Array1<f64>| {
-            let path = Path::new(field, &head, &first, stepping)?;
+            let path = Path::new(rhs, &head, &first, stepping)?;
             let errors = &path.states - &self.nearest.slice(s![..length, ..]);
             let slopes = errors.dot(&self.metric);
-            Some(Attempt { misfit: (errors * &slopes).sum(), slopes, path, first })
+            Some(StateFit { misfit: (errors * &slopes).sum(), slopes, path, first })
         };
-        let (mut current, columns) = (attempt(start.to_owned())?, Columns::first_state(rank));
+        let (mut current, columns) = (attempt(start.to_owned())?, SensitivityColumns::first_state(rank));
         for _ in 0..if self.hidden.is_some() { HIDDEN_STEPS } else { STEPS } {
             // The noise is taken to be what the fit leaves, so the prior fades as that becomes exact.
             let prior = self.hidden.as_ref().map(|(history, outside)| {
@@ -92,10 +101,10 @@ impl<'a> Observations<'a> {
                 prior.as_ref().map(|(mean, weight)| (first - *mean, weight.dot(&(first - *mean))))
             };
             let cost =
-                |fit: &Attempt| fit.misfit + pull(&fit.first).map_or(0.0, |(distance, pull)| distance.dot(&pull));
+                |fit: &StateFit| fit.misfit + pull(&fit.first).map_or(0.0, |(distance, pull)| distance.dot(&pull));
             let mut matrix = prior.as_ref().map_or_else(|| Array2::zeros((rank, rank)), |(_, weight)| weight.clone());
             let mut gradient = pull(&current.first).map_or_else(|| Array1::zeros(rank), |(_, pull)| pull);
-            current.path.sensitivities(field, &head.input, columns, |snapshot, values| {
+            current.path.sensitivities(rhs, &head.input, columns, |snapshot, values| {
                 let Ok(padded) = ArrayView2::from_shape((rank, columns.count()), values) else { return };
                 let sensitivity = padded.slice(s![.., ..rank]);
                 matrix += &sensitivity.t().dot(&self.metric.dot(&sensitivity));
@@ -113,7 +122,7 @@ impl<'a> Observations<'a> {
     }
 }
 
-struct Attempt {
+struct StateFit {
     first: Array1<f64>,
     path: Path,
     misfit: f64,

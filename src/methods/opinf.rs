@@ -4,12 +4,30 @@
 
 use ndarray::{Array2, ArrayRef2, Axis, s};
 
-use super::Latent;
+use super::{Approach, ReductionMethod};
 use crate::error::Result;
-use crate::integrate::controlled::Monomials;
-use crate::model::{Form, Model};
+use crate::model::Monomials;
+use crate::model::{Form, Model, Term};
 use crate::objective::Samples;
+use crate::options::Method;
+use crate::prepare::Latent;
 use crate::runtime::linalg::{Svd, sum_of_squares};
+
+pub(super) struct OpInf;
+
+impl ReductionMethod for OpInf {
+    fn name(&self) -> &str {
+        Method::OpInf.name()
+    }
+
+    fn is_stable(&self) -> bool {
+        false
+    }
+
+    fn approach(&self) -> Approach {
+        Approach::Derivatives
+    }
+}
 
 /// The weighted regression, factorised once for every ridge. Each member of a family has its own
 /// columns, and its own rows in the weights that multiply them.
@@ -32,20 +50,20 @@ impl<'a> Regression<'a> {
     pub fn new(latent: &'a Latent, form: Form) -> Result<Self> {
         let samples = Samples::new(&latent.trajectories)?;
         let Samples { states, rates, inputs, roots, .. } = &samples;
-        let monomials = Monomials { rank: states.ncols(), inputs: inputs.ncols(), degree: form.degree };
+        let monomials = Monomials::new(states.ncols(), inputs.ncols(), form.terms());
         crate::data::check_size(states.nrows(), monomials.width() * form.members)?;
-        let mut plain_monomials: Vec<usize> = (0..monomials.rank).collect();
-        plain_monomials.extend(monomials.input_range().filter(|_| latent.tied_input.is_none()));
-        plain_monomials.extend(form.has_offset().then_some(monomials.constant()));
+        let mut plain_monomials: Vec<usize> = monomials.range(Term::Linear).collect();
+        plain_monomials.extend(monomials.range(Term::Input).filter(|_| latent.tied_input.is_none()));
+        plain_monomials.extend(monomials.range(Term::Constant).filter(|_| form.has_offset()));
 
         let values = monomials.at(states, inputs);
-        let products = samples.for_members(&values.slice(s![.., monomials.nonlinear_range()]));
+        let products = samples.for_members(&values.slice(s![.., monomials.nonlinear()]));
         let plain_terms = samples.for_members(&values.select(Axis(1), &plain_monomials));
         let targets =
             latent.tied_input.iter().fold(rates.clone(), |rates, matrix| rates - inputs.dot(&matrix.t())) * roots;
         let plain = Svd::new(&plain_terms)?;
         let residual = |columns: &Array2<f64>| columns - plain_terms.dot(&plain.least_squares(columns, 0.0));
-        let remainder = (form.degree > 1).then(|| Svd::new(&residual(&products))).transpose()?;
+        let remainder = (!products.is_empty()).then(|| Svd::new(&residual(&products))).transpose()?;
         Ok(Self {
             latent,
             monomials,
@@ -73,7 +91,7 @@ impl<'a> Regression<'a> {
     /// The best model that has the nonlinear terms of this one.
     pub fn given(&self, model: &Model) -> Result<Model> {
         let (weights, Monomials { rank, .. }) = (self.monomials.stacked(model), self.monomials);
-        let products = self.monomials.nonlinear_range();
+        let products = self.monomials.nonlinear();
         self.completed(&Array2::from_shape_fn((self.products.ncols(), rank), |(column, rate)| {
             weights[[column / products.len() * rank + rate, products.start + column % products.len()]]
         }))
@@ -84,14 +102,14 @@ impl<'a> Regression<'a> {
         let by_plain = self.plain.least_squares(&(&self.targets - self.products.dot(by_product)), 0.0);
         let mut weights = Array2::zeros((by_plain.nrows() / plain_monomials.len() * rank, monomials.width()));
         for (solved, places) in
-            [(by_plain.view(), plain_monomials.clone()), (by_product.view(), monomials.nonlinear_range().collect())]
+            [(by_plain.view(), plain_monomials.clone()), (by_product.view(), monomials.nonlinear().collect())]
         {
             for ((column, rate), &weight) in solved.indexed_iter() {
                 weights[[column / places.len() * rank + rate, places[column % places.len()]]] = weight;
             }
         }
         if let Some(matrix) = &latent.tied_input {
-            weights.slice_mut(s![.., monomials.input_range()]).assign(matrix);
+            weights.slice_mut(s![.., monomials.range(Term::Input)]).assign(matrix);
         }
         let members = monomials.members(&weights)?;
         Ok(Model::new(latent.bases.encoder.clone(), latent.bases.decoder.clone(), members[0].clone())?

@@ -3,23 +3,61 @@
 //! The equations are quadratic, so their operators follow exactly from their values at the modes
 //! and at sums of two modes.
 
-use ndarray::{Array2, Array3, Axis, s};
+use ndarray::{Array1, Array2, Array3, Axis, s};
 
-use super::Basis;
+use super::{Approach, ReducedProblem, ReductionMethod};
+use crate::data::Dataset;
 use crate::error::{Error, Result, expect_shape};
 use crate::model::{Dynamics, Model};
 use crate::objective::InputMatrix;
-use crate::options::{Equations, FitOptions};
-use crate::prepare::{Frame, Problem};
+use crate::options::{Equations, FitOptions, Method, Used, refuse_together};
+use crate::prepare::pod_bases;
 
-/// The equations, if the options have all that POD-Galerkin needs.
-pub(crate) fn equations(options: &FitOptions, inputs: usize) -> Result<&Equations> {
-    if inputs > 0 && matches!(options.input, InputMatrix::Learned) {
-        return Err(Error::settings(
-            "pod-galerkin cannot learn an input matrix",
-            "Give the system's own with InputMatrix::Tied",
-        ));
+pub(super) struct PodGalerkin;
+
+impl ReductionMethod for PodGalerkin {
+    fn name(&self) -> &str {
+        Method::PodGalerkin.name()
     }
+
+    fn is_stable(&self) -> bool {
+        false
+    }
+
+    fn approach(&self) -> Approach {
+        Approach::Direct
+    }
+
+    fn is_intrusive(&self) -> bool {
+        true
+    }
+
+    fn configure(&self, data: &Dataset, options: &mut FitOptions) -> Result<()> {
+        let others = [
+            Used("--degree", options.degree() != 2),
+            Used("--parameters", !options.parameters.is_empty()),
+            Used("--history", options.hidden_history().is_some()),
+            Used("--auto", options.auto),
+        ];
+        refuse_together(Used("--method pod-galerkin", true), &others)?;
+        if data.inputs() > 0 && matches!(options.input, InputMatrix::Learned) {
+            let remedy = "Give the system's own with --input-matrix, or InputMatrix::Tied in the library";
+            return Err(Error::settings("pod-galerkin cannot learn an input matrix", remedy));
+        }
+        equations(options)?;
+        // Equations have their own equilibrium.
+        if !options.trapping {
+            options.preparation.equilibrium.get_or_insert_with(|| Array1::zeros(data.width()));
+        }
+        Ok(())
+    }
+
+    fn solve(&self, problem: &ReducedProblem<'_>) -> Result<Vec<Model>> {
+        Ok(vec![project(problem, equations(problem.options)?)?])
+    }
+}
+
+fn equations(options: &FitOptions) -> Result<&Equations> {
     options.equations.as_ref().ok_or_else(|| {
         Error::settings(
             "pod-galerkin projects the system's equations, which data files do not hold",
@@ -28,14 +66,13 @@ pub(crate) fn equations(options: &FitOptions, inputs: usize) -> Result<&Equation
     })
 }
 
-pub(crate) fn galerkin(problem: &Problem, frame: &Frame, equations: &Equations) -> Result<Model> {
-    let (bases, rank) = (Basis::Pod.of(problem, &problem.trajectories)?, problem.rank());
+fn project(reduced: &ReducedProblem<'_>, equations: &Equations) -> Result<Model> {
+    let (ReducedProblem { problem, frame, .. }, rank) = (reduced, reduced.rank());
     let input = match &problem.settings.input {
-        InputMatrix::Tied(matrix) => bases.encoder.dot(matrix),
+        InputMatrix::Tied(matrix) => pod_bases(problem).encoder.dot(matrix),
         InputMatrix::Learned => Array2::zeros((rank, 0)),
     };
-    let still = Dynamics::new(Array2::zeros((rank, rank)), Array3::zeros([rank; 3]))?.with_input(input.clone())?;
-    let projection = frame.export(&Model::new(bases.encoder.clone(), bases.decoder.clone(), still)?)?;
+    let projection = frame.export(&reduced.on_pod_modes(Dynamics::zeros(rank, input.ncols()))?)?;
     let rates_at = |latent: Array2<f64>| {
         let states = projection.decode(&latent)?;
         let rates = equations(&states);
@@ -56,5 +93,5 @@ pub(crate) fn galerkin(problem: &Problem, frame: &Frame, equations: &Equations) 
     let dynamics = Dynamics::new(((ahead - behind) * 0.5).reversed_axes(), quadratic)?
         .with_input(input)?
         .with_constant(constant)?;
-    Model::new(bases.encoder, bases.decoder, dynamics)
+    reduced.on_pod_modes(dynamics)
 }

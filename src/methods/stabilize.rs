@@ -2,11 +2,12 @@
 
 use ndarray::{Array1, Axis, aview1};
 
-use super::{Latent, Regression};
+use super::Regression;
 use crate::error::Result;
 use crate::model::{Dynamics, Form, Model, Rest, Stabilization, contract_last};
 use crate::objective::InputMatrix;
-use crate::optimize::{Manifold, Problem, Slope, StoppingRule, lbfgs};
+use crate::optimize::{Manifold, Minimization, Slope, StoppingRule, lbfgs};
+use crate::prepare::Latent;
 use crate::runtime::linalg::{SymmetricEigen, all_finite, norm, solve, symmetric_part};
 
 const NEWTON_ITERATIONS: usize = 20;
@@ -92,6 +93,6 @@ fn trapping_centre(dynamics: &Dynamics) -> Result<Array1<f64>> {
         let gradient = along.zip(centre).map(|(along, entry)| 2.0 * (along + PULL * entry)).collect();
         Ok(Slope { cost: norm(&excess).powi(2) + PULL * centre.dot(&centre), gradient })
     };
-    let mut problem = Problem { manifold: &Manifold::default(), slope: &mut slope };
+    let mut problem = Minimization { manifold: &Manifold::default(), slope: &mut slope };
     Ok(lbfgs(&mut problem, vec![0.0; rank], StoppingRule { iterations: 200, watch: &mut |_| None })?.point.into())
 }

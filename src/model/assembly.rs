@@ -2,63 +2,45 @@
 
 use burn_tensor::{Tensor, Transaction};
 
-use super::least_cubic_damping;
 use super::operators::Operators;
 use super::parameters::{Block, Parameters};
 use super::projection::{Bases, Projection};
-use super::stable::{Drift, StableFactors, StableForm};
+use super::stable::{StableFactors, StableForm};
 use super::stable_cubic::{CubicFactors, StableCubic};
+use super::{Term, least_cubic_damping};
 use crate::error::{Error, Result};
 use crate::runtime::backend::Backend;
 use crate::runtime::tensors::all_to_host;
 
-/// The blocks of [`Parameters`] as tensors. Vectors become rows, and four indices become two pairs.
+/// The blocks of [`Parameters`] as matrices, with a row for each index of their first axis.
 #[derive(Clone, Default)]
-pub(crate) struct BlockTensors {
-    pub matrices: Vec<(Block, Tensor<2>)>,
-    /// S or H; a model has just one of them.
-    pub cube: Option<(Block, Tensor<3>)>,
-}
+pub(crate) struct BlockTensors(pub Vec<(Block, Tensor<2>)>);
 
 impl BlockTensors {
     pub fn upload(backend: &Backend, parameters: &Parameters) -> Self {
-        let mut tensors = Self::default();
-        for block in parameters.blocks() {
-            let Some(view) = parameters.get(block) else { continue };
+        let upload = |block: Block| {
+            let rows = parameters.get(block)?.shape()[0];
             let values = parameters.values[parameters.range(block)].to_vec();
-            match *view.shape() {
-                [first, second, third] => tensors.cube = Some((block, backend.tensor(values, [first, second, third]))),
-                [first, second, third, fourth] => {
-                    tensors.matrices.push((block, backend.tensor(values, [first * second, third * fourth])));
-                }
-                [rows, columns] => tensors.matrices.push((block, backend.tensor(values, [rows, columns]))),
-                _ => tensors.matrices.push((block, backend.tensor(values, [1, view.len()]))),
-            }
-        }
-        tensors
+            let columns = values.len() / rows;
+            Some((block, backend.tensor(values, [rows, columns])))
+        };
+        Self(parameters.blocks().filter_map(upload).collect())
     }
 
     /// The values on the host, laid out like `parameters`; zero for blocks that are absent here.
     pub fn download(self, parameters: &Parameters) -> Result<Parameters> {
         let mut values = vec![0.0; parameters.values.len()];
-        let (mut blocks, mut tensors) = (Vec::new(), Transaction::default());
-        for (block, tensor) in self.matrices {
-            blocks.push(block);
-            tensors = tensors.register(tensor);
-        }
-        if let Some((block, tensor)) = self.cube {
-            blocks.push(block);
-            tensors = tensors.register(tensor);
-        }
-        for (block, entries) in blocks.into_iter().zip(all_to_host(tensors)?) {
+        let (blocks, tensors): (Vec<Block>, Vec<Tensor<2>>) = self.0.into_iter().unzip();
+        let transaction = tensors.into_iter().fold(Transaction::default(), Transaction::register);
+        for (block, entries) in blocks.into_iter().zip(all_to_host(transaction)?) {
             values[parameters.range(block)].copy_from_slice(&entries);
         }
         Ok(parameters.holding(values))
     }
 
     fn take(&mut self, block: Block) -> Option<Tensor<2>> {
-        let index = self.matrices.iter().position(|(present, _)| *present == block)?;
-        Some(self.matrices.swap_remove(index).1)
+        let index = self.0.iter().position(|(present, _)| *present == block)?;
+        Some(self.0.swap_remove(index).1)
     }
 
     fn need(&mut self, block: Block) -> Result<Tensor<2>> {
@@ -66,26 +48,20 @@ impl BlockTensors {
     }
 
     fn put(&mut self, block: Block, tensor: Option<Tensor<2>>) {
-        self.matrices.extend(tensor.map(|tensor| (block, tensor)));
+        self.0.extend(tensor.map(|tensor| (block, tensor)));
     }
 
     /// The blocks of each member of a family.
     fn split(self, count: usize) -> Vec<Self> {
-        fn part<const D: usize>(tensor: &Tensor<D>, index: usize, count: usize) -> Tensor<D> {
-            // Stacked vectors lie side by side in one row.
-            let axis = usize::from(tensor.dims()[0] == 1);
-            let length = tensor.dims()[axis] / count;
-            tensor.clone().narrow(axis, index * length, length)
-        }
         if count == 1 {
             return vec![self];
         }
         let member = |index: usize| {
-            let own = |(block, tensor): &(Block, Tensor<2>)| {
-                (*block, if block.is_shared() { tensor.clone() } else { part(tensor, index, count) })
+            let own = |(block, tensor): (Block, Tensor<2>)| {
+                let rows = tensor.dims()[0] / count;
+                (block, if block.is_shared() { tensor } else { tensor.narrow(0, index * rows, rows) })
             };
-            let cube = self.cube.as_ref().map(|(block, tensor)| (*block, part(tensor, index, count)));
-            Self { matrices: self.matrices.iter().map(own).collect(), cube }
+            Self(self.0.iter().cloned().map(own).collect())
         };
         (0..count).map(member).collect()
     }
@@ -95,9 +71,7 @@ impl BlockTensors {
         let join = |((block, own), (_, other)): ((Block, Tensor<2>), (Block, Tensor<2>))| {
             (block, if block.is_shared() { own + other } else { Tensor::cat(vec![own, other], 0) })
         };
-        let cube =
-            self.cube.zip(other.cube).map(|((block, own), (_, other))| (block, Tensor::cat(vec![own, other], 0)));
-        Self { matrices: self.matrices.into_iter().zip(other.matrices).map(join).collect(), cube }
+        Self(self.0.into_iter().zip(other.0).map(join).collect())
     }
 }
 
@@ -125,75 +99,58 @@ pub(crate) struct ModelGradient {
     pub departures: Option<Tensor<2>>,
 }
 
-/// What is kept from assembling the operators of one member.
-struct Member {
+/// The stable forms of one member. Any other operator is a block of the parameters as it stands.
+struct StableParts {
     drift: Option<StableForm>,
     cubic: Option<StableCubic>,
 }
 
-impl Member {
-    fn new(mut blocks: BlockTensors, margin: f64) -> Result<(Self, Operators)> {
-        let (_, cube) = blocks.cube.take().ok_or_else(|| missing(Block::Exchange))?;
-        let factor = blocks.take(Block::MetricFactor);
-        let metric_factor = || factor.clone().ok_or_else(|| missing(Block::MetricFactor));
-        let (drift, Drift { linear, quadratic }) = match blocks.take(Block::Linear) {
-            Some(linear) => (None, Drift { linear, quadratic: cube }),
-            None => {
-                let form = StableForm::new(StableFactors {
-                    rotation: blocks.need(Block::Rotation)?,
-                    dissipation: blocks.need(Block::Dissipation)?,
-                    metric_factor: metric_factor()?,
-                    exchange: cube,
-                })?;
-                let drift = form.drift(margin);
-                (Some(form), drift)
-            }
-        };
-        let exchange = blocks.take(Block::CubicExchange);
-        let stable_cubic = |exchange: Tensor<2>| {
-            let dissipation = blocks.need(Block::CubicDissipation)?;
-            let factors = CubicFactors { exchange, dissipation, metric_factor: metric_factor()? };
-            Ok::<_, Error>(StableCubic::new(factors, least_cubic_damping(margin)))
-        };
-        let cubic = exchange.map(stable_cubic).transpose()?;
-        let operators = Operators {
-            linear,
-            quadratic,
-            cubic: cubic.as_ref().map(StableCubic::operator).or(blocks.take(Block::Cubic)),
-            input: blocks.take(Block::Input),
-            constant: blocks.take(Block::Constant),
-        };
-        Ok((Self { drift, cubic }, operators))
+impl StableParts {
+    fn assemble(mut blocks: BlockTensors, margin: f64) -> Result<(Self, Operators)> {
+        let mut operators: Operators =
+            Term::all().filter_map(|term| Some((term, blocks.take(term.row().block)?))).collect();
+        let mut parts = Self { drift: None, cubic: None };
+        let Some(metric_factor) = blocks.take(Block::MetricFactor) else { return Ok((parts, operators)) };
+        let [rank, _] = metric_factor.dims();
+        if let Some(exchange) = blocks.take(Block::Exchange) {
+            let form = StableForm::new(StableFactors {
+                rotation: blocks.need(Block::Rotation)?,
+                dissipation: blocks.need(Block::Dissipation)?,
+                metric_factor: metric_factor.clone(),
+                exchange: exchange.reshape([rank; 3]),
+            })?;
+            operators = operators.with_drift(form.drift(margin));
+            parts.drift = Some(form);
+        }
+        if let Some(exchange) = blocks.take(Block::CubicExchange) {
+            let factors = CubicFactors {
+                exchange: exchange.reshape([rank * rank; 2]),
+                dissipation: blocks.need(Block::CubicDissipation)?.reshape([rank * rank; 2]),
+                metric_factor,
+            };
+            let form = StableCubic::new(factors, least_cubic_damping(margin));
+            operators = operators.with(Term::Cubic, form.operator());
+            parts.cubic = Some(form);
+        }
+        Ok((parts, operators))
     }
 
-    fn pull_back(self, gradient: Operators) -> BlockTensors {
-        let Operators { linear, quadratic, cubic, input, constant } = gradient;
-        let (mut blocks, mut by_metric_factor) = (BlockTensors::default(), Vec::new());
-        match self.drift {
-            Some(form) => {
-                let factors = form.pull_back(Drift { linear, quadratic });
-                blocks
-                    .matrices
-                    .extend([(Block::Rotation, factors.rotation), (Block::Dissipation, factors.dissipation)]);
-                blocks.cube = Some((Block::Exchange, factors.exchange));
-                by_metric_factor.push(factors.metric_factor);
-            }
-            None => {
-                blocks.matrices.push((Block::Linear, linear));
-                blocks.cube = Some((Block::Quadratic, quadratic));
-            }
+    fn pull_back(self, mut gradient: Operators) -> BlockTensors {
+        let mut blocks = BlockTensors::default();
+        let mut by_metric_factor = Vec::new();
+        if let Some(factors) = self.drift.and_then(|form| Some(form.pull_back(gradient.take_drift()?))) {
+            blocks.put(Block::Rotation, Some(factors.rotation));
+            blocks.put(Block::Dissipation, Some(factors.dissipation));
+            blocks.put(Block::Exchange, Some(factors.exchange.flatten(1, 2)));
+            by_metric_factor.push(factors.metric_factor);
         }
-        match (self.cubic, cubic) {
-            (Some(form), Some(by_cubic)) => {
-                let factors = form.pull_back(by_cubic);
-                blocks.matrices.extend(Block::STABLE_CUBIC.into_iter().zip([factors.exchange, factors.dissipation]));
-                by_metric_factor.push(factors.metric_factor);
-            }
-            (_, by_cubic) => blocks.put(Block::Cubic, by_cubic),
+        if let Some(factors) = self.cubic.and_then(|form| Some(form.pull_back(gradient.take(Term::Cubic)?))) {
+            blocks.put(Block::CubicExchange, Some(factors.exchange));
+            blocks.put(Block::CubicDissipation, Some(factors.dissipation));
+            by_metric_factor.push(factors.metric_factor);
         }
-        blocks.put(Block::MetricFactor, by_metric_factor.into_iter().reduce(|sum, term| sum + term));
-        blocks.put(Block::Input, input);
-        blocks.put(Block::Constant, constant);
+        blocks.put(Block::MetricFactor, by_metric_factor.into_iter().reduce(|sum, part| sum + part));
+        blocks.0.extend(gradient.into_terms().map(|(term, matrix)| (term.row().block, matrix)));
         blocks
     }
 }
@@ -201,7 +158,7 @@ impl Member {
 /// What is kept from assembling a model, to carry a gradient back to its parameters.
 pub(crate) struct Assembly {
     pub coordinates: Coordinates,
-    members: Vec<Member>,
+    members: Vec<StableParts>,
     tied_input: Option<Tensor<2>>,
 }
 
@@ -221,13 +178,15 @@ impl Assembly {
             Some(projection) => projection.test.clone().transpose().matmul(full.clone()),
             None => full.clone(),
         });
-        let coordinates =
-            Coordinates { projection, shift: blocks.take(Block::Shift), departures: blocks.take(Block::Departures) };
+        let shift = blocks.take(Block::Shift).map(Tensor::transpose);
+        let coordinates = Coordinates { projection, shift, departures: blocks.take(Block::Departures) };
         let (mut members, mut all) = (Vec::new(), Vec::new());
         for blocks in blocks.split(count) {
-            let (member, operators) = Member::new(blocks, margin)?;
+            let (member, operators) = StableParts::assemble(blocks, margin)?;
             members.push(member);
-            all.push(Operators { input: encoded_input.clone().or(operators.input), ..operators });
+            all.push(
+                encoded_input.iter().fold(operators, |operators, input| operators.with(Term::Input, input.clone())),
+            );
         }
         Ok((Self { coordinates, members, tied_input: tied_input.cloned() }, all))
     }
@@ -235,7 +194,7 @@ impl Assembly {
     pub fn pull_back(self, gradient: ModelGradient) -> BlockTensors {
         let ModelGradient { mut operators, decoder, mut test_basis, shift, departures } = gradient;
         if let Some(full) = self.tied_input {
-            for by_input in operators.iter_mut().filter_map(|member| member.input.take()) {
+            for by_input in operators.iter_mut().filter_map(|member| member.take(Term::Input)) {
                 test_basis = test_basis.map(|direct| direct + full.clone().matmul(by_input.transpose()));
             }
         }
@@ -244,7 +203,7 @@ impl Assembly {
         if let (Some(projection), Some(by_decoder), Some(by_test)) = (self.coordinates.projection, decoder, test_basis)
         {
             let bases = projection.pull_back(by_decoder, by_test);
-            blocks.matrices.extend([(Block::TrialBasis, bases.trial), (Block::TestBasis, bases.test)]);
+            blocks.0.extend([(Block::TrialBasis, bases.trial), (Block::TestBasis, bases.test)]);
         }
         blocks.put(Block::Shift, shift);
         blocks.put(Block::Departures, departures);

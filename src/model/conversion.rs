@@ -1,30 +1,23 @@
 //! Between parameters, which training adjusts, and models, which users keep.
 
-use ndarray::{Array1, Array2, Array3, ArrayRef2};
+use burn_tensor::Tensor;
+use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
 
 use super::dynamics::transform;
 use super::structure::singular;
-use super::{Block, Dynamics, Form, Model, Operators, Parameters, Structure, cubic, least_cubic_damping};
-use crate::error::Result;
+use super::{Block, Dynamics, Form, Model, Operators, Parameters, Structure, Term, cubic, least_cubic_damping};
+use crate::error::{Error, Result};
 use crate::runtime::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, symmetric_part};
-use crate::runtime::tensors::{matrix_to_host, to_host};
+use crate::runtime::tensors::to_host;
 
 impl Operators {
     fn download(self) -> Result<Dynamics> {
-        let linear = matrix_to_host(self.linear)?;
-        let (rank, quadratic) = (linear.nrows(), to_host(self.quadratic)?);
-        let mut dynamics =
-            Dynamics::new(linear, Array3::from_shape_fn([rank; 3], |(i, j, k)| quadratic[(i * rank + j) * rank + k]))?;
-        if let Some(matrix) = self.cubic {
-            dynamics = dynamics.with_cubic(cubic::from_matrix(&matrix_to_host(matrix)?))?;
-        }
-        if let Some(input) = self.input {
-            dynamics = dynamics.with_input(matrix_to_host(input)?)?;
-        }
-        match self.constant {
-            Some(constant) => dynamics.with_constant(to_host(constant)?.into()),
-            None => Ok(dynamics),
-        }
+        let [rank, _] = self.get(Term::Linear).map_or([0; 2], Tensor::dims);
+        let [_, inputs] = self.get(Term::Input).map_or([0; 2], Tensor::dims);
+        self.into_terms().try_fold(Dynamics::zeros(rank, inputs), |dynamics, (term, matrix)| {
+            let operator = ArrayD::from_shape_vec(term.shape(rank, inputs), to_host(matrix)?);
+            dynamics.with_operator(term, operator.map_err(Error::damaged)?)
+        })
     }
 }
 
@@ -87,18 +80,11 @@ impl Model {
 /// The blocks of some dynamics in a form. A stable one has P = rootᵀ root.
 fn member_blocks(dynamics: &Dynamics, root: Option<&ArrayRef2<f64>>, form: Form) -> Result<Parameters> {
     let mut blocks = Parameters::default();
-    if form.learned_input {
-        blocks = blocks.with(Block::Input, &dynamics.input);
+    let wanted = form.blocks();
+    for (term, operator) in dynamics.operators().filter(|(term, _)| wanted.contains(&term.row().block)) {
+        blocks = blocks.with(term.row().block, &operator);
     }
-    if form.has_offset() {
-        blocks = blocks.with(Block::Constant, &dynamics.constant);
-    }
-    if !form.constrains_drift() {
-        blocks = blocks.with(Block::Linear, &dynamics.linear).with(Block::Quadratic, &dynamics.quadratic);
-    }
-    let Some(root) = root else {
-        return Ok(dynamics.cubic.iter().fold(blocks, |blocks, array| blocks.with(Block::Cubic, array)));
-    };
+    let Some(root) = root else { return Ok(blocks) };
     let back = inverse(root);
     let plain = dynamics.in_coordinates(root, &back);
     if form.constrains_drift() {

@@ -1,8 +1,12 @@
 //! The operators of `dz/dt = c + A z + H:zz + G:zzz + B u`, on the host.
 
-use ndarray::{Array1, Array2, Array3, Array4, ArrayRef1, ArrayRef2, ArrayRef3, Axis};
+use ndarray::{
+    Array, Array1, Array2, Array3, Array4, ArrayD, ArrayRef1, ArrayRef2, ArrayRef3, ArrayViewD, ArrayViewMutD, Axis,
+    Dimension,
+};
 
 use super::cubic::{self, Expansion};
+use super::{Term, Terms};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::limits::{MAX_CUBIC_RANK, MAX_RANK};
 
@@ -58,33 +62,82 @@ impl Dynamics {
     pub fn new(linear: Array2<f64>, quadratic: Array3<f64>) -> Result<Self> {
         let rank = linear.nrows();
         check_rank(rank)?;
-        expect_shape("A", linear.shape(), &[rank; 2])?;
-        expect_shape("H", quadratic.shape(), &[rank; 3])?;
-        expect_finite("A", &linear)?;
-        expect_finite("H", &quadratic)?;
-        Ok(Self { constant: Array1::zeros(rank), linear, quadratic, cubic: None, input: Array2::zeros((rank, 0)) })
+        Self::zeros(rank, 0).with_operator(Term::Linear, linear)?.with_operator(Term::Quadratic, quadratic)
     }
 
     /// Sets G, with shape (r, r, r, r).
     pub fn with_cubic(self, cubic: Array4<f64>) -> Result<Self> {
-        check_cubic_rank(self.rank())?;
-        expect_shape("G", cubic.shape(), &[self.rank(); 4])?;
-        expect_finite("G", &cubic)?;
-        Ok(Self { cubic: Some(cubic), ..self })
+        self.with_operator(Term::Cubic, cubic)
     }
 
     /// Sets B, with shape (r, inputs).
     pub fn with_input(self, input: Array2<f64>) -> Result<Self> {
-        expect_shape("B", input.shape(), &[self.rank(), input.ncols()])?;
-        expect_finite("B", &input)?;
-        Ok(Self { input, ..self })
+        Self { input: Array2::zeros((self.rank(), input.ncols())), ..self }.with_operator(Term::Input, input)
     }
 
     /// Sets c, with shape (r).
     pub fn with_constant(self, constant: Array1<f64>) -> Result<Self> {
-        expect_shape("c", constant.shape(), &[self.rank()])?;
-        expect_finite("c", &constant)?;
-        Ok(Self { constant, ..self })
+        self.with_operator(Term::Constant, constant)
+    }
+
+    pub(crate) fn zeros(rank: usize, inputs: usize) -> Self {
+        Self {
+            constant: Array1::zeros(rank),
+            linear: Array2::zeros([rank; 2]),
+            quadratic: Array3::zeros([rank; 3]),
+            cubic: None,
+            input: Array2::zeros((rank, inputs)),
+        }
+    }
+
+    /// Sets the operator of any term.
+    pub(crate) fn with_operator<D: Dimension>(mut self, term: Term, operator: Array<f64, D>) -> Result<Self> {
+        fn typed<D: Dimension>(operator: ArrayD<f64>) -> Result<Array<f64, D>> {
+            operator.into_dimensionality().map_err(Error::damaged)
+        }
+        if term.row().states > 2 {
+            check_cubic_rank(self.rank())?;
+        }
+        expect_shape(term.row().symbol, operator.shape(), &term.shape(self.rank(), self.input.ncols()))?;
+        expect_finite(term.row().symbol, &operator)?;
+        let operator = operator.into_dyn();
+        match term {
+            Term::Constant => self.constant = typed(operator)?,
+            Term::Linear => self.linear = typed(operator)?,
+            Term::Quadratic => self.quadratic = typed(operator)?,
+            Term::Input => self.input = typed(operator)?,
+            Term::Cubic => self.cubic = Some(typed(operator)?),
+        }
+        Ok(self)
+    }
+
+    /// The operators that it has, in the order of the table of terms.
+    pub(crate) fn operators(&self) -> impl Iterator<Item = (Term, ArrayViewD<'_, f64>)> {
+        let operators: [_; Term::COUNT] = [
+            Some(self.constant.view().into_dyn()),
+            Some(self.linear.view().into_dyn()),
+            Some(self.quadratic.view().into_dyn()),
+            Some(self.input.view().into_dyn()),
+            self.cubic.as_ref().map(|cubic| cubic.view().into_dyn()),
+        ];
+        Term::all().zip(operators).filter_map(|(term, operator)| Some((term, operator?)))
+    }
+
+    pub(crate) fn operators_mut(&mut self) -> impl Iterator<Item = ArrayViewMutD<'_, f64>> {
+        let operators: [_; Term::COUNT] = [
+            Some(self.constant.view_mut().into_dyn()),
+            Some(self.linear.view_mut().into_dyn()),
+            Some(self.quadratic.view_mut().into_dyn()),
+            Some(self.input.view_mut().into_dyn()),
+            self.cubic.as_mut().map(|cubic| cubic.view_mut().into_dyn()),
+        ];
+        operators.into_iter().flatten()
+    }
+
+    /// The terms that it has, up to its degree.
+    pub(crate) fn terms(&self) -> Terms {
+        let degree = self.degree();
+        self.operators().map(|(term, _)| term).filter(|term| term.row().states <= degree).collect()
     }
 
     /// The number of latent states, r.
@@ -138,11 +191,7 @@ impl Dynamics {
 
     /// These dynamics plus a multiple of others with the same terms.
     pub(crate) fn plus(mut self, factor: f64, other: &Self) -> Self {
-        self.constant.scaled_add(factor, &other.constant);
-        self.linear.scaled_add(factor, &other.linear);
-        self.quadratic.scaled_add(factor, &other.quadratic);
-        self.cubic.iter_mut().zip(&other.cubic).for_each(|(own, other)| own.scaled_add(factor, other));
-        self.input.scaled_add(factor, &other.input);
+        self.operators_mut().zip(other.operators()).for_each(|(mut own, (_, other))| own.scaled_add(factor, &other));
         self
     }
 

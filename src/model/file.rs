@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, Axis, CowArray, Dimension, IxDyn, arr0};
+use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, ArrayViewD, Axis, CowArray, Dimension, IxDyn, arr0};
 
-use super::{Dynamics, History, Metadata, Model, ParameterRange, check_ranges};
+use super::{Dynamics, History, Metadata, Model, ParameterRange, Term, check_ranges, check_rank};
 use crate::atomic::write_atomically;
 use crate::data::format::array::{Dense, NamedArray};
 use crate::data::format::npz::{Archive, ArchiveWriter, check_version};
@@ -12,10 +12,12 @@ use crate::data::format::source::Source;
 use crate::data::format::{Format, extension, mat};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 
-/// Version 2 is written only for what version 1 cannot hold.
+/// A model is written in the lowest version that can hold it.
 const LATEST_VERSION: u32 = 2;
 
-const OPERATORS: [&str; 5] = ["A", "H", "B", "c", "G"];
+fn operator_name(term: Term, suffix: &str) -> String {
+    format!("{}{suffix}", term.row().symbol)
+}
 
 fn whole(name: &str, value: f64) -> Result<usize> {
     let count = Some(value as usize).filter(|&count| count as f64 == value);
@@ -36,12 +38,8 @@ impl<'a> Arrays<'a> {
     }
 
     fn add_dynamics(&mut self, suffix: &str, dynamics: &'a Dynamics) {
-        let [linear, quadratic, input, constant, cubic] = OPERATORS.map(|symbol| format!("{symbol}{suffix}"));
-        self.add(&linear, Some(&dynamics.linear));
-        self.add(&quadratic, Some(&dynamics.quadratic));
-        self.add(&input, Some(&dynamics.input));
-        self.add(&constant, Some(&dynamics.constant));
-        self.add(&cubic, dynamics.cubic.as_deref());
+        let named = |(term, operator): (Term, ArrayViewD<'a, f64>)| (operator_name(term, suffix), operator.into());
+        self.0.extend(dynamics.operators().map(named));
     }
 }
 
@@ -68,6 +66,11 @@ impl Stored {
     }
 
     fn array<D: Dimension>(&mut self, name: &str) -> Result<Array<f64, D>> {
+        let values = self.array_with_axes(name, D::NDIM)?.into_dimensionality();
+        values.map_err(|_| Error::damaged(format!("the array {name:?} has the wrong number of dimensions")))
+    }
+
+    fn array_with_axes(&mut self, name: &str, axes: Option<usize>) -> Result<ArrayD<f64>> {
         let arrays = match self {
             Self::Npz(archive) => return archive.array(name),
             Self::Mat { arrays, .. } => arrays,
@@ -75,14 +78,13 @@ impl Stored {
         let array = arrays.iter().find(|array| array.name == name);
         let mut values = array.ok_or_else(|| Error::damaged(format!("it has no array {name:?}")))?.values()?;
         // MATLAB has no vectors, and drops last axes of length one.
-        if D::NDIM == Some(1) && values.shape().contains(&1) {
+        if axes == Some(1) && values.shape().contains(&1) {
             values = values.into_flat().into_dyn();
         }
-        while Some(values.ndim()) < D::NDIM {
+        while Some(values.ndim()) < axes {
             values.insert_axis_inplace(Axis(values.ndim()));
         }
-        let values = values.as_standard_layout().into_owned().into_dimensionality();
-        values.map_err(|_| Error::damaged(format!("the array {name:?} has the wrong number of dimensions")))
+        Ok(values.as_standard_layout().into_owned())
     }
 
     /// The first entry of an array, if it is a whole number that is not negative.
@@ -92,10 +94,18 @@ impl Stored {
 
     /// The operators whose names end in this.
     fn dynamics(&mut self, suffix: &str) -> Result<Dynamics> {
-        let [linear, quadratic, input, constant, cubic] = OPERATORS.map(|symbol| format!("{symbol}{suffix}"));
-        let dynamics = Dynamics::new(self.array(&linear)?, self.array(&quadratic)?)?;
-        let dynamics = dynamics.with_input(self.array(&input)?)?.with_constant(self.array(&constant)?)?;
-        if self.has("G") { dynamics.with_cubic(self.array(&cubic)?) } else { Ok(dynamics) }
+        let linear: Array2<f64> = self.array(&operator_name(Term::Linear, suffix))?;
+        let input: Array2<f64> = self.array(&operator_name(Term::Input, suffix))?;
+        check_rank(linear.nrows())?;
+        expect_shape("B", input.shape(), &[linear.nrows(), input.ncols()])?;
+        let mut dynamics = Dynamics::zeros(linear.nrows(), input.ncols());
+        for term in Term::all() {
+            if term.row().file_version == 1 || self.has(term.row().symbol) {
+                let operator = self.array_with_axes(&operator_name(term, suffix), Some(1 + term.degree()))?;
+                dynamics = dynamics.with_operator(term, operator)?;
+            }
+        }
+        Ok(dynamics)
     }
 
     fn add_parameters(&mut self, model: &mut Model) -> Result<()> {
@@ -142,8 +152,9 @@ impl Model {
     /// The version of the format that it is saved in: 2 if it has a cubic term, a curved decoder,
     /// parameters or a history, and otherwise 1.
     pub fn format_version(&self) -> u32 {
-        let is_plain = self.dynamics.cubic.is_none() && self.curvature.is_none() && self.history.is_none();
-        if is_plain && self.parameters.is_empty() { 1 } else { LATEST_VERSION }
+        let is_plain = self.curvature.is_none() && self.history.is_none() && self.parameters.is_empty();
+        let of_terms = self.dynamics.operators().map(|(term, _)| term.row().file_version);
+        of_terms.fold(if is_plain { 1 } else { 2 }, u32::max)
     }
 
     fn arrays(&self) -> Arrays<'_> {

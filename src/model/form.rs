@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{Block, Structure};
+use super::{Block, Structure, Term, Terms};
 
 /// Where a stable model settles when it has no input. The strongest guarantee comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -64,15 +64,34 @@ impl Form {
         Structure { margin: self.margin, constrains_drift: self.constrains_drift() }
     }
 
+    /// The terms of its dynamics.
+    pub fn terms(self) -> Terms {
+        Terms::up_to(self.degree)
+    }
+
+    /// Whether a term's operator may be anything: it is fitted, and the stable form does not constrain it.
+    pub fn is_free(self, term: Term) -> bool {
+        match term {
+            _ if !self.terms().has(term) => false,
+            Term::Constant => self.has_constant(),
+            Term::Input => self.learned_input,
+            Term::Linear | Term::Quadratic => !self.constrains_drift(),
+            Term::Cubic => !self.stable,
+        }
+    }
+
     /// The blocks of its parameters, apart from the bases.
     pub fn blocks(self) -> Vec<Block> {
-        let mut blocks = if self.constrains_drift() { Block::STABLE.to_vec() } else { Block::FREE.to_vec() };
-        blocks.extend(self.is_held_by_cubic().then_some(Block::MetricFactor));
-        if self.degree > 2 {
-            blocks.extend(if self.stable { &Block::STABLE_CUBIC[..] } else { &[Block::Cubic] });
-        }
-        blocks.extend(self.learned_input.then_some(Block::Input));
+        let mut blocks: Vec<Block> =
+            Term::all().filter(|&term| self.is_free(term)).map(|term| term.row().block).collect();
+        // H and c have blocks even where they are held at zero.
+        blocks.extend(if self.constrains_drift() { &Block::STABLE[..] } else { &Block::FREE });
         blocks.extend(Block::TRAPPING.into_iter().filter(|_| self.has_offset()));
+        if self.stable && self.terms().has(Term::Cubic) {
+            blocks.extend(Block::STABLE_CUBIC.into_iter().chain([Block::MetricFactor]));
+        }
+        blocks.sort();
+        blocks.dedup();
         blocks
     }
 

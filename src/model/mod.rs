@@ -11,7 +11,7 @@ mod form;
 mod history;
 mod linearization;
 mod metadata;
-pub(crate) mod monomials;
+mod monomials;
 mod operators;
 mod parameters;
 mod projection;
@@ -19,6 +19,7 @@ mod range;
 mod stable;
 mod stable_cubic;
 mod structure;
+mod terms;
 
 use std::ops::Range;
 
@@ -35,12 +36,14 @@ pub use self::form::Rest;
 pub use self::history::History;
 pub use self::linearization::{Linearization, Mode};
 pub use self::metadata::Metadata;
+pub(crate) use self::monomials::{Monomials, ProductRun, choices, products, without};
 pub(crate) use self::operators::{Features, Operators};
 pub use self::parameters::{Block, Parameters, Sizes};
 pub(crate) use self::range::TrainedRange;
 pub use self::stable::Drift;
 pub use self::structure::Stabilization;
 pub(crate) use self::structure::{Structure, least_cubic_damping};
+pub(crate) use self::terms::{Term, Terms};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 
 /// A reduced model, in the data's own units:

@@ -1,162 +1,190 @@
 //! The right-hand side and its derivatives, on Burn tensors. Rows are samples throughout.
+//!
+//! Each term is a matrix W times the Kronecker product of its factors. So is its part in the transposed Jacobian,
+//! with the cotangent λ in place of one state:
+//!
+//! ```text
+//! f = W (z ⊗ z ⊗ …)        Jᵀλ = W′ (λ ⊗ z ⊗ …)
+//! ```
 
 use burn_tensor::Tensor;
 
+use super::{Drift, Term, Terms};
 use crate::runtime::tensors::Rows;
 
-/// The operators of `dz/dt = c + A z + H:zz + G:zzz + B u` as tensors, or a gradient with respect to them.
-#[derive(Clone, Debug)]
+/// The operators of the latent dynamics as tensors, or a gradient with respect to them.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Operators {
-    pub linear: Tensor<2>,
-    pub quadratic: Tensor<3>,
-    /// G in its own order, with shape (r², r²).
-    pub cubic: Option<Tensor<2>>,
-    /// Absent without inputs, since Burn has no empty tensors.
-    pub input: Option<Tensor<2>>,
-    /// A row, with shape (1, r).
-    pub constant: Option<Tensor<2>>,
+    /// For each term that is present, a row for each rate. There is no B without inputs, since Burn has no empty tensors.
+    matrices: [Option<Tensor<2>>; Term::COUNT],
 }
 
-/// States, the products of their entries, and inputs: what the right-hand side is formed from.
+/// Latent states and inputs, with the products that the right-hand side is formed from.
 #[derive(Clone, Debug)]
 pub(crate) struct Features {
     pub states: Tensor<2>,
-    products: Tensor<2>,
     pub inputs: Option<Tensor<2>>,
+    /// z ⊗ z, which is most of the work, and is the same for any operators.
+    pairs: Tensor<2>,
 }
 
 /// For each row, the products of its entries in `left` with those in `right`.
-fn outer(left: &Tensor<2>, right: &Tensor<2>) -> Tensor<2> {
-    let [rows, rank] = left.dims();
-    (left.clone().reshape([rows, rank, 1]) * right.clone().reshape([rows, 1, rank])).reshape([rows, rank * rank])
+fn outer(left: Tensor<2>, right: Tensor<2>) -> Tensor<2> {
+    let ([rows, first], [_, second]) = (left.dims(), right.dims());
+    (left.reshape([rows, first, 1]) * right.reshape([rows, 1, second])).reshape([rows, first * second])
 }
 
-/// For each row, the square matrix in `matrices` times the vector in `vectors`.
-fn applied(matrices: Tensor<2>, vectors: &Tensor<2>) -> Tensor<2> {
-    let [rows, rank] = vectors.dims();
-    (matrices.reshape([rows, rank, rank]) * vectors.clone().reshape([rows, 1, rank])).sum_dim(2).reshape([rows, rank])
+/// A Kronecker product `head ⊗ tail`. It is kept in two parts, since a cubic one would fill r³ columns.
+struct Kronecker {
+    head: Option<Tensor<2>>,
+    tail: Tensor<2>,
+}
+
+impl Kronecker {
+    /// The matrix times each row's product.
+    fn applied(&self, matrix: Tensor<2>) -> Tensor<2> {
+        let Some(head) = self.head.clone() else { return self.tail.clone().matmul(matrix.transpose()) };
+        let ([rank, _], [rows, heads]) = (matrix.dims(), head.dims());
+        let by_head = self.tail.clone().matmul(matrix.reshape([rank * heads, self.tail.dims()[1]]).transpose());
+        (by_head.reshape([rows, rank, heads]) * head.reshape([rows, 1, heads])).sum_dim(2).reshape([rows, rank])
+    }
+
+    /// The gradient of `Σ cotangents · applied` with respect to the matrix.
+    fn gradient(&self, cotangents: Tensor<2>) -> Tensor<2> {
+        let [_, rank] = cotangents.dims();
+        let by_head = self.head.iter().cloned().fold(cotangents, outer);
+        let by_matrix = by_head.transpose().matmul(self.tail.clone());
+        let [rows, columns] = by_matrix.dims();
+        by_matrix.reshape([rank, rows * columns / rank])
+    }
 }
 
 impl Features {
+    /// From states with shape (rows, r), and any inputs with shape (rows, m).
     pub fn new(states: Tensor<2>, inputs: Option<Tensor<2>>) -> Self {
-        Self { products: outer(&states, &states), states, inputs }
+        Self { pairs: outer(states.clone(), states.clone()), states, inputs }
+    }
+
+    /// The product of any `first` factor, so many states and so many inputs; `None` if inputs are absent.
+    fn product(&self, first: Option<&Tensor<2>>, states: usize, inputs: usize) -> Option<Kronecker> {
+        let ends_in_pair = states >= 2 && inputs == 0;
+        let mut factors: Vec<Tensor<2>> = first.cloned().into_iter().collect();
+        factors.extend(vec![self.states.clone(); states - if ends_in_pair { 2 } else { 0 }]);
+        for _ in 0..inputs {
+            factors.push(self.inputs.clone()?);
+        }
+        let others = factors.into_iter().reduce(outer);
+        Some(match ends_in_pair {
+            true => Kronecker { head: others, tail: self.pairs.clone() },
+            false => Kronecker { head: None, tail: others.unwrap_or_else(|| Rows::like(&self.states).ones()) },
+        })
+    }
+
+    fn product_of(&self, term: Term) -> Option<Kronecker> {
+        self.product(None, term.row().states, term.row().inputs)
     }
 }
 
-fn flatten(quadratic: Tensor<3>) -> Tensor<2> {
-    let [rank, ..] = quadratic.dims();
-    quadratic.reshape([rank, rank * rank])
+fn sum(terms: impl Iterator<Item = Tensor<2>>, like: &Tensor<2>) -> Tensor<2> {
+    terms.reduce(|sum, term| sum + term).unwrap_or_else(|| like.zeros_like())
 }
 
 impl Operators {
-    /// The matrix `Σₖ (Hᵢⱼₖ + Hᵢₖⱼ) rowₖ`: how the Jacobian changes when the state moves by `row`.
-    fn jacobian_change(&self, row: &Tensor<2>) -> Tensor<2> {
-        let [_, rank] = row.dims();
-        self.jacobian().doubled.reshape([rank * rank, rank]).matmul(row.clone().transpose()).reshape([rank, rank])
-    }
-
-    /// The operators that give, at z, what these give at z − shift. They must not be cubic.
-    pub fn shifted(&self, shift: &Tensor<2>) -> Self {
-        let constant = Self { input: None, ..self.clone() }.rates(&Features::new(-shift.clone(), None));
-        Self { linear: self.linear.clone() - self.jacobian_change(shift), constant: Some(constant), ..self.clone() }
-    }
-
-    /// From a gradient with respect to the shifted operators, those with respect to these and to the shift.
-    pub fn pull_back_shift(&self, shift: &Tensor<2>, by_shifted: Self) -> (Self, Option<Tensor<2>>) {
-        let Some(by_constant) = by_shifted.constant.clone() else { return (by_shifted, None) };
-        let [_, rank] = shift.dims();
-        let through_constant = self.gradient(&Features::new(-shift.clone(), None), by_constant.clone());
-        let by_linear = by_shifted.linear.clone().reshape([rank * rank, 1]);
-        let spread = by_linear.clone().matmul(shift.clone()).reshape([rank; 3]);
-        let jacobian = self.jacobian();
-        let through_linear = by_linear.transpose().matmul(jacobian.doubled.clone().reshape([rank * rank, rank]));
-        let gradient = Self {
-            linear: by_shifted.linear + through_constant.linear,
-            quadratic: by_shifted.quadratic + through_constant.quadratic - spread.clone() - spread.swap_dims(1, 2),
-            ..by_shifted
-        };
-        (gradient, Some(-(jacobian.pull_back(-shift.clone(), by_constant) + through_linear)))
-    }
-
+    /// The rates, with shape (rows, r).
     pub fn rates(&self, features: &Features) -> Tensor<2> {
-        let mut rates = features.states.clone().matmul(self.linear.clone().transpose())
-            + features.products.clone().matmul(flatten(self.quadratic.clone()).transpose());
-        if let Some(cubic) = &self.cubic {
-            rates = rates + applied(features.products.clone().matmul(cubic.clone().transpose()), &features.states);
-        }
-        if let (Some(input), Some(inputs)) = (&self.input, &features.inputs) {
-            rates = rates + inputs.clone().matmul(input.clone().transpose());
-        }
-        if let Some(constant) = &self.constant {
-            rates = rates + Rows::like(&features.states).repeat(constant);
-        }
-        rates
+        let rate = |(term, matrix)| Some(features.product_of(term)?.applied(matrix));
+        sum(self.clone().into_terms().filter_map(rate), &features.states)
     }
 
     /// The gradient of `Σ cotangents · rates` with respect to the operators.
     pub fn gradient(&self, features: &Features, cotangents: Tensor<2>) -> Self {
-        let [_, rank] = cotangents.dims();
-        let against = |columns: &Tensor<2>| cotangents.clone().transpose().matmul(columns.clone());
-        let by_cubic = || outer(&cotangents, &features.states).transpose().matmul(features.products.clone());
-        Self {
-            linear: against(&features.states),
-            quadratic: against(&features.products).reshape([rank; 3]),
-            cubic: self.cubic.is_some().then(by_cubic),
-            input: features.inputs.as_ref().map(against),
-            constant: self.constant.as_ref().map(|_| Rows::like(&cotangents).sum(&cotangents)),
-        }
+        let gradient = |term: Term| Some((term, features.product_of(term)?.gradient(cotangents.clone())));
+        self.terms().iter().filter_map(gradient).collect()
     }
 
+    /// The gradient of `Σ cotangents · rates` with respect to the states.
+    pub fn pull_back(&self, features: &Features, cotangents: Tensor<2>) -> Tensor<2> {
+        self.transposed_jacobian().applied(features, &cotangents)
+    }
+
+    /// The sum of two gradients, or of any two sets of operators.
     pub fn plus(self, other: Self) -> Self {
-        let add = |left: Option<Tensor<2>>, right| left.zip(right).map(|(left, right)| left + right);
-        Self {
-            linear: self.linear + other.linear,
-            quadratic: self.quadratic + other.quadratic,
-            cubic: add(self.cubic, other.cubic),
-            input: add(self.input, other.input),
-            constant: add(self.constant, other.constant),
-        }
+        other.into_terms().fold(self, |sum, (term, matrix)| sum.adding(term, matrix))
+    }
+
+    pub fn adding(mut self, term: Term, matrix: Tensor<2>) -> Self {
+        let sum = self.take(term).into_iter().fold(matrix, |added, own| own + added);
+        self.with(term, sum)
     }
 
     pub fn times(self, factor: f64) -> Self {
-        let scale = |tensor: Option<Tensor<2>>| tensor.map(|tensor| tensor * factor);
-        Self {
-            linear: self.linear * factor,
-            quadratic: self.quadratic * factor,
-            cubic: scale(self.cubic),
-            input: scale(self.input),
-            constant: scale(self.constant),
-        }
+        self.into_terms().map(|(term, matrix)| (term, matrix * factor)).collect()
     }
 
-    pub fn jacobian(&self) -> Jacobian {
-        let [rank, _] = self.linear.dims();
-        let doubled = self.quadratic.clone() + self.quadratic.clone().swap_dims(1, 2);
-        let triple = |cubic: &Tensor<2>| {
-            let array = cubic.clone().reshape([rank; 4]);
-            (array.clone() + array.clone().swap_dims(1, 3) + array.swap_dims(2, 3)).reshape([rank * rank; 2])
+    pub fn terms(&self) -> Terms {
+        Term::all().filter(|&term| self.get(term).is_some()).collect()
+    }
+
+    pub fn get(&self, term: Term) -> Option<&Tensor<2>> {
+        self.matrices[term as usize].as_ref()
+    }
+
+    pub fn take(&mut self, term: Term) -> Option<Tensor<2>> {
+        self.matrices[term as usize].take()
+    }
+
+    /// With this operator, whose first axis is that of the rates.
+    pub fn with<const D: usize>(mut self, term: Term, operator: Tensor<D>) -> Self {
+        let shape = operator.dims();
+        self.matrices[term as usize] = Some(operator.reshape([shape[0], shape[1..].iter().product()]));
+        self
+    }
+
+    pub fn into_terms(self) -> impl Iterator<Item = (Term, Tensor<2>)> {
+        Term::all().zip(self.matrices).filter_map(|(term, matrix)| Some((term, matrix?)))
+    }
+
+    /// Takes out A and H, which all assembled operators have.
+    pub fn take_drift(&mut self) -> Option<Drift> {
+        let linear = self.take(Term::Linear)?;
+        Some(Drift { quadratic: self.take(Term::Quadratic)?.reshape([linear.dims()[0]; 3]), linear })
+    }
+
+    pub fn with_drift(self, drift: Drift) -> Self {
+        self.with(Term::Linear, drift.linear).with(Term::Quadratic, drift.quadratic)
+    }
+
+    /// W′ is the sum, over the states of a term, of W with that state's axis moved to the front.
+    pub fn transposed_jacobian(&self) -> TransposedJacobian {
+        let transposed = |(term, matrix): (Term, Tensor<2>)| {
+            let [rank, columns] = matrix.dims();
+            let moved = |position: usize| {
+                let before = rank.pow(position as u32);
+                let axes = [rank * before, rank, columns / before / rank];
+                matrix.clone().reshape(axes).swap_dims(0, 1).reshape([rank, columns])
+            };
+            Some((term, (0..term.row().states).map(moved).reduce(|sum, part| sum + part)?))
         };
-        Jacobian { linear: self.linear.clone(), doubled: flatten(doubled), tripled: self.cubic.as_ref().map(triple) }
+        TransposedJacobian(self.clone().into_terms().filter_map(transposed).collect())
     }
 }
 
-/// The derivative of the right-hand side with respect to the state.
-pub(crate) struct Jacobian {
-    linear: Tensor<2>,
-    doubled: Tensor<2>,
-    /// G with each of its three states in the last place, summed.
-    tripled: Option<Tensor<2>>,
+impl FromIterator<(Term, Tensor<2>)> for Operators {
+    fn from_iter<I: IntoIterator<Item = (Term, Tensor<2>)>>(terms: I) -> Self {
+        terms.into_iter().fold(Self::default(), |operators, (term, matrix)| operators.with(term, matrix))
+    }
 }
 
-impl Jacobian {
-    /// The transposed Jacobian at each state, applied to its cotangent.
-    pub fn pull_back(&self, states: Tensor<2>, cotangents: Tensor<2>) -> Tensor<2> {
-        let [rows, rank] = states.dims();
-        let mut forms = cotangents.clone().matmul(self.doubled.clone());
-        if let Some(tripled) = &self.tripled {
-            let by_pair = outer(&cotangents, &states).matmul(tripled.clone());
-            forms = forms + by_pair.reshape([rows, rank, rank]).swap_dims(1, 2).reshape([rows, rank * rank]);
-        }
-        cotangents.matmul(self.linear.clone()) + applied(forms, &states)
+/// W′ for each term that has a state.
+pub(crate) struct TransposedJacobian(Vec<(Term, Tensor<2>)>);
+
+impl TransposedJacobian {
+    /// Jᵀλ for each row.
+    pub fn applied(&self, features: &Features, cotangents: &Tensor<2>) -> Tensor<2> {
+        let part = |(term, matrix): &(Term, Tensor<2>)| {
+            let product = features.product(Some(cotangents), term.row().states - 1, term.row().inputs)?;
+            Some(product.applied(matrix.clone()))
+        };
+        sum(self.0.iter().filter_map(part), cotangents)
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef, ArrayViewD, Dimension};
 
+use super::Term;
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::runtime::linalg::orthonormalize;
@@ -66,19 +67,26 @@ impl Block {
     }
 
     fn is_cubic(self) -> bool {
-        self >= Self::Cubic
+        self.term().is_some_and(|term| term.row().states > 2)
+    }
+
+    /// The term whose operator it holds, or helps to assemble.
+    pub(crate) fn term(self) -> Option<Term> {
+        match self {
+            Self::Rotation | Self::Dissipation | Self::MetricFactor => Some(Term::Linear),
+            Self::Exchange => Some(Term::Quadratic),
+            Self::CubicExchange | Self::CubicDissipation => Some(Term::Cubic),
+            _ => Term::all().find(|term| term.row().block == self),
+        }
     }
 
     fn shape(self, sizes: Sizes, trajectories: usize) -> Vec<usize> {
         let Sizes { states, rank, inputs } = sizes;
-        match self {
-            Self::Cubic | Self::CubicExchange | Self::CubicDissipation => vec![rank; 4],
-            Self::TrialBasis | Self::TestBasis => vec![states, rank],
-            Self::Rotation | Self::Dissipation | Self::MetricFactor | Self::Linear => vec![rank; 2],
-            Self::Exchange | Self::Quadratic => vec![rank; 3],
-            Self::Input => vec![rank, inputs],
-            Self::Constant | Self::Shift => vec![rank],
-            Self::Departures => vec![trajectories, rank],
+        match (self.term(), self) {
+            (Some(term), _) => term.shape(rank, inputs),
+            (None, Self::Shift) => vec![rank],
+            (None, Self::Departures) => vec![trajectories, rank],
+            (None, _) => vec![states, rank],
         }
     }
 }
@@ -93,15 +101,11 @@ impl fmt::Display for Block {
             Self::Dissipation => "R",
             Self::MetricFactor => "Q",
             Self::Exchange => "S",
-            Self::Linear => "A",
-            Self::Quadratic => "H",
-            Self::Input => "B",
-            Self::Constant => "c",
             Self::Shift => "m",
             Self::Departures => "delta",
-            Self::Cubic => "G",
             Self::CubicExchange => "T",
             Self::CubicDissipation => "L",
+            operator => operator.term().map_or("", |term| term.row().symbol),
         })
     }
 }
@@ -118,7 +122,7 @@ pub struct Sizes {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-struct Entry {
+struct BlockPlace {
     block: Block,
     shape: Vec<usize>,
     range: Range<usize>,
@@ -131,7 +135,7 @@ struct Entry {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Parameters {
     /// In the order of [`Block`], so that the bases come first.
-    entries: Vec<Entry>,
+    entries: Vec<BlockPlace>,
     pub(crate) values: Vec<f64>,
 }
 
@@ -142,7 +146,7 @@ impl Parameters {
         let start = self.entries.get(index).map_or(self.values.len(), |entry| entry.range.start);
         let replaced = if self.has(block) { self.entries.remove(index).range } else { start..start };
         self.values.splice(replaced, values.iter().copied());
-        self.entries.insert(index, Entry { block, shape: values.shape().to_vec(), range: 0..0 });
+        self.entries.insert(index, BlockPlace { block, shape: values.shape().to_vec(), range: 0..0 });
         let mut end = 0;
         for entry in &mut self.entries {
             entry.range = end..end + entry.shape.iter().product::<usize>();
@@ -217,7 +221,7 @@ impl Parameters {
         ArrayViewD::from_shape(entry.shape.as_slice(), &self.values[entry.range.clone()]).ok()
     }
 
-    fn entry(&self, block: Block) -> Option<&Entry> {
+    fn entry(&self, block: Block) -> Option<&BlockPlace> {
         self.entries.iter().find(|entry| entry.block == block)
     }
 

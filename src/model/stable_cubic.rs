@@ -49,14 +49,13 @@ impl StableCubic {
         }
     }
 
-    /// G.
+    /// G, with a row for each rate.
     pub fn operator(&self) -> Tensor<2> {
-        self.metric_inverse.clone().matmul(self.generator.clone()).reshape(self.dissipation.dims())
+        self.metric_inverse.clone().matmul(self.generator.clone())
     }
 
     /// The chain rule from G back to T, L and Q.
-    pub fn pull_back(self, gradient: Tensor<2>) -> CubicFactors {
-        let by_rate = gradient.reshape(self.generator.dims());
+    pub fn pull_back(self, by_rate: Tensor<2>) -> CubicFactors {
         let by_generator = self.metric_inverse.matmul(by_rate.clone()).reshape(self.dissipation.dims());
         let twice_symmetric = |matrix: Tensor<2>| matrix.clone() + matrix.transpose();
         CubicFactors {

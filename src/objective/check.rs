@@ -5,7 +5,7 @@ use std::fmt;
 use ndarray::{Array1, aview_mut1, aview1};
 use serde::Serialize;
 
-use super::Objective;
+use super::{JacobianCheck, Objective};
 use crate::error::{Error, Result, expect_shape};
 use crate::model::{Block, BlockTensors, Parameters};
 use crate::runtime::backend::Precision;
@@ -85,6 +85,9 @@ pub struct GradientReport {
     pub autodiff_tolerance: f64,
     /// The largest distance from finite differences that passes.
     pub difference_tolerance: f64,
+    /// The check of Levenberg–Marquardt's Jacobian, where a fit would follow that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jacobian: Option<JacobianCheck>,
 }
 
 impl GradientCheck {
@@ -113,23 +116,13 @@ impl GradientCheck {
             &objective.backend.autodiff(),
             &objective.trajectories,
             &objective.settings,
-            objective.build,
+            objective.build.clone(),
         )?;
-        let BlockTensors { matrices, cube } = twin.upload(point)?;
-        let leaves = BlockTensors {
-            matrices: matrices.into_iter().map(|(block, tensor)| (block, tensor.require_grad())).collect(),
-            cube: cube.map(|(block, tensor)| (block, tensor.require_grad())),
-        };
-        let gradients = twin.forward(leaves.clone())?.backward();
-        let by_leaf = BlockTensors {
-            matrices: leaves
-                .matrices
-                .into_iter()
-                .filter_map(|(block, leaf)| Some((block, leaf.grad(&gradients)?)))
-                .collect(),
-            cube: leaves.cube.and_then(|(block, leaf)| Some((block, leaf.grad(&gradients)?))),
-        };
-        by_leaf.download(point)
+        let leaves: Vec<_> =
+            twin.upload(point)?.0.into_iter().map(|(block, leaf)| (block, leaf.require_grad())).collect();
+        let gradients = twin.forward(BlockTensors(leaves.clone()))?.backward();
+        let by_leaf = leaves.into_iter().filter_map(|(block, leaf)| Some((block, leaf.grad(&gradients)?)));
+        BlockTensors(by_leaf.collect()).download(point)
     }
 
     /// Measures any candidate gradient against the references.
@@ -149,7 +142,7 @@ impl GradientCheck {
             Ok(BlockCheck { block, norm: norm(&reference), autodiff_error, difference_error, passed })
         };
         let blocks = self.slopes.iter().map(check).collect::<Result<_>>()?;
-        Ok(GradientReport { blocks, autodiff_tolerance: autodiff, difference_tolerance: differences })
+        Ok(GradientReport { blocks, autodiff_tolerance: autodiff, difference_tolerance: differences, jacobian: None })
     }
 }
 
@@ -178,19 +171,29 @@ fn differences(objective: &mut Objective, point: &Parameters, block: Block, step
 }
 
 impl GradientReport {
-    /// Whether every block passed.
+    /// Whether every block passed, and any Jacobian.
     pub fn passed(&self) -> bool {
-        self.blocks.iter().all(|check| check.passed)
+        self.blocks.iter().all(|check| check.passed) && self.jacobian.as_ref().is_none_or(|check| check.passed)
     }
 }
 
 impl fmt::Display for GradientReport {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let verdict = |passed: bool| if passed { "ok" } else { "FAILED" };
         writeln!(formatter, "{:<6}{:>11}{:>14}{:>17}", "block", "norm", "vs autodiff", "vs differences")?;
         for BlockCheck { block, norm, autodiff_error, difference_error, passed } in &self.blocks {
-            let verdict = if *passed { "ok" } else { "FAILED" };
+            let verdict = verdict(*passed);
             writeln!(formatter, "{block:<6}{norm:>11.2e}{autodiff_error:>14.1e}{difference_error:>17.1e}  {verdict}")?;
         }
-        write!(formatter, "{:<17}{:>14.0e}{:>17.0e}", "tolerance", self.autodiff_tolerance, self.difference_tolerance)
+        write!(formatter, "{:<17}{:>14.0e}{:>17.0e}", "tolerance", self.autodiff_tolerance, self.difference_tolerance)?;
+        let Some(JacobianCheck { slope_error, curvature_error, tolerance, passed }) = self.jacobian else {
+            return Ok(());
+        };
+        write!(
+            formatter,
+            "\nThe Jacobian of Levenberg-Marquardt, vs differences: slope {slope_error:.1e}, \
+             curvature {curvature_error:.1e}, tolerance {tolerance:.0e}  {}",
+            verdict(passed)
+        )
     }
 }

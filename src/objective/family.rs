@@ -24,31 +24,31 @@ pub(super) fn within(range: &Range<usize>, other: &Range<usize>) -> Range<usize>
 }
 
 /// Trajectories that share their dynamics, and so one rollout.
-struct Group {
+struct MixGroup {
     trajectories: Range<usize>,
     shares: Vec<f64>,
     term: Box<dyn DataTerm>,
 }
 
 /// Those of some consecutive trajectories, among `count`.
-pub(super) struct Groups {
-    groups: Vec<Group>,
+pub(super) struct MixGroups {
+    groups: Vec<MixGroup>,
     own: Range<usize>,
     count: usize,
 }
 
-impl Groups {
+impl MixGroups {
     pub fn new(
         backend: &Backend,
         all: &[Trajectory],
         own: Range<usize>,
         settings: &CostSettings,
-        build: TermBuilder,
+        build: &TermBuilder,
     ) -> Result<Self> {
         let group = |trajectories: Range<usize>| {
             let (shares, term) =
                 (all[trajectories.start].mix().to_vec(), build(backend, &all[trajectories.clone()], settings)?);
-            Ok(Group { trajectories, shares, term })
+            Ok(MixGroup { trajectories, shares, term })
         };
         let groups = mixes(all).map(|mix| within(&mix, &own)).filter(|mix| !mix.is_empty()).map(group);
         Ok(Self { groups: groups.collect::<Result<_>>()?, own, count: all.len() })
@@ -83,7 +83,7 @@ impl Groups {
     }
 }
 
-impl Group {
+impl MixGroup {
     /// Its part in the cost of `count` trajectories.
     fn misfit(
         &mut self,

@@ -1,4 +1,4 @@
-//! Costs and their closed-form gradients, written once on Burn tensors.
+//! Costs and their closed-form gradients, written on Burn tensors. [`squares`] has them again on the host, for Levenberg–Marquardt.
 //!
 //! Both costs weigh trajectory j by `1 / (trajectories · snapshots · energy)`, so that a cost is a
 //! mean squared relative error.
@@ -14,23 +14,25 @@ mod squares;
 mod trajectory;
 mod weights;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use burn_tensor::Tensor;
 
 pub use self::check::{BlockCheck, GradientCheck, GradientReport};
-pub(crate) use self::derivative::Samples;
-use self::family::Groups;
+pub(crate) use self::derivative::{DerivativeError, Samples};
+pub use self::derivative::{RateCost, RateCostValue, RateSamples};
+use self::family::MixGroups;
 pub use self::output::{Output, OutputMap};
 use self::penalty::Penalties;
 pub use self::penalty::{GrowthPenalty, Penalty, PenaltyGradient, QuadraticPenalty};
 pub(crate) use self::settings::check_substeps;
 pub use self::settings::{CostSettings, InputMatrix};
+pub use self::squares::JacobianCheck;
 pub(crate) use self::squares::{FirstStates, Rates, Squares};
 pub(crate) use self::weights::{mean_energy, root_weights, stack};
 use crate::data::{Trajectory, check_alike};
 use crate::error::Result;
-pub(crate) use crate::integrate::Observations;
 use crate::model::{
     Assembly, BlockTensors, Coordinates, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
     check_ranges, separated,
@@ -61,7 +63,7 @@ trait DataTerm: Send {
     fn misfit(&mut self, coordinates: &Coordinates, operators: Operators, with_gradient: bool) -> Result<Misfit>;
 }
 
-type TermBuilder = fn(&Backend, &[Trajectory], &CostSettings) -> Result<Box<dyn DataTerm>>;
+type TermBuilder = Arc<dyn Fn(&Backend, &[Trajectory], &CostSettings) -> Result<Box<dyn DataTerm>> + Send + Sync>;
 
 /// A cost on given data, ready to be evaluated at any [`Parameters`].
 pub struct Objective {
@@ -73,7 +75,7 @@ pub struct Objective {
     sizes: Sizes,
     build: TermBuilder,
     /// This rank's trajectories.
-    groups: Groups,
+    groups: MixGroups,
     team: Team,
     tied_input: Option<Tensor<2>>,
     time_on_data: Duration,
@@ -82,13 +84,26 @@ pub struct Objective {
 impl Objective {
     /// The cost of NiTROM and GasNiTROM: the error of a forecast from each trajectory's first state.
     pub fn trajectory(backend: &Backend, trajectories: &[Trajectory], settings: &CostSettings) -> Result<Self> {
-        Self::new(backend, trajectories, settings, trajectory::build)
+        Self::new(backend, trajectories, settings, Arc::new(trajectory::build))
     }
 
     /// The cost of OpInf and GasOpInf: the error in the time derivative. The trajectories hold
     /// latent states, so the parameters have no bases.
     pub fn derivative(backend: &Backend, latent: &[Trajectory], settings: &CostSettings) -> Result<Self> {
-        Self::new(backend, latent, settings, derivative::build)
+        Self::of_rates(backend, latent, settings, Arc::new(DerivativeError))
+    }
+
+    /// Any other cost of the rates at the snapshots of latent trajectories.
+    pub fn of_rates(
+        backend: &Backend,
+        latent: &[Trajectory],
+        settings: &CostSettings,
+        cost: Arc<dyn RateCost>,
+    ) -> Result<Self> {
+        let build = move |backend: &Backend, latent: &[Trajectory], settings: &CostSettings| {
+            derivative::build(backend, latent, settings, cost.clone())
+        };
+        Self::new(backend, latent, settings, Arc::new(build))
     }
 
     fn new(
@@ -109,7 +124,7 @@ impl Objective {
             _ => None,
         };
         Ok(Self {
-            groups: Groups::new(backend, trajectories, 0..trajectories.len(), settings, build)?,
+            groups: MixGroups::new(backend, trajectories, 0..trajectories.len(), settings, &build)?,
             team: Team::default(),
             backend: backend.clone(),
             trajectories: trajectories.to_vec(),
@@ -140,7 +155,8 @@ impl Objective {
         let cost = scalar(misfit.cost)?;
         if let Some(mut gradient) = misfit.gradient.filter(|_| cost.is_finite()) {
             let members = gradient.operators.into_iter().zip(penalties);
-            gradient.operators = members.map(|(sum, penalties)| penalties.add_to(sum)).collect::<Result<_>>()?;
+            gradient.operators =
+                members.map(|(sum, own)| own.gradients.into_iter().fold(sum, Operators::plus)).collect();
             let blocks = assembly.pull_back(gradient).download(parameters)?;
             if all_finite(&ndarray::aview1(&blocks.values)) {
                 return Ok(Gradient { cost, blocks });

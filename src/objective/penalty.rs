@@ -5,7 +5,7 @@ use ndarray::Array2;
 
 use super::CostSettings;
 use crate::error::{Result, expect_shape};
-use crate::model::{Drift, Operators};
+use crate::model::{Drift, Operators, Term};
 use crate::runtime::linalg::norm;
 use crate::runtime::random::Random;
 use crate::runtime::tensors::{matrix_like, squared_norm, to_host};
@@ -31,11 +31,11 @@ pub struct PenaltyGradient {
 }
 
 /// The penalties on one member of a family, which count by its share.
+#[derive(Default)]
 pub(super) struct Penalties {
     pub values: Vec<Tensor<1>>,
-    share: f64,
-    gradients: Vec<PenaltyGradient>,
-    by_cubic: Option<Tensor<2>>,
+    /// Each part of their gradient, if that was asked for.
+    pub gradients: Vec<Operators>,
 }
 
 fn scaled<const D: usize>(tensor: Tensor<D>, share: f64) -> Tensor<D> {
@@ -44,34 +44,33 @@ fn scaled<const D: usize>(tensor: Tensor<D>, share: f64) -> Tensor<D> {
 
 impl Penalties {
     pub fn new(settings: &CostSettings, operators: &Operators, share: f64, with_gradient: bool) -> Result<Self> {
-        let drift = Drift { linear: operators.linear.clone(), quadratic: operators.quadratic.clone() };
-        let mut all = Self { values: Vec::new(), share, gradients: Vec::new(), by_cubic: None };
+        let mut all = Self::default();
+        let Some(drift) = operators.clone().take_drift() else { return Ok(all) };
         for penalty in &settings.penalties {
             let value = penalty.value(&drift)?;
             expect_shape("a penalty's value", &value.dims(), &[1])?;
             all.values.push(scaled(value, share));
-            all.gradients.extend(with_gradient.then(|| penalty.gradient(&drift)).transpose()?);
-        }
-        if let Some(cubic) = operators.cubic.as_ref().filter(|_| settings.cubic_penalty > 0.0) {
-            all.values.push(squared_norm(cubic) * (share * settings.cubic_penalty));
-            all.by_cubic = with_gradient.then(|| cubic.clone() * (2.0 * share * settings.cubic_penalty));
-        }
-        Ok(all)
-    }
-
-    pub fn add_to(self, mut sum: Operators) -> Result<Operators> {
-        for PenaltyGradient { linear, quadratic } in self.gradients {
+            if !with_gradient {
+                continue;
+            }
+            let PenaltyGradient { linear, quadratic } = penalty.gradient(&drift)?;
             if let Some(linear) = linear {
-                expect_shape("a penalty's gradient for A", &linear.dims(), &sum.linear.dims())?;
-                sum.linear = sum.linear + scaled(linear, self.share);
+                expect_shape("a penalty's gradient for A", &linear.dims(), &drift.linear.dims())?;
+                all.gradients.push(Operators::default().with(Term::Linear, scaled(linear, share)));
             }
             if let Some(quadratic) = quadratic {
-                expect_shape("a penalty's gradient for H", &quadratic.dims(), &sum.quadratic.dims())?;
-                sum.quadratic = sum.quadratic + scaled(quadratic, self.share);
+                expect_shape("a penalty's gradient for H", &quadratic.dims(), &drift.quadratic.dims())?;
+                all.gradients.push(Operators::default().with(Term::Quadratic, scaled(quadratic, share)));
             }
         }
-        sum.cubic = sum.cubic.into_iter().chain(self.by_cubic).reduce(|sum, term| sum + term);
-        Ok(sum)
+        // A caller's penalty sees only A and H, so the other nonlinear terms have a weight of their own.
+        let weight = share * settings.cubic_penalty;
+        let is_penalised =
+            |(term, _): &(Term, Tensor<2>)| weight > 0.0 && term.degree() > 1 && *term != Term::Quadratic;
+        let others: Operators = operators.clone().into_terms().filter(is_penalised).collect();
+        all.values.extend(others.clone().into_terms().map(|(_, matrix)| squared_norm(&matrix) * weight));
+        all.gradients.extend(with_gradient.then(|| others.times(2.0 * weight)));
+        Ok(all)
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Axis};
 
-use super::family::Groups;
+use super::family::MixGroups;
 use super::{Gradient, Objective};
 use crate::data::Trajectory;
 use crate::error::Result;
@@ -25,7 +25,7 @@ impl Objective {
     pub fn shared_by(mut self, team: &Team) -> Result<Self> {
         if team.size() > 1 {
             let own = own_forecasts(team, &self.trajectories);
-            self.groups = Groups::new(&self.backend, &self.trajectories, own, &self.settings, self.build)?;
+            self.groups = MixGroups::new(&self.backend, &self.trajectories, own, &self.settings, &self.build)?;
             self.team = team.clone();
         }
         Ok(self)

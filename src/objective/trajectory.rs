@@ -9,12 +9,12 @@ use super::{CostSettings, DataTerm, Misfit, Output, OutputMap, root_weights, sta
 use crate::data::Trajectory;
 use crate::error::{Result, expect_shape};
 use crate::model::{Coordinates, ModelGradient, Operators};
-use crate::rollout::{self, Rollout, Schedule};
+use crate::rollout::{self, Rollout, StepSchedule};
 use crate::runtime::backend::Backend;
 use crate::runtime::tensors::{Rows, squared_norm};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each cost")]
-enum Observer {
+enum OutputFunction {
     /// With no matrix, the whole state.
     Linear(Option<Tensor<2>>),
     Map(Arc<dyn OutputMap>),
@@ -23,7 +23,7 @@ enum Observer {
 struct TrajectoryTerm {
     rollout: Box<dyn Rollout>,
     initial_states: Tensor<2>,
-    observer: Observer,
+    observer: OutputFunction,
     /// The observed outputs, times the root of their weights.
     targets: Tensor<2>,
     /// Those roots. A linear observer applies them to latent states, which are fewer than outputs.
@@ -43,16 +43,16 @@ pub(super) fn build(
     let roots = root_weights(trajectories, &outputs)?;
     let targets = stack(&outputs)? * &roots;
     let (observer, width) = match &settings.output {
-        Output::Map(map) => (Observer::Map(map.clone()), targets.ncols()),
+        Output::Map(map) => (OutputFunction::Map(map.clone()), targets.ncols()),
         linear => (
-            Observer::Linear(linear.matrix(trajectories[0].width())?.map(|matrix| backend.matrix(&matrix))),
+            OutputFunction::Linear(linear.matrix(trajectories[0].width())?.map(|matrix| backend.matrix(&matrix))),
             settings.rank,
         ),
     };
     Ok(Box::new(TrajectoryTerm {
         rollout: rollout::plan(
             backend,
-            Schedule::new(trajectories, settings.substeps, settings.longest_interval),
+            StepSchedule::new(trajectories, settings.substeps, settings.longest_interval),
             settings.rank,
             settings.adjoint,
             settings.rollout_precision,
@@ -83,7 +83,7 @@ impl TrajectoryTerm {
     fn compare(&self, latent: Tensor<2>, decoder: Option<Tensor<2>>, with_gradient: bool) -> Result<Comparison> {
         let (mut by_latent, mut by_decoder) = (None, None);
         let residual = match &self.observer {
-            Observer::Linear(matrix) => {
+            OutputFunction::Linear(matrix) => {
                 let readout = matrix.clone().map(|matrix| times(matrix, decoder.clone())).or(decoder);
                 let weighted = latent * self.roots.clone();
                 let residual = times(weighted.clone(), readout.clone().map(Tensor::transpose)) - self.targets.clone();
@@ -94,7 +94,7 @@ impl TrajectoryTerm {
                 }
                 residual
             }
-            Observer::Map(map) => {
+            OutputFunction::Map(map) => {
                 let states = times(latent.clone(), decoder.clone().map(Tensor::transpose));
                 let outputs = map.apply(states.clone());
                 expect_shape("the output map's result", &outputs.dims(), &self.targets.dims())?;

@@ -1,6 +1,6 @@
 //! The first-order methods of the published recipe. Both halve a step that raises the cost.
 
-use super::{Iterate, Outcome, Problem, StopReason, StoppingRule, iterate};
+use super::{Iterate, Minimization, Minimum, StopReason, StoppingRule, iterate};
 use crate::error::Result;
 
 const MAX_HALVINGS: usize = 20;
@@ -9,7 +9,7 @@ const VARIANCE_DECAY: f64 = 0.999;
 const EPSILON: f64 = 1e-8;
 
 /// Moves along `direction` by `rate`, halving it until the cost does not rise. Tells whether it moved.
-fn descend(problem: &mut Problem<'_>, current: &mut Iterate, direction: &[f64], rate: &mut f64) -> Result<bool> {
+fn descend(problem: &mut Minimization<'_>, current: &mut Iterate, direction: &[f64], rate: &mut f64) -> Result<bool> {
     for _ in 0..MAX_HALVINGS {
         let trial = problem.visit(problem.manifold.retract(&current.point, direction, *rate))?;
         if trial.cost <= current.cost {
@@ -22,11 +22,11 @@ fn descend(problem: &mut Problem<'_>, current: &mut Iterate, direction: &[f64], 
 }
 
 pub(crate) fn gradient_descent(
-    problem: &mut Problem<'_>,
+    problem: &mut Minimization<'_>,
     start: Vec<f64>,
     rule: StoppingRule<'_>,
     mut rate: f64,
-) -> Result<Outcome> {
+) -> Result<Minimum> {
     iterate(problem, start, rule, |problem, current| {
         let direction: Vec<f64> = current.gradient.iter().map(|value| -value).collect();
         Ok((!descend(problem, current, &direction, &mut rate)?).then_some(StopReason::NoDescent))
@@ -36,12 +36,12 @@ pub(crate) fn gradient_descent(
 /// AdamW with ambient moments and a projected step. The projection also removes the weight decay
 /// from curved factors, where shrinking the point is normal to the manifold.
 pub(crate) fn adamw(
-    problem: &mut Problem<'_>,
+    problem: &mut Minimization<'_>,
     start: Vec<f64>,
     rule: StoppingRule<'_>,
     mut rate: f64,
     decay: f64,
-) -> Result<Outcome> {
+) -> Result<Minimum> {
     let (mut means, mut variances) = (vec![0.0; start.len()], vec![0.0; start.len()]);
     let mut steps = 0;
     iterate(problem, start, rule, |problem, current| {

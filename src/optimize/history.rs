@@ -28,7 +28,7 @@ pub(super) struct Spreads {
     pub changes: Vec<f64>,
 }
 
-pub(super) struct History {
+pub(super) struct CurvatureHistory {
     pairs: VecDeque<Pair>,
     capacity: usize,
     /// Inner products of step i with change j, for i ≤ j.
@@ -36,7 +36,7 @@ pub(super) struct History {
     change_change: Array2<f64>,
 }
 
-impl History {
+impl CurvatureHistory {
     pub fn new(capacity: usize) -> Self {
         let square = || Array2::zeros((capacity, capacity));
         Self { pairs: VecDeque::new(), capacity, step_change: square(), change_change: square() }

@@ -5,10 +5,10 @@
 
 use std::collections::VecDeque;
 
-use super::history::History;
+use super::history::CurvatureHistory;
 use super::line_search::search;
 use super::units::Units;
-use super::{Iterate, Outcome, Problem, StopReason, StoppingRule, dot, iterate};
+use super::{Iterate, Minimization, Minimum, StopReason, StoppingRule, dot, iterate};
 use crate::error::Result;
 
 /// The run has converged when this many iterations lower the cost by less than `STALL` of it.
@@ -34,28 +34,29 @@ fn difference(new: &[f64], mut old: Vec<f64>) -> Vec<f64> {
     old
 }
 
-pub(crate) fn lbfgs(problem: &mut Problem<'_>, start: Vec<f64>, rule: StoppingRule<'_>) -> Result<Outcome> {
+pub(crate) fn lbfgs(problem: &mut Minimization<'_>, start: Vec<f64>, rule: StoppingRule<'_>) -> Result<Minimum> {
     descend(problem, start, rule, |_| false)
 }
 
 /// L-BFGS in [`Units`] that it learns as it goes.
 pub(crate) fn preconditioned_lbfgs(
-    problem: &mut Problem<'_>,
+    problem: &mut Minimization<'_>,
     start: Vec<f64>,
     rule: StoppingRule<'_>,
-) -> Result<Outcome> {
+) -> Result<Minimum> {
     descend(problem, start, rule, |iteration| {
         iteration == FIRST_LEARNING || iteration.is_multiple_of(LEARNING_INTERVAL)
     })
 }
 
 fn descend(
-    problem: &mut Problem<'_>,
+    problem: &mut Minimization<'_>,
     start: Vec<f64>,
     rule: StoppingRule<'_>,
     learns_at: fn(usize) -> bool,
-) -> Result<Outcome> {
-    let (mut history, mut units) = (History::new(memory(start.len())), Units::of(problem.manifold, start.len()));
+) -> Result<Minimum> {
+    let (mut history, mut units) =
+        (CurvatureHistory::new(memory(start.len())), Units::of(problem.manifold, start.len()));
     let (mut recent, mut iteration) = (VecDeque::new(), 0);
     iterate(problem, start, rule, |problem, current| {
         iteration += 1;

@@ -1,6 +1,6 @@
 //! A line search along a retraction, for the weak Wolfe conditions.
 
-use super::{Iterate, Problem, dot};
+use super::{Iterate, Minimization, dot};
 use crate::error::Result;
 
 const SUFFICIENT_DECREASE: f64 = 1e-4;
@@ -8,7 +8,7 @@ const CURVATURE: f64 = 0.9;
 const MAX_TRIALS: usize = 30;
 
 /// A better iterate along `direction`, if there is one. An infinite cost is a step too far.
-pub(super) fn search(problem: &mut Problem<'_>, from: &Iterate, direction: &[f64]) -> Result<Option<Iterate>> {
+pub(super) fn search(problem: &mut Minimization<'_>, from: &Iterate, direction: &[f64]) -> Result<Option<Iterate>> {
     let slope = dot(&from.gradient, direction);
     if slope >= 0.0 || !slope.is_finite() {
         return Ok(None);

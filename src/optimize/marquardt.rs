@@ -25,7 +25,7 @@ pub(crate) trait LeastSquares {
 }
 
 /// Improves `point` until the rule ends the run, or two steps in a row each lower the cost by less
-/// than `stall` of it and are not gathering pace.
+/// than `stall` of it and their gains are not growing.
 pub(crate) fn levenberg_marquardt<P: LeastSquares>(
     problem: &P,
     point: &mut P::Point,

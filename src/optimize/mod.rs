@@ -27,7 +27,7 @@ pub(crate) struct Slope {
 }
 
 /// A function to minimise, and where.
-pub(crate) struct Problem<'a> {
+pub(crate) struct Minimization<'a> {
     pub manifold: &'a Manifold,
     pub slope: &'a mut dyn FnMut(&[f64]) -> Result<Slope>,
 }
@@ -39,7 +39,7 @@ struct Iterate {
     gradient: Vec<f64>,
 }
 
-impl Problem<'_> {
+impl Minimization<'_> {
     fn visit(&mut self, point: Vec<f64>) -> Result<Iterate> {
         let Slope { cost, mut gradient } = (self.slope)(&point)?;
         self.manifold.project(&point, &mut gradient);
@@ -53,18 +53,18 @@ pub(crate) struct StoppingRule<'a> {
     pub watch: &'a mut dyn FnMut(f64) -> Option<StopReason>,
 }
 
-pub(crate) struct Outcome {
+pub(crate) struct Minimum {
     pub point: Vec<f64>,
     pub reason: StopReason,
 }
 
 /// Repeats `step`, which improves the iterate or says why it cannot, until the rule ends the run.
 fn iterate(
-    problem: &mut Problem<'_>,
+    problem: &mut Minimization<'_>,
     start: Vec<f64>,
     rule: StoppingRule<'_>,
-    mut step: impl FnMut(&mut Problem<'_>, &mut Iterate) -> Result<Option<StopReason>>,
-) -> Result<Outcome> {
+    mut step: impl FnMut(&mut Minimization<'_>, &mut Iterate) -> Result<Option<StopReason>>,
+) -> Result<Minimum> {
     let mut current = problem.visit(start)?;
     let mut reason = (!current.cost.is_finite()).then_some(StopReason::Overflow);
     for _ in 0..rule.iterations {
@@ -74,7 +74,7 @@ fn iterate(
         }
         reason = step(problem, &mut current)?;
     }
-    Ok(Outcome { point: current.point, reason: reason.unwrap_or(StopReason::IterationLimit) })
+    Ok(Minimum { point: current.point, reason: reason.unwrap_or(StopReason::IterationLimit) })
 }
 
 fn dot(left: &[f64], right: &[f64]) -> f64 {

@@ -29,7 +29,7 @@ fn rayleigh(point: &[f64], columns: usize) -> Slope {
     Slope { cost: 0.5 * dot(&gradient, point), gradient }
 }
 
-type Minimiser = fn(&mut Problem<'_>, Vec<f64>, StoppingRule<'_>) -> Result<Outcome>;
+type Minimiser = fn(&mut Minimization<'_>, Vec<f64>, StoppingRule<'_>) -> Result<Minimum>;
 
 fn minimise(
     method: Minimiser,
@@ -37,8 +37,8 @@ fn minimise(
     start: Vec<f64>,
     iterations: usize,
     f: impl Fn(&[f64]) -> Slope,
-) -> Outcome {
-    let mut problem = Problem { manifold, slope: &mut |point| Ok(f(point)) };
+) -> Minimum {
+    let mut problem = Minimization { manifold, slope: &mut |point| Ok(f(point)) };
     method(&mut problem, start, StoppingRule { iterations, watch: &mut |_| None }).unwrap()
 }
 
@@ -128,7 +128,7 @@ fn a_rescaled_history_is_the_one_that_the_new_units_would_have_recorded() {
     let mut random = Random::new(3);
     let [factors, curvatures] = [(); 2].map(|()| random.array(ENTRIES, 0.5).exp());
     let gradient = random.array(ENTRIES, 1.0).to_vec();
-    let (mut rescaled, mut recorded) = (history::History::new(4), history::History::new(4));
+    let (mut rescaled, mut recorded) = (history::CurvatureHistory::new(4), history::CurvatureHistory::new(4));
     for _ in 0..6 {
         let step = random.array(ENTRIES, 1.0);
         let change = &step * &curvatures;

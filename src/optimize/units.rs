@@ -13,7 +13,7 @@
 use ndarray::{Array1, aview_mut1, aview1};
 
 use super::Manifold;
-use super::history::{History, Spreads};
+use super::history::{CurvatureHistory, Spreads};
 
 /// ε, which bounds the unit of an entry that the cost hardly depends on.
 const FLOOR: f64 = 0.01;
@@ -44,7 +44,7 @@ impl Units {
     }
 
     /// Learns new units from a history, and restates it in them.
-    pub fn learn(&mut self, history: &mut History) {
+    pub fn learn(&mut self, history: &mut CurvatureHistory) {
         let Some(Spreads { steps, changes }) = history.spreads() else { return };
         let learned_before = (&self.present / &self.given).pow2();
         let relative = |spread: Array1<f64>| {

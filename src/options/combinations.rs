@@ -1,14 +1,14 @@
 //! The options that do not go together, each refused by name.
 
-use super::{FitOptions, Method, Start};
+use super::{FitOptions, Start};
 use crate::data::Scaling;
 use crate::error::{Error, Result};
 use crate::objective::{InputMatrix, Output};
 
 /// An option, as the command spells it, and whether it is in use.
-struct Used(&'static str, bool);
+pub(crate) struct Used(pub &'static str, pub bool);
 
-fn refuse_together(one: Used, others: &[Used]) -> Result<()> {
+pub(crate) fn refuse_together(one: Used, others: &[Used]) -> Result<()> {
     match others.iter().find(|other| one.1 && other.1) {
         Some(other) => Err(Error::settings(format!("{} does not go with {}", one.0, other.0), "Leave out one of them")),
         None => Ok(()),
@@ -26,17 +26,11 @@ impl FitOptions {
         let (preparation, starts) = (&self.preparation, &self.recipe.starts);
         let models =
             || starts.iter().filter_map(|start| if let Start::Model(model) = start { Some(model) } else { None });
-        let has_parameters = || Used("--parameters", !self.parameters.is_empty());
-        let has_history = || Used("--history", self.hidden_history().is_some());
         let has_input_matrix = || Used("--input-matrix", matches!(self.input, InputMatrix::Tied(_)));
         let has_start = || Used("a model in --start", models().next().is_some());
+        refuse_together(Used("--parameters", !self.parameters.is_empty()), &[has_input_matrix(), has_start()])?;
         refuse_together(
-            Used("--method pod-galerkin", self.method == Method::PodGalerkin),
-            &[Used("--degree", self.degree() != 2), has_parameters(), has_history(), Used("--auto", self.auto)],
-        )?;
-        refuse_together(has_parameters(), &[has_input_matrix(), has_start()])?;
-        refuse_together(
-            has_history(),
+            Used("--history", self.hidden_history().is_some()),
             &[
                 Used("--decoder quadratic", self.is_curved()),
                 Used("--outputs or --output-matrix", !matches!(self.output, Output::State)),

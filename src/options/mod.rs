@@ -11,15 +11,16 @@ use std::time::Duration;
 
 use ndarray::{Array1, Array2};
 
-pub(crate) use self::recipe::{ADAMW_STEPS, BASIS_STEPS};
-pub use self::recipe::{Optimizer, Recipe, Stage, Start, Windows};
+pub(crate) use self::combinations::{Used, refuse_together};
+pub(crate) use self::recipe::{ADAMW_STEPS, BASIS_STEPS, LBFGS, MARQUARDT};
+pub use self::recipe::{Optimizer, OptimizerChoice, Recipe, Stage, Start, Windows};
 use crate::data::Scaling;
 use crate::error::Error;
 use crate::objective::{InputMatrix, Output};
 use crate::runtime::backend::Backend;
 use crate::runtime::progress::Observer;
 
-/// A way of finding a reduced model.
+/// The five methods by name. [`ReductionMethod`](crate::ReductionMethod) is for adding another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Method {
@@ -49,16 +50,6 @@ impl Method {
             Self::NiTrom => "nitrom",
             Self::GasNiTrom => "gasnitrom",
         }
-    }
-
-    /// Whether it trains on trajectories, rather than solve for a model on the POD modes.
-    pub(crate) fn trains(self) -> bool {
-        matches!(self, Self::NiTrom | Self::GasNiTrom)
-    }
-
-    /// Whether its models come with a certificate.
-    pub fn is_stable(self) -> bool {
-        matches!(self, Self::GasOpInf | Self::GasNiTrom)
     }
 }
 

@@ -1,6 +1,5 @@
 //! How a model is trained: starts, stages and penalties.
 
-use std::fmt;
 use std::sync::Arc;
 
 use crate::error::{Error, Result, expect_not_negative, expect_positive};
@@ -12,6 +11,9 @@ use crate::runtime::backend::Precision;
 /// The steps in a block of [`Optimizer::AlternatingAdamW`], for the dynamics and for the bases.
 pub(crate) const ADAMW_STEPS: usize = 15;
 pub(crate) const BASIS_STEPS: usize = 10;
+
+pub(crate) const LBFGS: &str = "L-BFGS";
+pub(crate) const MARQUARDT: &str = "Levenberg-Marquardt";
 
 /// Where training begins.
 #[derive(Clone, Debug)]
@@ -62,6 +64,15 @@ pub enum Optimizer {
 }
 
 impl Optimizer {
+    /// Its name in a report.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Lbfgs { .. } | Self::PreconditionedLbfgs { .. } | Self::AlternatingLbfgs { .. } => LBFGS,
+            Self::AlternatingAdamW { .. } => "AdamW",
+            Self::LevenbergMarquardt { .. } => MARQUARDT,
+        }
+    }
+
     /// The most iterations that it takes.
     pub(crate) fn iterations(self) -> usize {
         match self {
@@ -86,6 +97,20 @@ impl Optimizer {
     }
 }
 
+/// The optimiser of the stages that a fit plans for itself, and of GasOpInf.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OptimizerChoice {
+    /// Levenberg–Marquardt up to about rank 10, and otherwise L-BFGS. It is also L-BFGS with an extra penalty,
+    /// an output map, the tensor kernel or the continuous adjoint, so choose one to compare fits with and without those.
+    #[default]
+    Automatic,
+    /// [`Optimizer::LevenbergMarquardt`].
+    Marquardt,
+    /// [`Optimizer::Lbfgs`].
+    Lbfgs,
+}
+
 /// Where the forecasts of a stage begin.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -100,7 +125,7 @@ pub enum Windows {
 }
 
 /// One optimisation over forecasts of one length.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Stage {
     /// The snapshots in each forecast, the first included. Shorter trajectories are used whole.
@@ -121,19 +146,6 @@ impl Stage {
     }
 }
 
-/// Stored checkpoints are keyed by this text, so it names the precision only where that is lowered.
-impl fmt::Debug for Stage {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { horizon, windows, optimizer, rollout_precision } = self;
-        let mut fields = formatter.debug_struct("Stage");
-        fields.field("horizon", horizon).field("windows", windows).field("optimizer", optimizer);
-        if *rollout_precision != Precision::F64 {
-            fields.field("rollout_precision", rollout_precision);
-        }
-        fields.finish()
-    }
-}
-
 /// How a model is trained. Whatever is empty or `None` is chosen automatically and reported.
 ///
 /// Choices are made on held-out data. But a recipe with stages and, for NiTROM and GasNiTROM, a
@@ -147,6 +159,8 @@ pub struct Recipe {
     pub stabilization: Option<Stabilization>,
     /// The stages, usually with growing horizons. OpInf and GasOpInf use only the last horizon.
     pub stages: Vec<Stage>,
+    /// The optimiser, where there are no stages. Any stages must agree with it.
+    pub optimizer: OptimizerChoice,
     /// RK4 steps between snapshots. If `None`, they are sized to keep their error well below the model's.
     pub substeps: Option<usize>,
     /// The weight of ‖H‖² + ‖G‖² in the cost. If `None`, it is chosen like the start.
@@ -203,6 +217,15 @@ impl Recipe {
                 .and(expect_positive("the growth penalty's time", time))?;
         }
         self.substeps.map_or(Ok(()), check_substeps)?;
+        let disagrees = |stage: &&Stage| match self.optimizer {
+            OptimizerChoice::Automatic => false,
+            OptimizerChoice::Marquardt => stage.optimizer.name() != MARQUARDT,
+            OptimizerChoice::Lbfgs => stage.optimizer.name() != LBFGS,
+        };
+        if let Some(stage) = self.stages.iter().find(disagrees) {
+            let cause = format!("a stage uses {}, but another optimiser was chosen", stage.optimizer.name());
+            return Err(Error::settings(cause, "Leave the choice automatic, or change the stage"));
+        }
         match self.stages.iter().find(|stage| stage.horizon < 2 || stage.windows == Windows::Every(0)) {
             Some(stage) => Err(Error::settings(
                 format!("a stage has a horizon of {} snapshots and the windows {:?}", stage.horizon, stage.windows),
@@ -210,18 +233,5 @@ impl Recipe {
             )),
             None => Ok(()),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_stage_prints_as_stored_checkpoints_know_it() {
-        let stage = Stage::new(4, Optimizer::Lbfgs { iterations: 2 });
-        let stored = "Stage { horizon: 4, windows: Automatic, optimizer: Lbfgs { iterations: 2 } }";
-        assert_eq!(format!("{stage:?}"), stored);
-        assert_ne!(format!("{:?}", Stage { rollout_precision: Precision::F32, ..stage }), stored);
     }
 }

@@ -4,12 +4,12 @@ use std::fmt;
 
 use ndarray::{Array2, s};
 
+use super::{Problem, longest};
 use crate::basis::{EncoderDecoder, balanced_bases};
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::Model;
 use crate::objective::{CostSettings, InputMatrix};
-use crate::prepare::{Problem, longest};
 
 /// More snapshots than this are sampled evenly for a fit of derivatives.
 const MOST_SAMPLES: usize = 4000;
@@ -25,16 +25,18 @@ impl Basis {
     pub const BALANCED: [Self; 2] = [Self::Balanced { ridge: 1e-4 }, Self::Balanced { ridge: 1e-8 }];
 
     pub fn of(self, problem: &Problem, data: &[Trajectory]) -> Result<EncoderDecoder> {
-        let Self::Balanced { ridge } = self else {
-            // Training coordinates are POD coordinates, so the POD basis is the first few axes.
-            let decoder = Array2::eye(problem.width()).slice_move(s![.., ..problem.rank()]);
-            return Ok(EncoderDecoder { encoder: decoder.t().to_owned(), decoder });
-        };
+        let Self::Balanced { ridge } = self else { return Ok(pod_bases(problem)) };
         let runs = data.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<Array2<f64>>>>()?;
         let reach = problem.short_horizon().min(longest(data) / 3).max(1);
         let output = problem.settings.output.matrix(problem.width())?;
         balanced_bases(&runs, output.as_deref(), problem.rank(), reach, ridge)
     }
+}
+
+/// Training coordinates are POD coordinates, so the POD basis is the first few axes.
+pub(crate) fn pod_bases(problem: &Problem) -> EncoderDecoder {
+    let decoder = Array2::eye(problem.width()).slice_move(s![.., ..problem.rank()]);
+    EncoderDecoder { encoder: decoder.t().to_owned(), decoder }
 }
 
 impl fmt::Display for Basis {

@@ -12,7 +12,7 @@
 
 mod delays;
 mod frame;
-pub(crate) mod latent;
+mod latent;
 mod noise;
 mod problem;
 mod rank;
@@ -26,8 +26,9 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, Axis, s};
 
 pub(crate) use self::frame::Frame;
-use self::noise::{noise_variances, pace_through_noise};
-pub(crate) use self::problem::{Problem, fields, longest};
+pub(crate) use self::latent::{Basis, Latent, pod_bases};
+use self::noise::{noise_variances, step_through_noise};
+pub(crate) use self::problem::{Problem, longest, right_hand_sides};
 pub(crate) use self::rank::AUTOMATIC_SHARE;
 pub(crate) use self::restatement::{Restatement, parameter_range};
 use self::sensors::Sensors;
@@ -36,11 +37,11 @@ use self::timing::{Timing, longest_interval};
 use crate::basis::Subspace;
 use crate::data::{Clock, Dataset, Input, Survey, Sweep, Trajectory, snapshots_of};
 use crate::error::{Error, Result};
-use crate::integrate::controlled::Monomials;
 use crate::limits::MAX_MARQUARDT_RANK;
-use crate::model::check_cubic_rank;
+use crate::model::Monomials;
+use crate::model::{Terms, check_cubic_rank};
 use crate::objective::{CostSettings, InputMatrix, Output, mean_energy};
-use crate::options::{FitOptions, Rank};
+use crate::options::{FitOptions, OptimizerChoice, Rank};
 use crate::runtime::backend::Backend;
 use crate::runtime::linalg::largest_magnitude;
 
@@ -90,10 +91,12 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
         .map(|part| part.sum());
     let noise =
         Some(noise).filter(|&noise| noise > (NOISE_OF_DISCARDED * discarded).max(NOISE_OF_WHOLE * spectrum.sum()));
-    let pace = noise.map_or(timing.pace, |noise| pace_through_noise(&coordinates, noise).min(timing.pace));
+    let dimensionless_step = noise.map_or(timing.dimensionless_step, |noise| {
+        step_through_noise(&coordinates, noise).min(timing.dimensionless_step)
+    });
     // Explicit horizons and a history count the user's snapshots, so those are never thinned.
     let stride = if options.recipe.stages.is_empty() && options.hidden_history().is_none() {
-        timing::thinning(runs, pace)
+        timing::thinning(runs, dimensionless_step)
     } else {
         1
     };
@@ -125,9 +128,10 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
         trajectories,
         settings,
         substeps: options.recipe.substeps,
+        optimizer: options.recipe.optimizer,
         rests: rests(options, is_at_rest, all_settle || is_driven),
         persistent: false,
-        pace: pace * stride as f64,
+        dimensionless_step: dimensionless_step * stride as f64,
         noise: noise.map(|noise| noise / frame.amplitude.powi(2)),
     };
     problem.persistent = !all_settle && longest(&problem.trajectories) > PERSISTENT_FORECASTS * problem.short_horizon();
@@ -159,15 +163,17 @@ fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank:
     if options.degree() > 2 {
         check_cubic_rank(rank)?;
     }
-    let weights = |rank: usize, degree: usize| rank * Monomials { rank, inputs: 0, degree }.width();
+    let weights = |rank: usize, degree: usize| rank * Monomials::new(rank, 0, Terms::up_to(degree)).width();
     let is_plain = runs[0].members() * weights(rank, options.degree()) <= weights(MAX_MARQUARDT_RANK, 2)
         && options.recipe.extra_penalties.is_empty()
         && !matches!(options.output, Output::Map(_));
-    if !is_plain && options.recipe.stages.iter().any(|stage| stage.optimizer.is_marquardt()) {
+    let wants_marquardt = options.recipe.optimizer == OptimizerChoice::Marquardt
+        || options.recipe.stages.iter().any(|stage| stage.optimizer.is_marquardt());
+    if wants_marquardt && !is_plain {
         let cause = format!(
             "Levenberg–Marquardt takes no output map, no extra penalty and no more weights than at rank {MAX_MARQUARDT_RANK}"
         );
-        return Err(Error::settings(cause, "Use Optimizer::Lbfgs in the recipe's stages"));
+        return Err(Error::settings(cause, "Use --optimizer lbfgs"));
     }
     let mut settings = CostSettings::new(rank);
     settings.output = frame.output(&options.output)?;

@@ -37,9 +37,9 @@ pub(super) fn noise_variances(runs: &[Trajectory], coordinates: &[Array2<f64>], 
     (0..coordinates[0].ncols()).map(variance).collect()
 }
 
-/// The time between snapshots in turnovers, from snapshots far enough apart that the motion
+/// The time between snapshots in characteristic times, from snapshots far enough apart that the motion
 /// between them stands clear of noise with this mean squared norm.
-pub(super) fn pace_through_noise(coordinates: &[Array2<f64>], noise: f64) -> f64 {
+pub(super) fn step_through_noise(coordinates: &[Array2<f64>], noise: f64) -> f64 {
     let count = coordinates.iter().map(Array2::nrows).sum::<usize>() as f64;
     let energy = coordinates.iter().map(|states| sum_of_squares(states)).sum::<f64>() / count;
     let shortest = coordinates.iter().map(Array2::nrows).min().unwrap_or(0);

@@ -8,16 +8,20 @@ use rayon::prelude::*;
 use super::sensors::Sensors;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
-use crate::integrate::controlled::{Field, Path, Stepping};
+use crate::integrate::Observations;
+use crate::integrate::Path;
+use crate::integrate::RightHandSide;
+use crate::integrate::Stepping;
 use crate::limits::MAX_SUBSTEPS;
 use crate::model::{Form, Model, Parameters, Rest};
-use crate::objective::{CostSettings, InputMatrix, Objective, Observations, Output, Penalty};
+use crate::objective::{CostSettings, InputMatrix, Objective, Output, Penalty};
+use crate::options::OptimizerChoice;
 use crate::runtime::backend::{Backend, Precision};
 use crate::runtime::linalg::sum_of_squares;
 
-/// RK4 starts with steps of at most this share of a turnover.
+/// RK4 starts with steps of at most this share of a characteristic time.
 const FIRST_STEP: f64 = 0.3;
-/// A short forecast lasts this many turnovers, which is about one period of an oscillation.
+/// A short forecast lasts this many characteristic times, which is about one period of an oscillation.
 const SHORT_FORECAST: f64 = 6.0;
 /// A driven system forgets the error of a step within about this many.
 const DRIVEN_MEMORY: f64 = 50.0;
@@ -32,12 +36,13 @@ pub(crate) struct Problem {
     pub sensors: Option<Sensors>,
     /// The RK4 steps between snapshots, if the caller chose them.
     pub substeps: Option<usize>,
+    pub optimizer: OptimizerChoice,
     /// The forms that suit the data, the strongest guarantee first.
     pub rests: Vec<Rest>,
     /// Whether the records go on moving, rather than settle from their first state.
     pub persistent: bool,
-    /// The typical time between snapshots, in turnovers: the time in which the state changes by its own size.
-    pub pace: f64,
+    /// The typical time between snapshots, in characteristic times. One is the time in which the state changes by its own size.
+    pub dimensionless_step: f64,
     /// The mean squared norm of the noise in a snapshot, if that is enough to spoil it as a first state.
     pub noise: Option<f64>,
 }
@@ -47,13 +52,16 @@ pub(crate) fn longest(trajectories: &[Trajectory]) -> usize {
 }
 
 /// A model's right-hand side for each of some runs.
-pub(crate) fn fields<'a>(model: &Model, runs: impl IntoIterator<Item = &'a Trajectory>) -> Vec<Arc<Field>> {
-    let mut last: Option<(&[f64], Arc<Field>)> = None;
-    let field = |run: &'a Trajectory| {
+pub(crate) fn right_hand_sides<'a>(
+    model: &Model,
+    runs: impl IntoIterator<Item = &'a Trajectory>,
+) -> Vec<Arc<RightHandSide>> {
+    let mut last: Option<(&[f64], Arc<RightHandSide>)> = None;
+    let rhs = |run: &'a Trajectory| {
         last.take_if(|(shares, _)| *shares != run.shares);
-        last.get_or_insert_with(|| (&run.shares, Arc::new(Field::of(&model.dynamics_for(run))))).1.clone()
+        last.get_or_insert_with(|| (&run.shares, Arc::new(RightHandSide::of(&model.dynamics_for(run))))).1.clone()
     };
-    runs.into_iter().map(field).collect()
+    runs.into_iter().map(rhs).collect()
 }
 
 impl Problem {
@@ -76,7 +84,7 @@ impl Problem {
 
     /// The snapshots in a short forecast.
     pub fn short_horizon(&self) -> usize {
-        ((SHORT_FORECAST / self.pace) as usize).max(4).max(self.shortest_horizon())
+        ((SHORT_FORECAST / self.dimensionless_step) as usize).max(4).max(self.shortest_horizon())
     }
 
     /// The fewest snapshots that say something of a model, once any hidden first state has been fitted to them.
@@ -142,10 +150,10 @@ impl Problem {
     /// The same cost on the host, with steps that are sized for each interval.
     pub fn controlled_cost(&self, model: &Model, windows: &[Trajectory], stepping: Stepping) -> Result<f64> {
         let mut sum = 0.0;
-        for ((window, field), first) in
-            windows.iter().zip(fields(model, windows)).zip(self.first_states(model, windows, stepping)?)
+        for ((window, rhs), first) in
+            windows.iter().zip(right_hand_sides(model, windows)).zip(self.first_states(model, windows, stepping)?)
         {
-            let Some(path) = Path::new(&field, window, &first, stepping) else { return Ok(f64::INFINITY) };
+            let Some(path) = Path::new(&rhs, window, &first, stepping) else { return Ok(f64::INFINITY) };
             let observe = |states: &ArrayRef2<f64>| self.settings.output.observe(&self.backend, states);
             let errors = observe(&model.decode(&path.states)?)? - observe(&window.states()?)?;
             sum += sum_of_squares(&errors) / (window.len() as f64 * window.energy.unwrap_or(1.0));
@@ -154,11 +162,11 @@ impl Problem {
     }
 
     /// Where a model's forecast of a run begins, if it may see all of it. A noisy snapshot would spoil
-    /// any forecast, and so hide the differences between models. `field` is the model's own.
+    /// any forecast, and so hide the differences between models. `rhs` is the model's own.
     pub fn first_state(
         &self,
         model: &Model,
-        field: &Field,
+        rhs: &RightHandSide,
         run: &Trajectory,
         stepping: Stepping,
     ) -> Result<Array1<f64>> {
@@ -169,20 +177,20 @@ impl Problem {
                 let (history, head) =
                     (sensors.history_of(model), run.slice(0..run.len().min(2 * self.short_horizon())));
                 Observations::of_sensors(model, &head, &sensors.matrix, &history)?.first_state(
-                    field,
+                    rhs,
                     stepping,
                     Some(encoded),
                 )
             }
-            None if self.noise.is_some() => Observations::whole(model, run)?.first_state(field, stepping, None),
+            None if self.noise.is_some() => Observations::whole(model, run)?.first_state(rhs, stepping, None),
             None => encoded,
         })
     }
 
     /// The same for each of some forecasts.
     pub fn first_states(&self, model: &Model, windows: &[Trajectory], stepping: Stepping) -> Result<Vec<Array1<f64>>> {
-        let first = |(window, field): (&Trajectory, Arc<Field>)| self.first_state(model, &field, window, stepping);
-        windows.par_iter().zip(fields(model, windows)).map(first).collect()
+        let first = |(window, rhs): (&Trajectory, Arc<RightHandSide>)| self.first_state(model, &rhs, window, stepping);
+        windows.par_iter().zip(right_hand_sides(model, windows)).map(first).collect()
     }
 
     pub fn model(&self, parameters: &Parameters) -> Result<Model> {
@@ -190,7 +198,7 @@ impl Problem {
     }
 
     pub fn first_substeps(&self) -> usize {
-        self.substeps.unwrap_or((self.pace / FIRST_STEP).ceil().clamp(1.0, 16.0) as usize)
+        self.substeps.unwrap_or((self.dimensionless_step / FIRST_STEP).ceil().clamp(1.0, 16.0) as usize)
     }
 
     /// Sub-steps for a model that was not trained through RK4, and so may need finer ones.
@@ -200,7 +208,7 @@ impl Problem {
 
     /// Steps that resolve a relative `error` in forecasts of this many snapshots.
     pub fn stepping(&self, error: f64, horizon: usize) -> Stepping {
-        let turnovers = horizon as f64 * self.pace;
-        Stepping::resolving(error, if self.is_driven() { turnovers.min(DRIVEN_MEMORY) } else { turnovers })
+        let duration = horizon as f64 * self.dimensionless_step;
+        Stepping::resolving(error, if self.is_driven() { duration.min(DRIVEN_MEMORY) } else { duration })
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::data::{Energies, Normalizer, Profile, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
 use crate::model::Rest;
-use crate::options::{FitOptions, Method};
+use crate::options::FitOptions;
 use crate::runtime::linalg::sum_of_squares;
 
 /// Driven data vary about zero if their mean holds less than this share of the energy of their variation.
@@ -46,10 +46,8 @@ impl Centring {
             profile.total(factors, |variable| variable.mean().powi(2))
                 < SMALL_MEAN * profile.total(factors, |variable| variable.variance())
         };
-        // Equations have their own equilibrium.
-        let rests_at_zero = options.method == Method::PodGalerkin
-            || profile.energies(factors).decay()
-            || (is_driven(runs) && (varies_about_zero() || !profile.is_displaced));
+        let rests_at_zero =
+            profile.energies(factors).decay() || (is_driven(runs) && (varies_about_zero() || !profile.is_displaced));
         if rests_at_zero && !options.trapping { about(Array1::zeros(width), true) } else { centred }
     }
 }
@@ -59,7 +57,7 @@ pub(super) fn rests(options: &FitOptions, is_at_rest: bool, may_rest: bool) -> V
     if options.trapping {
         return vec![Rest::Trapping];
     }
-    if options.preparation.equilibrium.is_some() || options.method == Method::PodGalerkin {
+    if options.preparation.equilibrium.is_some() {
         return vec![Rest::KnownEquilibrium];
     }
     let forms = [

@@ -16,7 +16,7 @@ pub(super) struct Timing {
     /// A clock that counts whole ticks, and so reads the same in any unit of time.
     pub ticks: Clock,
     /// The median step, over the time that the state takes to change by its own size.
-    pub pace: f64,
+    pub dimensionless_step: f64,
 }
 
 impl Timing {
@@ -41,19 +41,19 @@ impl Timing {
                 ticks.push(step);
             }
         }
-        let turnover = (swept / travelled).min(clock.read(longest));
+        let characteristic_time = (swept / travelled).min(clock.read(longest));
         ticks.sort_by(f64::total_cmp);
-        clock.new_tick = turnover.recip();
-        let pace = ticks[ticks.len() / 2] / turnover;
-        Self { clock: if keep_units { Clock::UNCHANGED } else { clock }, ticks: clock, pace }
+        clock.new_tick = characteristic_time.recip();
+        let dimensionless_step = ticks[ticks.len() / 2] / characteristic_time;
+        Self { clock: if keep_units { Clock::UNCHANGED } else { clock }, ticks: clock, dimensionless_step }
     }
 }
 
-/// How many snapshots to step by, leaving each step a small part of the turnover time.
-pub(super) fn thinning(runs: &[Trajectory], pace: f64) -> usize {
+/// How many snapshots to step by, leaving each step a small part of the characteristic time.
+pub(super) fn thinning(runs: &[Trajectory], dimensionless_step: f64) -> usize {
     let (total, shortest) =
         (runs.iter().map(Trajectory::len).sum::<usize>(), runs.iter().map(Trajectory::len).min().unwrap_or(0));
-    (total / PLENTY_OF_SNAPSHOTS).min((0.15 / pace) as usize).min(shortest / 20).max(1)
+    (total / PLENTY_OF_SNAPSHOTS).min((0.15 / dimensionless_step) as usize).min(shortest / 20).max(1)
 }
 
 /// The longest interval that gets no more steps than a typical one.

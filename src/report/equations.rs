@@ -3,8 +3,7 @@
 use ndarray::{Array1, Array2};
 
 use super::digits::rounded;
-use crate::integrate::controlled::Monomials;
-use crate::model::{Dynamics, Model, TrainedRange};
+use crate::model::{Dynamics, Model, Monomials, TrainedRange};
 use crate::runtime::linalg::{inverse, norm};
 
 const MOST_STATES: usize = 6;
@@ -47,7 +46,7 @@ struct Variable {
     reach: Option<f64>,
 }
 
-struct Term {
+struct WrittenTerm {
     /// Such as ` x^2 y`; empty for the constant.
     text: String,
     reach: Option<f64>,
@@ -68,28 +67,24 @@ fn variables(names: &[String], letter: char, count: usize, reaches: Option<Vec<f
     (0..count).map(|index| Variable { name: name(index), reach: reach(index) }).collect()
 }
 
-fn terms(dynamics: &Dynamics, states: &[Variable], inputs: &[Variable]) -> Vec<Term> {
-    let term = |variables: &[Variable], factors: &[usize], weights: Array1<f64>| {
-        let power = |same: &[usize]| match same.len() {
-            1 => format!(" {}", variables[same[0]].name),
-            power => format!(" {}^{power}", variables[same[0]].name),
-        };
-        let reach = factors.iter().map(|&factor| variables[factor].reach).product();
-        Term { text: factors.chunk_by(usize::eq).map(power).collect(), reach, weights }
-    };
-    let columns = |variables: &[Variable], matrix: &Array2<f64>| -> Vec<Term> {
-        (0..variables.len()).map(|index| term(variables, &[index], matrix.column(index).to_owned())).collect()
-    };
-    let mut terms = vec![term(&[], &[], dynamics.constant.clone())];
-    terms.extend(columns(states, &dynamics.linear));
+/// The constant comes first and the inputs last. In between, the degree rises.
+fn terms(dynamics: &Dynamics, states: &[Variable], inputs: &[Variable]) -> Vec<WrittenTerm> {
+    let variables: Vec<&Variable> = states.iter().chain(inputs).collect();
     let monomials = Monomials::of(dynamics);
-    let (weights, mut products) = (monomials.weights(dynamics), monomials.nonlinear());
-    products.iter_mut().for_each(|factors| factors.sort_unstable());
-    products.sort_by_key(|factors| (factors.len(), factors.clone()));
-    let weights_of = |factors: &[usize]| weights.column(monomials.place(factors.iter().copied())).to_owned();
-    terms.extend(products.iter().map(|factors| term(states, factors, weights_of(factors))));
-    terms.extend(columns(inputs, &dynamics.input));
-    terms
+    let weights = monomials.weights(dynamics);
+    let mut products = monomials.factors();
+    products.iter_mut().for_each(|factors| factors.reverse());
+    products.sort_by_key(|factors| (factors.last() >= Some(&states.len()), factors.len(), factors.clone()));
+    let power = |same: &[usize]| match same.len() {
+        1 => format!(" {}", variables[same[0]].name),
+        power => format!(" {}^{power}", variables[same[0]].name),
+    };
+    let term = |factors: Vec<usize>| WrittenTerm {
+        text: factors.chunk_by(usize::eq).map(power).collect(),
+        reach: factors.iter().map(|&factor| variables[factor].reach).product(),
+        weights: weights.column(monomials.place(factors)).to_owned(),
+    };
+    products.into_iter().map(term).collect()
 }
 
 impl Model {
@@ -117,7 +112,7 @@ impl Model {
         let mut terms = terms_of(&self.dynamics_at(&vec![0.0; self.parameters.len()]));
         for (parameter, slope) in self.parameters.iter().zip(&self.slopes) {
             let (name, largest) = (&inputs[parameter.input].name, parameter.lowest.abs().max(parameter.highest.abs()));
-            let scaled = |term: Term| Term {
+            let scaled = |term: WrittenTerm| WrittenTerm {
                 text: format!(" {name}{}", term.text),
                 reach: term.reach.map(|reach| reach * largest),
                 ..term
@@ -127,7 +122,7 @@ impl Model {
 
         let mut written = WrittenEquations { in_states: back.is_some(), lines: Vec::new(), omitted_terms: 0 };
         for (row, state) in states.iter().enumerate() {
-            let size = |term: &Term| Some(term.reach? * term.weights[row].abs());
+            let size = |term: &WrittenTerm| Some(term.reach? * term.weights[row].abs());
             let largest = terms.iter().filter_map(size).fold(0.0, f64::max);
             let mut sum = String::new();
             for term in terms.iter().filter(|term| term.weights[row] != 0.0) {

@@ -12,9 +12,10 @@ mod tensor;
 
 use burn_tensor::Tensor;
 
-pub(crate) use self::schedule::{Schedule, pieces};
-use self::subdivided::{Selection, Subdivided};
+pub(crate) use self::schedule::{StepSchedule, pieces};
+use self::subdivided::{RowSelection, Subdivided};
 use crate::error::Result;
+use crate::integrate::RK4;
 use crate::model::Operators;
 use crate::runtime::backend::{Backend, Kernel, Precision};
 
@@ -30,8 +31,8 @@ pub enum Adjoint {
 }
 
 /// When each stage is evaluated, as a fraction of the step, and how far along the stage before it.
-const NODES: [f64; 4] = [0.0, 0.5, 0.5, 1.0];
-const WEIGHTS: [f64; 4] = [1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0];
+const NODES: [f64; 4] = *RK4.nodes.first_chunk().unwrap();
+const WEIGHTS: [f64; 4] = *RK4.coupling[4].first_chunk().unwrap();
 /// The state at mid-step from the four rates.
 ///
 /// RK4 on the adjoint equation is the discrete sweep with the solution itself in place of the stage
@@ -55,13 +56,13 @@ pub(crate) trait Rollout: Send {
 /// A `precision` below the backend's own is taken up by the fused CPU kernel alone.
 pub(crate) fn plan(
     backend: &Backend,
-    schedule: Schedule,
+    schedule: StepSchedule,
     rank: usize,
     adjoint: Adjoint,
     precision: Precision,
 ) -> Box<dyn Rollout> {
     let is_subdivided = schedule.snapshots.len() < schedule.rows;
-    let snapshots = is_subdivided.then(|| Selection::new(backend, &schedule.snapshots, schedule.rows));
+    let snapshots = is_subdivided.then(|| RowSelection::new(backend, &schedule.snapshots, schedule.rows));
     let inner = match backend.kernel() {
         Kernel::Tensor => Box::new(tensor::TensorRollout::new(backend, &schedule, adjoint)),
         Kernel::Fused(set) => fused::Plan { backend, schedule, rank, adjoint, precision }.rollout(set),

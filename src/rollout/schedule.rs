@@ -13,7 +13,7 @@ pub(super) struct Course {
     pub inputs: Vec<f64>,
 }
 
-pub(crate) struct Schedule {
+pub(crate) struct StepSchedule {
     pub(super) courses: Vec<Course>,
     pub(super) substeps: usize,
     pub(super) inputs: usize,
@@ -27,7 +27,7 @@ pub(crate) fn pieces(span: f64, longest: Option<f64>) -> usize {
     longest.map_or(1, |longest| (span / longest).ceil().max(1.0) as usize)
 }
 
-impl Schedule {
+impl StepSchedule {
     /// An interval is cut into equal pieces no longer than `longest`, and each takes `substeps` steps.
     pub fn new(trajectories: &[Trajectory], substeps: usize, longest: Option<f64>) -> Self {
         let width = trajectories.first().map_or(0, |trajectory| trajectory.input.width());

@@ -8,14 +8,14 @@ use crate::model::Operators;
 use crate::runtime::backend::Backend;
 
 /// Some of the rows of a matrix, and the way back to all of them.
-pub(super) struct Selection {
+pub(super) struct RowSelection {
     /// For each chosen row, its place among all.
     chosen: Tensor<1, Int>,
     /// For each row, its place among the chosen, or one past the last.
     places: Tensor<1, Int>,
 }
 
-impl Selection {
+impl RowSelection {
     pub fn new(backend: &Backend, chosen: &[usize], rows: usize) -> Self {
         let mut places = vec![chosen.len(); rows];
         chosen.iter().enumerate().for_each(|(place, &row)| places[row] = place);
@@ -36,7 +36,7 @@ impl Selection {
 pub(super) struct Subdivided {
     /// It has a row for the end of every piece.
     pub inner: Box<dyn Rollout>,
-    pub snapshots: Selection,
+    pub snapshots: RowSelection,
 }
 
 impl Rollout for Subdivided {

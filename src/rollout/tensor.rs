@@ -3,13 +3,13 @@
 use burn_tensor::Tensor;
 
 use super::schedule::Course;
-use super::subdivided::Selection;
-use super::{Adjoint, MIDPOINT_WEIGHTS, NODES, Rollout, Schedule, Sensitivity, WEIGHTS, no_forward_sweep};
+use super::subdivided::RowSelection;
+use super::{Adjoint, MIDPOINT_WEIGHTS, NODES, Rollout, Sensitivity, StepSchedule, WEIGHTS, no_forward_sweep};
 use crate::error::Result;
 use crate::model::{Features, Operators};
 use crate::runtime::backend::Backend;
 
-struct Step {
+struct BatchStep {
     /// A column with each trajectory's step size.
     size: Tensor<2>,
     inputs: [Option<Tensor<2>>; 4],
@@ -22,21 +22,21 @@ struct Tape {
 }
 
 pub(super) struct TensorRollout {
-    steps: Vec<Step>,
+    steps: Vec<BatchStep>,
     substeps: usize,
     batch: usize,
     /// The output rows among the padded ones, which run snapshot after snapshot.
-    unpadded: Selection,
+    unpadded: RowSelection,
     adjoint: Adjoint,
     tape: Option<Tape>,
 }
 
 impl TensorRollout {
-    pub fn new(backend: &Backend, schedule: &Schedule, adjoint: Adjoint) -> Self {
-        let Schedule { courses, substeps, inputs: width, .. } = schedule;
+    pub fn new(backend: &Backend, schedule: &StepSchedule, adjoint: Adjoint) -> Self {
+        let StepSchedule { courses, substeps, inputs: width, .. } = schedule;
         let batch = courses.len();
         let intervals = courses.iter().map(|course| course.step_sizes.len()).max().unwrap_or(0);
-        let step = |step: usize| Step {
+        let step = |step: usize| BatchStep {
             size: backend.tensor(courses.iter().map(|course| course.step_size(step / substeps)).collect(), [batch, 1]),
             inputs: std::array::from_fn(|stage| {
                 let first = (step * NODES.len() + stage) * width;
@@ -48,7 +48,7 @@ impl TensorRollout {
             (0..=course.step_sizes.len()).map(move |snapshot| snapshot * batch + member)
         };
         let chosen: Vec<usize> = courses.iter().enumerate().flat_map(rows_of).collect();
-        let unpadded = Selection::new(backend, &chosen, (intervals + 1) * batch);
+        let unpadded = RowSelection::new(backend, &chosen, (intervals + 1) * batch);
         let steps = (0..intervals * substeps).map(step).collect();
         Self { steps, substeps: *substeps, batch, unpadded, adjoint, tape: None }
     }
@@ -91,14 +91,8 @@ impl Rollout for TensorRollout {
         let Tape { operators, stages } = self.tape.take().ok_or_else(no_forward_sweep)?;
         let padded = self.unpadded.spread(cotangents);
         let jump = |snapshot: usize| padded.clone().narrow(0, snapshot * self.batch, self.batch);
-        let jacobian = operators.jacobian();
-        let mut gradient = Operators {
-            linear: operators.linear.zeros_like(),
-            quadratic: operators.quadratic.zeros_like(),
-            cubic: operators.cubic.as_ref().map(Tensor::zeros_like),
-            input: operators.input.as_ref().map(Tensor::zeros_like),
-            constant: operators.constant.as_ref().map(Tensor::zeros_like),
-        };
+        let jacobian = operators.transposed_jacobian();
+        let mut gradient = Operators::default();
         let mut adjoint = jump(self.steps.len() / self.substeps);
         for (index, (step, stages)) in self.steps.iter().zip(stages).enumerate().rev() {
             let (mut by_rates, mut by_stages) = (Vec::new(), Vec::<Tensor<2>>::new());
@@ -108,7 +102,8 @@ impl Rollout for TensorRollout {
                     by_increment = by_increment + later.clone() * NODES[stage + 1];
                 }
                 let by_rate = by_increment * step.size.clone();
-                by_stages.push(jacobian.pull_back(stages[stage].clone(), by_rate.clone()));
+                let features = Features::new(stages[stage].clone(), step.inputs[stage].clone());
+                by_stages.push(jacobian.applied(&features, &by_rate));
                 by_rates.insert(0, by_rate);
             }
             let inputs: Option<Vec<Tensor<2>>> = step.inputs.iter().cloned().collect();

@@ -36,19 +36,19 @@ impl Tally {
 
 /// Why any rank would stop.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Urge {
+struct StopRequest {
     is_interrupted: bool,
     is_late: bool,
 }
 
-impl Partial for Urge {
+impl Partial for StopRequest {
     fn merge(&mut self, other: Self) {
         self.is_interrupted |= other.is_interrupted;
         self.is_late |= other.is_late;
     }
 }
 
-impl Urge {
+impl StopRequest {
     fn reason(self) -> Option<StopReason> {
         self.is_interrupted.then_some(StopReason::Interrupted).or(self.is_late.then_some(StopReason::TimeBudget))
     }
@@ -56,9 +56,9 @@ impl Urge {
 
 /// What a group of ranks has done, and whether it was cut short.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Takings {
+pub(crate) struct GroupTally {
     tally: Tally,
-    urge: Urge,
+    request: StopRequest,
 }
 
 /// Asking it whether to stop is a collective call of its team.
@@ -100,7 +100,7 @@ impl Deadline {
 
 /// The time that a piece of work may take, and its part in the planned work of the phase.
 #[derive(Clone, Copy)]
-pub(crate) struct Allotment {
+pub(crate) struct Budget {
     pub deadline: Deadline,
     pub work: f64,
 }
@@ -123,12 +123,12 @@ impl Monitor {
         Self { deadline: self.deadline, ..Self::new(group, &self.watch) }
     }
 
-    pub fn takings(&self) -> Takings {
-        Takings { urge: self.agreed(self.ran_out_of_time.load(Ordering::Relaxed)), tally: *self.tally() }
+    pub fn group_tally(&self) -> GroupTally {
+        GroupTally { request: self.agreed(self.ran_out_of_time.load(Ordering::Relaxed)), tally: *self.tally() }
     }
 
-    pub fn take_in(&self, Takings { tally, urge }: Takings) {
-        self.heed(urge);
+    pub fn take_in(&self, GroupTally { tally, request }: GroupTally) {
+        self.heed(request);
         let mut own = self.tally();
         own.add(tally.total, tally.on_data);
         (own.gradients, own.work) = (own.gradients + tally.gradients, own.work + tally.work);
@@ -159,18 +159,18 @@ impl Monitor {
     }
 
     /// Signals and clocks differ among ranks, so none acts on its own.
-    fn agreed(&self, is_late: bool) -> Urge {
+    fn agreed(&self, is_late: bool) -> StopRequest {
         self.pass_on_request();
-        let own = Urge { is_interrupted: self.watch.must_stop() || self.team.is_alarmed(), is_late };
+        let own = StopRequest { is_interrupted: self.watch.must_stop() || self.team.is_alarmed(), is_late };
         // A rank's failure ends the work like an interruption, until a call that can report it.
-        let urge = self.team.merge(own).unwrap_or(Urge { is_interrupted: true, ..own });
-        self.heed(urge);
-        urge
+        let request = self.team.merge(own).unwrap_or(StopRequest { is_interrupted: true, ..own });
+        self.heed(request);
+        request
     }
 
-    fn heed(&self, urge: Urge) {
-        self.ran_out_of_time.fetch_or(urge.is_late && !urge.is_interrupted, Ordering::Relaxed);
-        if urge.is_interrupted {
+    fn heed(&self, request: StopRequest) {
+        self.ran_out_of_time.fetch_or(request.is_late && !request.is_interrupted, Ordering::Relaxed);
+        if request.is_interrupted {
             self.watch.stop();
         }
     }

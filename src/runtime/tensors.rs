@@ -63,6 +63,10 @@ impl Rows {
         Self(Tensor::ones([matrix.dims()[0], 1], (&matrix.device(), matrix.dtype())))
     }
 
+    pub fn ones(self) -> Tensor<2> {
+        self.0
+    }
+
     pub fn repeat(&self, row: &Tensor<2>) -> Tensor<2> {
         self.0.clone().matmul(row.clone())
     }

@@ -3,45 +3,46 @@
 use std::collections::BTreeMap;
 
 use super::assessment::assess;
-use super::candidate::Candidate;
-use super::exam::{Exam, Reach};
+use super::candidate::{Candidate, Selection, Source};
 use super::split::Split;
+use super::validation::{Reach, ValidationSet};
 use super::verdict::Evidence;
 use super::{FitReport, HeldOut, Outcome, Trial, prescribed};
 use crate::data::Dataset;
 use crate::error::Result;
+use crate::methods::{Approach, ReductionMethod};
 use crate::model::{Metadata, Model, Rest, TrainedRange};
-use crate::options::{FitOptions, Method, Optimizer, Stage};
+use crate::options::{Optimizer, Stage};
 use crate::prepare::{Prepared, Problem, longest};
 use crate::runtime::linalg::norm;
-use crate::runtime::monitor::Monitor;
 use crate::runtime::progress::StopReason;
-use crate::train::{Position, Schedule, steps_agree, windows};
+use crate::train::{Schedule, Trainer, TrainingState, steps_agree, windows};
 
 /// A certified ball this many times larger than the data is worth a remark.
 const LOOSE_BALL: f64 = 100.0;
 
 pub(super) fn report(
     data: &Dataset,
-    options: &FitOptions,
+    selection: Selection<'_>,
     prepared: &Prepared,
-    monitor: &Monitor,
     split: &Split,
-    exam: &Exam<'_>,
+    validation: &ValidationSet<'_>,
     outcome: Outcome,
 ) -> Result<FitReport> {
-    let (Prepared { problem, frame, .. }, Outcome { mut chosen, position, tried }) = (prepared, outcome);
-    // A prescribed recipe's candidates were scored by their training cost, which is no error of this exam.
-    let is_prescribed = prescribed::last_stage(options).is_some();
+    let (Prepared { problem, frame, .. }, Outcome { mut chosen, state, tried }) = (prepared, outcome);
+    let Selection { method, options, trainer: Trainer { monitor, .. }, .. } = selection;
+    // A prescribed recipe's candidates were scored by their training cost, which is no error of this validation set.
+    let is_prescribed = prescribed::last_stage(method, options).is_some();
     if is_prescribed {
-        chosen.score = exam.score(chosen.model())?;
+        chosen.score = validation.score(chosen.model())?;
     }
-    let (held_out, reach) = assess(exam, frame, &chosen, if is_prescribed { &[] } else { &tried }, data.state_names())?;
+    let (held_out, reach) =
+        assess(validation, frame, &chosen, if is_prescribed { &[] } else { &tried }, data.state_names())?;
     let held_out = HeldOut { data: split.description.clone(), ..held_out };
     let cut_short = monitor.cut_short();
     let evidence = Evidence {
         held_out: &held_out,
-        method: options.method,
+        method,
         weakest: problem.rests[problem.rests.len() - 1],
         cut_short,
         can_raise_rank: frame.subspace.energies.len() > problem.rank(),
@@ -49,7 +50,7 @@ pub(super) fn report(
         is_auto: options.auto,
     };
 
-    let mut horizons = position.horizons.clone();
+    let mut horizons = state.horizons.clone();
     if horizons.is_empty() {
         let longest = if reach == Reach::Short { problem.short_horizon() } else { longest(&problem.trajectories) };
         horizons.push(options.recipe.stages.last().map_or(longest, |stage| stage.horizon.min(longest)));
@@ -58,8 +59,8 @@ pub(super) fn report(
     let is_marquardt =
         options.recipe.stages.last().map_or(Schedule::new(problem).is_marquardt, |last| last.optimizer.is_marquardt());
     let windows = windows(problem, &problem.trajectories, &Stage { horizon: horizons[horizons.len() - 1], ..stage });
-    let [cost, cost_with_halved_steps] = costs(problem, &position, &windows, is_marquardt)?;
-    let mut notices = notices(options, prepared, chosen.form.rest);
+    let [cost, cost_with_halved_steps] = costs(problem, &state, &windows, is_marquardt)?;
+    let mut notices = notices(selection, prepared, chosen.form.rest);
     if chosen.is_trained()
         && cost.is_finite()
         && !steps_agree(cost, cost_with_halved_steps)
@@ -70,7 +71,7 @@ pub(super) fn report(
              integrator's error; try more --substeps"
         ));
     }
-    let ball_to_data = ball_to_data(problem, &position.model)?;
+    let ball_to_data = ball_to_data(problem, &state.model)?;
     let loose = ball_to_data.filter(|&ratio| ratio > LOOSE_BALL).map(|ratio| {
         format!("the certified ball is far larger than the data, {ratio:.0e} times: it rules out a blow-up, but not a forecast that strays far")
     });
@@ -78,8 +79,7 @@ pub(super) fn report(
         format!("the model is chaotic, so it was judged by forecasts of {horizon} snapshots; much longer ones lose track of the data")
     });
     let tally = *monitor.tally();
-    let untrained =
-        if options.method.trains() && !chosen.is_trained() { StopReason::StartOptimal } else { position.stop };
+    let untrained = if method.trains() && !chosen.is_trained() { StopReason::StartOptimal } else { state.stop };
     Ok(FitReport {
         verdict: evidence.verdict(),
         advice: evidence.advice(),
@@ -97,20 +97,19 @@ pub(super) fn report(
         }
         .to_owned(),
         time_unit: frame.time_unit,
-        optimizer: match chosen.is_trained() {
-            true if is_marquardt => "Levenberg-Marquardt",
-            true => "L-BFGS",
-            false => "none",
-        }
-        .to_owned(),
+        optimizer: match chosen.source {
+            Source::Derivatives(solver) if !method.trains() => solver.optimizer().unwrap_or("none").to_owned(),
+            _ if state.optimizers.is_empty() => "none".to_owned(),
+            _ => state.optimizers.join(", then "),
+        },
         own_first_states: chosen.is_trained()
             && (problem.sensors.is_some() || (problem.noise.is_some() && !is_prescribed)),
-        start_trials: start_trials(&tried, options.method, reach),
+        start_trials: start_trials(&tried, method, reach),
         penalty_trials: penalty_trials(&tried, &chosen, reach),
-        start: if options.method == Method::OpInf { "none".to_owned() } else { chosen.start },
-        penalty: position.penalty,
+        start: if method.is_regression() { "none".to_owned() } else { chosen.start },
+        penalty: state.penalty,
         horizons: horizons.iter().map(|horizon| (horizon - 1) * frame.stride + 1).collect(),
-        substeps: position.substeps,
+        substeps: state.substeps,
         cost,
         cost_with_halved_steps,
         stop: cut_short.unwrap_or(untrained),
@@ -124,26 +123,26 @@ pub(super) fn report(
     })
 }
 
-/// The trajectory cost with the position's steps, and with halved ones.
+/// The trajectory cost with the training state's steps, and with halved ones.
 fn costs(
     problem: &Problem,
-    position: &Position,
+    state: &TrainingState,
     windows: &[crate::Trajectory],
     is_marquardt: bool,
 ) -> Result<[f64; 2]> {
-    if (is_marquardt || position.horizons.is_empty()) && problem.substeps.is_none() {
-        let stepping = problem.stepping(position.cost.unwrap_or(1e-8).sqrt(), longest(windows));
-        let cost = |stepping| problem.controlled_cost(&position.model, windows, stepping);
+    if (is_marquardt || state.horizons.is_empty()) && problem.substeps.is_none() {
+        let stepping = problem.stepping(state.cost.unwrap_or(1e-8).sqrt(), longest(windows));
+        let cost = |stepping| problem.controlled_cost(&state.model, windows, stepping);
         return Ok([cost(stepping)?, cost(stepping.halved())?]);
     }
     Ok([
-        problem.cost_of(&position.model, windows, position.substeps)?,
-        problem.cost_of(&position.model, windows, 2 * position.substeps)?,
+        problem.cost_of(&state.model, windows, state.substeps)?,
+        problem.cost_of(&state.model, windows, 2 * state.substeps)?,
     ])
 }
 
-fn notices(options: &FitOptions, prepared: &Prepared, rest: Rest) -> Vec<String> {
-    let (method, stride) = (options.method, prepared.frame.stride);
+fn notices(selection: Selection<'_>, prepared: &Prepared, rest: Rest) -> Vec<String> {
+    let (Selection { method, options, .. }, stride) = (selection, prepared.frame.stride);
     let form = match rest {
         _ if !method.is_stable() || options.trapping => None,
         Rest::Trapping if prepared.restless => Some(
@@ -158,8 +157,12 @@ fn notices(options: &FitOptions, prepared: &Prepared, rest: Rest) -> Vec<String>
         _ => None,
     };
     let mut notices: Vec<String> = form.into_iter().map(str::to_owned).collect();
-    if matches!(method, Method::OpInf | Method::PodGalerkin) && !options.recipe.starts.is_empty() {
-        notices.push(format!("{method} is solved directly on the POD modes, so the given start is not used"));
+    let is_solved = method.is_regression() || matches!(method.approach(), Approach::Direct);
+    if is_solved && !options.recipe.starts.is_empty() {
+        notices.push(format!("{} is solved directly on the POD modes, so the given start is not used", method.name()));
+    }
+    if !is_solved && method.own_cost().is_none() && options.recipe.stages.is_empty() {
+        notices.extend(Schedule::new(&prepared.problem).changed_optimizer());
     }
     if stride > 1 {
         notices.push(format!("the data are finely sampled, so one snapshot in {stride} is trained on"));
@@ -168,10 +171,10 @@ fn notices(options: &FitOptions, prepared: &Prepared, rest: Rest) -> Vec<String>
 }
 
 /// Each start as it was, and the best model that was trained from it.
-fn start_trials(tried: &[Candidate], method: Method, reach: Reach) -> Vec<Trial<String>> {
+fn start_trials(tried: &[Candidate], method: &dyn ReductionMethod, reach: Reach) -> Vec<Trial<String>> {
     let mut trials: Vec<Trial<String>> = Vec::new();
     for candidate in
-        tried.iter().filter(|candidate| candidate.form.stable == method.is_stable() && method != Method::OpInf)
+        tried.iter().filter(|candidate| candidate.form.stable == method.is_stable() && !method.is_regression())
     {
         let value =
             if candidate.is_trained() { format!("{}, trained", candidate.start) } else { candidate.start.clone() };
@@ -187,12 +190,12 @@ fn start_trials(tried: &[Candidate], method: Method, reach: Reach) -> Vec<Trial<
 /// The models that differ from the chosen one by their penalty alone.
 fn penalty_trials(tried: &[Candidate], chosen: &Candidate, reach: Reach) -> Vec<Trial<f64>> {
     let kind = |candidate: &Candidate| {
-        let Candidate { start, source, form, position, .. } = candidate;
-        (start.clone(), std::mem::discriminant(source), form.stable, form.rest, position.horizons.last().copied())
+        let Candidate { start, source, form, state, .. } = candidate;
+        (start.clone(), std::mem::discriminant(source), form.stable, form.rest, state.horizons.last().copied())
     };
     let is_sibling = |candidate: &&Candidate| kind(candidate) == kind(chosen);
     let trial =
-        |candidate: &Candidate| Trial { value: candidate.position.penalty, cost: candidate.score.at(reach).powi(2) };
+        |candidate: &Candidate| Trial { value: candidate.state.penalty, cost: candidate.score.at(reach).powi(2) };
     let mut trials: Vec<Trial<f64>> = tried.iter().filter(is_sibling).map(trial).collect();
     trials.sort_by(|left, right| right.value.total_cmp(&left.value));
     trials.dedup_by_key(|trial| trial.value);
@@ -233,7 +236,7 @@ pub(super) fn trained_range(
     Ok(range)
 }
 
-pub(super) fn metadata(data: &Dataset, options: &FitOptions, report: &FitReport) -> Metadata {
+pub(super) fn metadata(data: &Dataset, method: &str, report: &FitReport) -> Metadata {
     let settings = [
         ("trapping", (report.form == Rest::Trapping).to_string()),
         ("form", report.form.to_string()),
@@ -248,7 +251,7 @@ pub(super) fn metadata(data: &Dataset, options: &FitOptions, report: &FitReport)
         ("version", env!("CARGO_PKG_VERSION").to_owned()),
     ];
     Metadata {
-        method: options.method.to_string(),
+        method: method.to_owned(),
         settings: BTreeMap::from(settings.map(|(name, value)| (name.to_owned(), value))),
         ..Metadata::of(data)
     }

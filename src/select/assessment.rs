@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Axis, s};
 use serde::Serialize;
 
 use super::candidate::{Candidate, best, reach};
-use super::exam::{Exam, Question, Reach};
+use super::validation::{Reach, ValidationSet, ValidationWindow};
 use crate::error::Result;
 use crate::model::Model;
 use crate::objective::{Output, stack};
@@ -59,9 +59,9 @@ pub struct StateError {
     pub error: f64,
 }
 
-/// The errors of the chosen model and its rivals, all scored on this exam, and the forecasts that they are of.
+/// The errors of the chosen model and its baselines, all scored on this validation set, and the forecasts that they are of.
 pub(super) fn assess(
-    exam: &Exam<'_>,
+    validation: &ValidationSet<'_>,
     frame: &Frame,
     chosen: &Candidate,
     tried: &[Candidate],
@@ -72,44 +72,44 @@ pub(super) fn assess(
     let mut reach = reach([chosen].into_iter().chain(unconstrained));
     // Only chaos excuses a model that follows short forecasts alone.
     if reach == Reach::Short
-        && !exam.is_chaotic(chosen.model())?
-        && !unconstrained.map_or(Ok(false), |rival| exam.is_chaotic(rival.model()))?
+        && !validation.is_chaotic(chosen.model())?
+        && !unconstrained.map_or(Ok(false), |baseline| validation.is_chaotic(baseline.model()))?
     {
         reach = Reach::Long;
     }
-    let (problem, questions) = (exam.problem, exam.questions(reach));
+    let (problem, windows) = (validation.problem, validation.windows(reach));
     let is_state = matches!(problem.settings.output, Output::State);
     // No model sees what the pre-projection left out.
     let kept = frame.subspace.captured(frame.subspace.dimension());
     let outside = if is_state {
-        ((1.0 - kept).max(0.0) / kept * questions.len() as f64 / exam.variation(reach)).sqrt()
+        ((1.0 - kept).max(0.0) / kept * windows.len() as f64 / validation.variation(reach)).sqrt()
     } else {
         0.0
     };
     let error = |candidate: &Candidate| candidate.score.at(reach).hypot(outside);
     let held_out = HeldOut {
         data: None,
-        horizon: (reach == Reach::Short).then(|| (questions[0].run.len() - 1) * frame.stride + 1),
+        horizon: (reach == Reach::Short).then(|| (windows[0].run.len() - 1) * frame.stride + 1),
         error: error(chosen),
-        before: (questions[0].from > 0).then(|| chosen.score.seen.hypot(outside)),
+        before: (windows[0].from > 0).then(|| chosen.score.seen.hypot(outside)),
         opinf: opinf.map(error),
         unconstrained: unconstrained.map(error),
-        floor: floor(exam, reach, chosen.form.has_offset())?[1].hypot(outside),
-        noise: exam.noise().hypot(if problem.noise.is_some() { outside } else { 0.0 }),
-        worst_state: if is_state { worst_state(exam, reach, frame, chosen.model(), names)? } else { None },
+        floor: floor(validation, reach, chosen.form.has_offset())?[1].hypot(outside),
+        noise: validation.noise().hypot(if problem.noise.is_some() { outside } else { 0.0 }),
+        worst_state: if is_state { worst_state(validation, reach, frame, chosen.model(), names)? } else { None },
     };
     Ok((held_out, reach))
 }
 
-/// About the least error that any model of this rank can have on the exam.
-pub(super) fn limit(exam: &Exam<'_>) -> Result<f64> {
-    let [seen, held_out] = floor(exam, Reach::Long, true)?;
-    Ok(seen.max(held_out).max(exam.noise()))
+/// About the least error that any model of this rank can have on the validation set.
+pub(super) fn limit(validation: &ValidationSet<'_>) -> Result<f64> {
+    let [seen, held_out] = floor(validation, Reach::Long, true)?;
+    Ok(seen.max(held_out).max(validation.noise()))
 }
 
 /// The errors of projecting the outputs onto their own leading modes, before the held-out snapshots and on them.
-fn floor(exam: &Exam<'_>, reach: Reach, is_centred: bool) -> Result<[f64; 2]> {
-    let Problem { trajectories, settings, backend, .. } = exam.problem;
+fn floor(validation: &ValidationSet<'_>, reach: Reach, is_centred: bool) -> Result<[f64; 2]> {
+    let Problem { trajectories, settings, backend, .. } = validation.problem;
     let outputs =
         trajectories.iter().map(|run| settings.output.observe(backend, &run.states()?)).collect::<Result<Vec<_>>>()?;
     let (roots, all) = (crate::objective::root_weights(trajectories, &outputs)?, stack(&outputs)?);
@@ -121,31 +121,31 @@ fn floor(exam: &Exam<'_>, reach: Reach, is_centred: bool) -> Result<[f64; 2]> {
         false => crate::runtime::linalg::Svd::new(&weighted)?.right,
     };
     let modes = modes.slice(s![.., ..settings.rank.min(modes.ncols())]);
-    let projected = |question: &Question| (&question.outputs - &mean).dot(&modes).dot(&modes.t()) + &mean;
-    Ok(exam.output_errors(reach, exam.questions(reach).iter().map(projected)))
+    let projected = |window: &ValidationWindow| (&window.outputs - &mean).dot(&modes).dot(&modes.t()) + &mean;
+    Ok(validation.output_errors(reach, validation.windows(reach).iter().map(projected)))
 }
 
 fn worst_state(
-    exam: &Exam<'_>,
+    validation: &ValidationSet<'_>,
     reach: Reach,
     frame: &Frame,
     model: &Model,
     names: &[String],
 ) -> Result<Option<StateError>> {
-    let (Some(modes), Some(forecasts)) = (frame.subspace.stored(), exam.forecasts(model, reach)?) else {
+    let (Some(modes), Some(forecasts)) = (frame.subspace.stored(), validation.forecasts(model, reach)?) else {
         return Ok(None);
     };
     let [mut errors, mut variation] = [(); 2].map(|()| Array2::zeros([modes.ncols(); 2]));
-    for (question, forecast) in exam.questions(reach).iter().zip(forecasts) {
-        let missed = (forecast - question.run.states()?).slice_move(s![question.from.., ..]);
-        errors.scaled_add(question.weight() / missed.nrows() as f64, &missed.t().dot(&missed));
+    for (window, forecast) in validation.windows(reach).iter().zip(forecasts) {
+        let missed = (forecast - window.run.states()?).slice_move(s![window.from.., ..]);
+        errors.scaled_add(window.weight() / missed.nrows() as f64, &missed.t().dot(&missed));
     }
-    for question in exam.questions(Reach::Long) {
+    for window in validation.windows(Reach::Long) {
         let (moved, share) = (
-            &question.run.states()? - &question.mean,
-            exam.questions(reach).len() as f64 / exam.questions(Reach::Long).len() as f64,
+            &window.run.states()? - &window.mean,
+            validation.windows(reach).len() as f64 / validation.windows(Reach::Long).len() as f64,
         );
-        variation.scaled_add(share * question.weight() / moved.nrows() as f64, &moved.t().dot(&moved));
+        variation.scaled_add(share * window.weight() / moved.nrows() as f64, &moved.t().dot(&moved));
     }
     let [errors, variation]: [Array1<f64>; 2] =
         [errors, variation].map(|moments| (modes.dot(&moments) * modes).sum_axis(Axis(1)));

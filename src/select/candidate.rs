@@ -1,13 +1,14 @@
 //! The models that a fit has tried, and the one rule that chooses among them.
 
-use super::exam::{Reach, Score};
+use super::validation::{Reach, Score};
 use super::verdict::{BEATEN, POOR};
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::methods::{Basis, Solver};
+use crate::methods::{ReductionMethod, Solver};
 use crate::model::{Form, Model, Stabilization};
 use crate::options::FitOptions;
-use crate::train::{Position, Restraint, Trainer};
+use crate::prepare::Basis;
+use crate::train::{Regularisation, Trainer, TrainingState};
 
 /// A later candidate, which is less simple, must lower the error by this factor.
 pub(super) const IMPROVEMENT: f64 = 1.02;
@@ -22,14 +23,14 @@ pub(super) const EXACT: f64 = 1e-7;
 pub(super) enum Source {
     /// It does not depend on the data.
     Given,
-    /// OpInf, with the position's penalty as its ridge.
+    /// OpInf, with the training state's penalty as its ridge.
     Regression {
         basis: Basis,
         stabilization: Option<Stabilization>,
     },
     /// GasOpInf.
     Derivatives(Solver),
-    Trajectories(Restraint),
+    Trajectories(Regularisation),
 }
 
 #[derive(Clone)]
@@ -38,7 +39,7 @@ pub(super) struct Candidate {
     pub start: String,
     pub source: Source,
     pub form: Form,
-    pub position: Position,
+    pub state: TrainingState,
     pub score: Score,
     /// What its error is multiplied by in a comparison, for the guarantee that it gives up.
     pub handicap: f64,
@@ -46,7 +47,7 @@ pub(super) struct Candidate {
 
 impl Candidate {
     pub fn model(&self) -> &Model {
-        &self.position.model
+        &self.state.model
     }
 
     pub fn is_trained(&self) -> bool {
@@ -61,30 +62,37 @@ impl Candidate {
 
 /// What it takes to make candidates and score them.
 #[derive(Clone, Copy)]
-pub(super) struct Contest<'a> {
+pub(super) struct Selection<'a> {
     pub trainer: Trainer<'a>,
+    pub method: &'a dyn ReductionMethod,
     pub options: &'a FitOptions,
     /// The data to fit.
     pub data: &'a [Trajectory],
-    pub judge: &'a (dyn Fn(&Position) -> Result<Score> + Sync),
+    pub judge: &'a (dyn Fn(&TrainingState) -> Result<Score> + Sync),
     pub choose: fn(&[Candidate]) -> &Candidate,
 }
 
-impl Contest<'_> {
+impl Selection<'_> {
     pub fn handicap(self, form: Form) -> f64 {
         let factor = if self.trainer.problem.is_driven() { WEAKER_DRIVEN_FORM } else { WEAKER_FORM };
         // Without a guarantee there is only the offset to count.
         factor.powi(if form.stable { form.rest as i32 } else { i32::from(form.has_offset()) })
     }
 
-    pub fn enter(self, start: impl Into<String>, source: Source, form: Form, position: Position) -> Result<Candidate> {
+    pub fn enter(
+        self,
+        start: impl Into<String>,
+        source: Source,
+        form: Form,
+        state: TrainingState,
+    ) -> Result<Candidate> {
         Ok(Candidate {
             start: start.into(),
             source,
             form,
             handicap: self.handicap(form),
-            score: (self.judge)(&position)?,
-            position,
+            score: (self.judge)(&state)?,
+            state,
         })
     }
 }

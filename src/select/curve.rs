@@ -6,7 +6,7 @@
 use ndarray::{Array2, Axis, concatenate, s};
 
 use super::candidate::{Candidate, best};
-use super::exam::Exam;
+use super::validation::ValidationSet;
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::{Model, cubic};
@@ -19,7 +19,7 @@ const DECADES: i32 = 10;
 const MOST_SAMPLES: usize = 8000;
 
 /// The regression, factorised once for every ridge.
-struct Regression<'a> {
+struct DecoderRegression<'a> {
     flat: &'a Model,
     left_out: Array2<f64>,
     products: Array2<f64>,
@@ -29,7 +29,7 @@ struct Regression<'a> {
     remainder: Svd,
 }
 
-impl<'a> Regression<'a> {
+impl<'a> DecoderRegression<'a> {
     fn new(flat: &'a Model, runs: &[Trajectory], has_offset: bool) -> Result<Self> {
         let parts = runs.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?;
         let rows = s![..;runs.iter().map(Trajectory::len).sum::<usize>().div_ceil(MOST_SAMPLES), ..];
@@ -59,19 +59,24 @@ pub(super) struct Curved {
     pub finished: Model,
 }
 
-/// Both models with a curved decoder, whose ridge is the best for the first on the exam.
-pub(super) fn curve(exam: &Exam<'_>, fitted: &[Trajectory], chosen: &Candidate, finished: &Model) -> Result<Curved> {
+/// Both models with a curved decoder, whose ridge is the best for the first on the validation set.
+pub(super) fn curve(
+    validation: &ValidationSet<'_>,
+    fitted: &[Trajectory],
+    chosen: &Candidate,
+    finished: &Model,
+) -> Result<Curved> {
     let (has_offset, shares) = (chosen.form.has_offset(), (-2..DECADES).map(|decade| 0.1f64.powi(decade)));
-    let regression = Regression::new(chosen.model(), fitted, has_offset)?;
+    let regression = DecoderRegression::new(chosen.model(), fitted, has_offset)?;
     let enter = |share: f64| {
         let mut candidate = chosen.clone();
-        candidate.position.model = regression.solve(share)?;
-        Ok(Candidate { score: exam.score(candidate.model())?, ..candidate })
+        candidate.state.model = regression.solve(share)?;
+        Ok(Candidate { score: validation.score(candidate.model())?, ..candidate })
     };
     let candidates = shares.clone().map(enter).collect::<Result<Vec<_>>>()?;
     let index =
         best(&candidates).and_then(|best| candidates.iter().position(|other| std::ptr::eq(best, other))).unwrap_or(0);
-    let finished = Regression::new(finished, &exam.problem.trajectories, has_offset)?
+    let finished = DecoderRegression::new(finished, &validation.problem.trajectories, has_offset)?
         .solve(shares.clone().nth(index).unwrap_or(1.0))?;
     Ok(Curved { chosen: candidates[index].clone(), finished })
 }

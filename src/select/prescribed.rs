@@ -1,83 +1,83 @@
 //! A recipe that leaves nothing to be chosen on held-out data, such as the paper's: followed to the letter.
 
 use super::Outcome;
-use super::candidate::{Contest, cheapest};
-use super::climb::{Route, climb, remove_growth};
-use super::exam::Score;
-use super::rivals::side_by_side;
+use super::candidate::{Selection, cheapest};
+use super::continuation::{Continuation, lengthen_horizon, remove_growth};
+use super::parallel::side_by_side;
 use super::starts::{DECADES, families, refitted};
+use super::validation::Score;
 use crate::error::Result;
-use crate::methods::Solver;
-use crate::options::{FitOptions, Method, Stage, Start};
+use crate::methods::{Approach, ReductionMethod, Solver};
+use crate::options::{FitOptions, Stage, Start};
 use crate::prepare::Frame;
-use crate::train::{Position, Restraint, Trainer, Weight, windows};
+use crate::train::{Regularisation, Trainer, TrainingState, Weight, windows};
 
 /// The last stage, if the recipe is such.
-pub(super) fn last_stage(options: &FitOptions) -> Option<Stage> {
-    options.recipe.stages.last().copied().filter(|_| !options.method.trains() || options.recipe.penalty.is_some())
+pub(super) fn last_stage(method: &dyn ReductionMethod, options: &FitOptions) -> Option<Stage> {
+    options.recipe.stages.last().copied().filter(|_| !method.trains() || options.recipe.penalty.is_some())
 }
 
-pub(super) fn follow(trainer: Trainer<'_>, frame: &Frame, options: &FitOptions, last: Stage) -> Result<Outcome> {
+pub(super) fn follow(selection: Selection<'_>, frame: &Frame, last: Stage) -> Result<Outcome> {
+    let Selection { trainer, method, options, .. } = selection;
     let (Trainer { problem, monitor, .. }, recipe) = (trainer, &options.recipe);
     let windows = windows(problem, &problem.trajectories, &last);
-    let judge = |position: &Position| {
+    let judge = |state: &TrainingState| {
         // Halved steps, so that learning the integrator's error wins nothing.
-        let substeps = position.substeps * if position.horizons.is_empty() { 1 } else { 2 };
+        let substeps = state.substeps * if state.horizons.is_empty() { 1 } else { 2 };
         Ok(Score {
-            long: problem.cost_of(&position.model, &windows, substeps)?.sqrt(),
+            long: problem.cost_of(&state.model, &windows, substeps)?.sqrt(),
             seen: 0.0,
             short: None,
             noise: 0.0,
         })
     };
-    let contest = Contest { trainer, options, data: &problem.trajectories, judge: &judge, choose: cheapest };
-    let form = problem.form(options.method.is_stable(), problem.rests[0]);
+    let selection = Selection { judge: &judge, choose: cheapest, ..selection };
+    let form = problem.form(method.is_stable(), problem.rests[0]);
     monitor.begin("finding starts", 0.0);
-    let mut starts = super::inherited(contest, form)?;
+    let mut starts = super::inherited(selection, form)?;
     let mut tried = Vec::new();
     if starts.is_empty() {
-        let automatic = &[Start::Pod, Start::Balanced]
-            [..1 + usize::from(options.method.trains() && problem.width() > problem.rank())];
-        let given =
-            if recipe.starts.is_empty() || options.method == Method::OpInf { automatic } else { &recipe.starts };
-        for family in families(contest, frame, given, form, options.method.trains().then_some(Solver::Lbfgs))? {
-            tried.extend(family.regressions.into_iter().filter(|_| options.method == Method::OpInf));
+        let automatic =
+            &[Start::Pod, Start::Balanced][..1 + usize::from(method.trains() && problem.width() > problem.rank())];
+        let given = if recipe.starts.is_empty() || method.is_regression() { automatic } else { &recipe.starts };
+        for family in families(selection, frame, given, form, method.trains().then_some(Solver::Lbfgs))? {
+            tried.extend(family.regressions.into_iter().filter(|_| method.is_regression()));
             starts.extend(family.starts);
         }
     }
-    let finalists = match options.method {
-        Method::GasOpInf => {
+    let finalists = match method.approach() {
+        _ if method.is_regression() => starts.clone(),
+        Approach::Direct | Approach::Derivatives | Approach::Rates(_) => {
             monitor.begin("fitting derivatives", recipe.penalty.map_or(DECADES as f64, |_| 1.0));
             let mut start = cheapest(&starts).clone();
-            start.position.model = problem.model(&start.model().to_parameters(form)?)?;
-            refitted(contest, &start, Solver::Lbfgs, recipe.penalty)?
+            start.state.model = problem.model(&start.model().to_parameters(form)?)?;
+            refitted(selection, &start, Solver::Lbfgs, recipe.penalty)?
         }
-        Method::NiTrom | Method::GasNiTrom => {
-            let restraint = Restraint::by(Weight::Fixed(recipe.penalty.unwrap_or(0.0)));
+        Approach::Trajectories => {
+            let regularisation = Regularisation::by(Weight::Fixed(recipe.penalty.unwrap_or(0.0)));
             let reached =
-                side_by_side(contest, "training", &starts, 1.0, |contest: Contest<'_>, index: usize, allotment| {
+                side_by_side(selection, "training", &starts, 1.0, |selection: Selection<'_>, index: usize, budget| {
                     let start = &starts[index];
-                    // A checkpoint's position has been through the shorter horizons.
+                    // A checkpoint's training state has been through the shorter horizons.
                     let done = start
-                        .position
+                        .state
                         .horizons
                         .last()
                         .map_or(0, |&reached| recipe.stages.partition_point(|stage| stage.horizon < reached));
-                    let route = Route {
+                    let continuation = Continuation {
                         stages: &recipe.stages[done.min(recipe.stages.len() - 1)..],
-                        restraint,
+                        regularisation,
                         is_literal: true,
                     };
-                    climb(contest, start, route, allotment)
+                    lengthen_horizon(selection, start, continuation, budget)
                 })?
                 .concat();
-            let chosen = remove_growth(contest, cheapest(&reached).clone(), last)?;
+            let chosen = remove_growth(selection, cheapest(&reached).clone(), last)?;
             tried.extend(reached);
             vec![chosen]
         }
-        _ => starts.clone(),
     };
     let chosen = cheapest(&finalists).clone();
     tried.extend(starts.into_iter().chain(finalists));
-    Ok(Outcome { position: chosen.position.clone(), chosen, tried })
+    Ok(Outcome { state: chosen.state.clone(), chosen, tried })
 }

@@ -56,7 +56,8 @@ pub struct FitReport {
     pub scaling: String,
     /// The unit of time in training, in the data's unit.
     pub time_unit: f64,
-    /// What trained the model on trajectories, or `none`.
+    /// The optimiser that ran, such as `L-BFGS`, or several in turn, such as `L-BFGS, then AdamW`. It is `none`
+    /// for a model that was solved for, or a start that was kept as it is.
     pub optimizer: String,
     /// Whether each training forecast got its own first state, for noise or hidden states.
     pub own_first_states: bool,

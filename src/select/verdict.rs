@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::HeldOut;
+use crate::methods::ReductionMethod;
 use crate::model::Rest;
 use crate::options::Method;
 use crate::runtime::progress::StopReason;
@@ -42,7 +43,7 @@ impl fmt::Display for Verdict {
 /// All that a verdict and its advice rest on.
 pub(super) struct Evidence<'a> {
     pub held_out: &'a HeldOut,
-    pub method: Method,
+    pub method: &'a dyn ReductionMethod,
     /// The weakest form that the fit was allowed.
     pub weakest: Rest,
     pub cut_short: Option<StopReason>,
@@ -54,11 +55,11 @@ pub(super) struct Evidence<'a> {
 }
 
 impl Evidence<'_> {
-    /// How many times better the best rival is, if that is enough to count.
+    /// How many times better the best baseline is, if that is enough to count.
     fn lead(&self) -> Option<f64> {
         let HeldOut { error, opinf, unconstrained, .. } = *self.held_out;
-        let rival = opinf.into_iter().chain(unconstrained).fold(f64::INFINITY, f64::min);
-        (error > NEGLIGIBLE && rival <= POOR && BEATEN * rival < error).then_some(error / rival)
+        let baseline = opinf.into_iter().chain(unconstrained).fold(f64::INFINITY, f64::min);
+        (error > NEGLIGIBLE && baseline <= POOR && BEATEN * baseline < error).then_some(error / baseline)
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -71,7 +72,7 @@ impl Evidence<'_> {
 
     /// One sentence with the likely cause and the flag to try, unless the fit is good.
     pub fn advice(&self) -> Option<String> {
-        let suits_auto = !self.is_auto && self.cut_short.is_none() && self.method != Method::PodGalerkin;
+        let suits_auto = !self.is_auto && self.cut_short.is_none() && !self.method.is_intrusive();
         Some(self.cause()? + if suits_auto { "; or let --auto try other forms and ranks" } else { "" })
     }
 
@@ -88,7 +89,7 @@ impl Evidence<'_> {
             }
             Some(lead) if self.method.is_stable() => {
                 let lead = if lead < 1e3 { format!("{lead:.0}") } else { format!("{lead:.0e}") };
-                let free = if self.method.trains() { Method::NiTrom } else { Method::OpInf };
+                let free = self.method.without_guarantee().map_or(Method::OpInf.name(), ReductionMethod::name);
                 return Some(format!(
                     "an unconstrained model does {lead} times better, so the system may have no quadratic Lyapunov function; \
                      try --method {free}, which has no certificate"

@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::{Lesson, Position, Schedule, Trainer};
+use super::{Descent, Schedule, StageSpec, Trainer, TrainingState};
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::{Block, Parameters};
 use crate::objective::Penalty;
 use crate::options::{Optimizer, Stage};
 use crate::prepare::longest;
-use crate::runtime::monitor::Allotment;
+use crate::runtime::monitor::Budget;
 use crate::runtime::progress::StopReason;
-use crate::train::descent::Descent;
 
 const MOST_SUBSTEPS: usize = 64;
 
@@ -23,24 +22,26 @@ pub(crate) fn steps_agree(cost: f64, with_halved_steps: f64) -> bool {
 }
 
 /// A stage under way.
-struct Run<'a> {
+struct StageRun<'a> {
     trainer: Trainer<'a>,
-    lesson: Lesson<'a>,
-    allotment: Allotment,
+    spec: StageSpec<'a>,
+    budget: Budget,
     parameters: Parameters,
     substeps: usize,
     penalty: f64,
+    /// Those that have run, which a recovery or a refinement may add to.
+    optimizers: Vec<Optimizer>,
 }
 
 pub(super) fn run(
     trainer: Trainer<'_>,
-    lesson: Lesson<'_>,
+    spec: StageSpec<'_>,
     windows: &[Trajectory],
-    from: &Position,
-    allotment: Allotment,
-) -> Result<Position> {
-    let (problem, optimizer) = (trainer.problem, lesson.stage.optimizer);
-    let parameters = from.parameters.clone().map_or_else(|| from.model.to_parameters(lesson.form), Ok)?;
+    from: &TrainingState,
+    budget: Budget,
+) -> Result<TrainingState> {
+    let (problem, optimizer) = (trainer.problem, spec.stage.optimizer);
+    let parameters = from.parameters.clone().map_or_else(|| from.model.to_parameters(spec.form), Ok)?;
     let substeps = match from.horizons.last() {
         _ if from.parameters.is_none() => problem.first_substeps(),
         // What one horizon needed, the next may not.
@@ -49,16 +50,16 @@ pub(super) fn run(
         }
         _ => from.substeps,
     };
-    let mut run = Run { trainer, lesson, allotment, parameters, substeps, penalty: 0.0 };
+    let mut run = StageRun { trainer, spec, budget, parameters, substeps, penalty: 0.0, optimizers: Vec::new() };
     let first_cost = run.refine(windows)?;
-    run.penalty = lesson.restraint.penalty.at(from.cost, first_cost);
+    run.penalty = spec.regularisation.penalty.at(from.cost, first_cost);
     if !first_cost.is_finite() {
         run.recover(windows)?;
     }
-    if lesson.own_first_states {
+    if spec.own_first_states {
         run.free_first_states(windows)?;
     }
-    let mut stop = run.descend(windows, optimizer, allotment.work)?;
+    let mut stop = run.descend(windows, optimizer, budget.work)?;
     let mut trained_with = run.substeps;
     let mut cost = run.refine(windows)?;
     for _ in 0..2 {
@@ -69,9 +70,9 @@ pub(super) fn run(
         stop = run.descend(windows, optimizer.as_lbfgs(optimizer.iterations() / 4), 0.0)?;
         cost = run.refine(windows)?;
     }
-    trainer.monitor.tally().work += Schedule::new(problem).seconds(lesson.data, &lesson.stage);
+    trainer.monitor.tally().work += Schedule::new(problem).seconds(spec.data, &spec.stage);
     let parameters = run.parameters.without(Block::Departures);
-    Ok(Position {
+    let mut reached = TrainingState {
         model: problem.model(&parameters)?,
         parameters: Some(parameters),
         horizons: from.horizons.clone(),
@@ -79,17 +80,21 @@ pub(super) fn run(
         cost: Some(cost),
         penalty: run.penalty,
         stop,
-    })
+        optimizers: from.optimizers.clone(),
+    };
+    run.optimizers.into_iter().for_each(|optimizer| reached.note_optimizer(optimizer));
+    Ok(reached)
 }
 
-impl Run<'_> {
+impl StageRun<'_> {
     fn descend(&mut self, windows: &[Trajectory], optimizer: Optimizer, work: f64) -> Result<StopReason> {
-        let growth = self.lesson.growth_penalty.map(|penalty| Arc::new(penalty) as Arc<dyn Penalty>);
-        let precision = self.lesson.stage.rollout_precision;
+        self.optimizers.push(optimizer);
+        let growth = self.spec.growth_penalty.map(|penalty| Arc::new(penalty) as Arc<dyn Penalty>);
+        let precision = self.spec.stage.rollout_precision;
         let objective = self.trainer.problem.objective(windows, self.substeps, self.penalty, growth, precision)?;
         let objective = &mut objective.shared_by(&self.trainer.monitor.team)?;
-        let allotment = Allotment { work, ..self.allotment };
-        Descent { objective, monitor: self.trainer.monitor, form: self.lesson.form, allotment }
+        let budget = Budget { work, ..self.budget };
+        Descent { objective, monitor: self.trainer.monitor, form: self.spec.form, budget }
             .run(&mut self.parameters, optimizer)
     }
 
@@ -141,7 +146,7 @@ impl Run<'_> {
             while horizon > 2 {
                 horizon = (horizon * 4 / 5).max(2);
                 let shorter =
-                    super::windows(self.trainer.problem, self.lesson.data, &Stage { horizon, ..self.lesson.stage });
+                    super::windows(self.trainer.problem, self.spec.data, &Stage { horizon, ..self.spec.stage });
                 if self.cost(&shorter, self.substeps)?.is_finite() {
                     self.descend(&shorter, Optimizer::Lbfgs { iterations: 30 }, 0.0)?;
                     break;
@@ -152,9 +157,8 @@ impl Run<'_> {
             }
         }
         for _ in 0..30 {
-            for block in
-                [Block::Quadratic, Block::Exchange, Block::Cubic, Block::CubicExchange, Block::CubicDissipation]
-            {
+            let is_nonlinear = |block: &Block| block.term().is_some_and(|term| term.degree() > 1);
+            for block in self.parameters.blocks().filter(is_nonlinear).collect::<Vec<_>>() {
                 let range = self.parameters.range(block);
                 self.parameters.values[range].iter_mut().for_each(|value| *value *= 0.7);
             }

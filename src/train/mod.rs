@@ -1,24 +1,20 @@
 //! One model taken through one stage of training, and the checkpoint that remembers the result.
 
-pub(crate) mod descent;
-mod entry;
-mod fingerprint;
+mod checkpoint;
+mod descent;
 mod gradient;
-mod journal;
 mod marquardt;
-mod migration;
-mod position;
 mod schedule;
+mod state;
 mod windows;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::entry::PackedPosition;
+pub(crate) use self::checkpoint::{Checkpoint, Entries, PackedState, Spelled, original_request, together};
+pub(crate) use self::descent::Descent;
 pub(crate) use self::gradient::steps_agree;
-pub(crate) use self::journal::{Entries, Journal};
-pub(crate) use self::migration::original_request;
-pub(crate) use self::position::Position;
 pub(crate) use self::schedule::Schedule;
+pub(crate) use self::state::TrainingState;
 pub(crate) use self::windows::windows;
 use crate::data::Trajectory;
 use crate::error::Result;
@@ -26,7 +22,7 @@ use crate::model::Form;
 use crate::objective::GrowthPenalty;
 use crate::options::Stage;
 use crate::prepare::{Problem, longest};
-use crate::runtime::monitor::{Allotment, Monitor};
+use crate::runtime::monitor::{Budget, Monitor};
 
 /// The weight of ‖H‖² + ‖G‖² in a cost.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,22 +46,22 @@ impl Weight {
 
 /// What keeps a model from fitting its data too closely.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Restraint {
+pub(crate) struct Regularisation {
     pub penalty: Weight,
     /// Short forecasts begin this far from their snapshot, relative to the data's size, in a random
     /// direction. Data on a thin orbit say nothing of its surroundings, and this makes them attracting.
-    pub shake: f64,
+    pub perturbation: f64,
 }
 
-impl Restraint {
+impl Regularisation {
     pub fn by(penalty: Weight) -> Self {
-        Self { penalty, shake: 0.0 }
+        Self { penalty, perturbation: 0.0 }
     }
 
-    /// The restraint whose share of the cost is this many times as large.
+    /// The regularisation whose share of the cost is this many times as large.
     pub fn times(self, factor: f64) -> Self {
         match self.penalty {
-            _ if self.shake > 0.0 => Self { shake: self.shake * factor.sqrt(), ..self },
+            _ if self.perturbation > 0.0 => Self { perturbation: self.perturbation * factor.sqrt(), ..self },
             Weight::Fixed(weight) => Self::by(Weight::Fixed(weight * factor)),
             Weight::OfCost(multiple) => Self::by(Weight::OfCost(multiple * factor)),
         }
@@ -74,17 +70,17 @@ impl Restraint {
 
 /// What a stage is to fit, and how.
 #[derive(Clone, Copy)]
-pub(crate) struct Lesson<'a> {
+pub(crate) struct StageSpec<'a> {
     pub data: &'a [Trajectory],
     pub form: Form,
     pub stage: Stage,
-    pub restraint: Restraint,
+    pub regularisation: Regularisation,
     pub growth_penalty: Option<GrowthPenalty>,
     /// Whether each forecast gets its own first state.
     pub own_first_states: bool,
 }
 
-impl Lesson<'_> {
+impl StageSpec<'_> {
     /// The snapshots that its longest forecast spans.
     fn horizon(self) -> usize {
         self.stage.horizon.min(longest(self.data))
@@ -96,46 +92,60 @@ impl Lesson<'_> {
 pub(crate) struct Trainer<'a> {
     pub problem: &'a Problem,
     pub monitor: &'a Monitor,
-    pub journal: &'a Journal,
+    pub checkpoint: &'a Checkpoint,
 }
 
 impl Trainer<'_> {
-    /// The position after one stage, from the checkpoint if that has it.
-    pub fn train(self, lesson: Lesson<'_>, from: &Position, allotment: Allotment) -> Result<Position> {
-        let Lesson { data, form, stage, restraint, growth_penalty, own_first_states } = lesson;
+    /// The training state after one stage, from the checkpoint if that has it.
+    pub fn train(self, spec: StageSpec<'_>, from: &TrainingState, budget: Budget) -> Result<TrainingState> {
+        let StageSpec { data, form, stage, regularisation, growth_penalty, own_first_states } = spec;
         let lengths: Vec<usize> = data.iter().map(Trajectory::len).collect();
-        let settings = (lengths, form, stage, restraint, growth_penalty, own_first_states, self.problem.substeps);
-        self.remembered(settings, from, allotment, |from| {
-            let windows = windows::shaken(self.problem, data, &stage, restraint.shake);
+        let settings = together(&[
+            &lengths,
+            &form,
+            &stage,
+            &regularisation,
+            &growth_penalty,
+            &own_first_states,
+            &self.problem.substeps,
+        ]);
+        let mut reached = self.remembered(&settings, from, budget, |from| {
+            let windows = windows::perturbed(self.problem, data, &stage, regularisation.perturbation);
             let run = if stage.optimizer.is_marquardt() { marquardt::run } else { gradient::run };
-            let mut reached = run(self, lesson, &windows, from, allotment)?;
-            if reached.horizons.last().is_none_or(|&last| last < lesson.horizon()) {
-                reached.horizons.push(lesson.horizon());
+            let mut reached = run(self, spec, &windows, from, budget)?;
+            if reached.horizons.last().is_none_or(|&last| last < spec.horizon()) {
+                reached.horizons.push(spec.horizon());
             }
             Ok(reached)
-        })
+        })?;
+        // Earlier releases did not record their optimisers.
+        if reached.optimizers.is_empty() {
+            reached.optimizers.clone_from(&from.optimizers);
+            reached.note_optimizer(stage.optimizer);
+        }
+        Ok(reached)
     }
 
-    /// The result of some work that these settings and this position decide. It is taken from the
+    /// The result of some work that these settings and this training state decide. It is taken from the
     /// checkpoint, or goes on from where it was interrupted.
     pub fn remembered(
         self,
-        settings: impl std::fmt::Debug,
-        from: &Position,
-        allotment: Allotment,
-        work: impl FnOnce(&Position) -> Result<Position>,
-    ) -> Result<Position> {
-        let key = self.journal.key(from, settings);
-        let reached = match self.journal.recall(&key, from, self.problem) {
+        settings: &dyn Spelled,
+        from: &TrainingState,
+        budget: Budget,
+        work: impl FnOnce(&TrainingState) -> Result<TrainingState>,
+    ) -> Result<TrainingState> {
+        let key = self.checkpoint.key(from, settings);
+        let reached = match self.checkpoint.recall(&key, from, self.problem) {
             Some(finished) if finished.stop != crate::StopReason::Interrupted => {
-                self.monitor.advance(allotment.work, None);
+                self.monitor.advance(budget.work, None);
                 return Ok(finished);
             }
             interrupted => work(interrupted.as_ref().unwrap_or(from))?,
         };
         // Sums that another rank has failed to add to are not worth keeping.
         self.monitor.team.check()?;
-        self.journal.record(key, &reached)?;
+        self.checkpoint.record(key, &reached)?;
         Ok(reached)
     }
 }

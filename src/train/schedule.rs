@@ -3,20 +3,17 @@
 //! They are sized by counting operations, never by the clock, so that the same data give the same
 //! fit on a fast or a busy machine.
 //!
-//! Horizons grow from a turnover, by factors of 4 under Levenberg–Marquardt and of 2 under L-BFGS. The former's
+//! Horizons grow from a characteristic time, by factors of 4 under Levenberg–Marquardt and of 2 under L-BFGS. The former's
 //! sub-steps are sized to add 3% to the error; the latter's are halved until that moves the cost by under 5%.
 
-use super::windows::{MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_work, weights, windows};
+use super::windows::{FEWEST_SNAPSHOTS, MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_work, weights, windows};
 use crate::data::Trajectory;
 use crate::objective::Output;
-use crate::options::{Optimizer, Stage};
+use crate::options::{Optimizer, OptimizerChoice, Stage};
 use crate::prepare::{Problem, longest};
 use crate::rollout::Adjoint;
 use crate::runtime::backend::Kernel;
 
-/// A model is small if Levenberg–Marquardt can afford this many snapshots, as it can up to rank 10,
-/// or 7 with a cubic term.
-const FEWEST_SNAPSHOTS: usize = 700;
 /// For each iteration of Levenberg–Marquardt, L-BFGS gets about this long, within these counts.
 const SECONDS_FOR_EACH: f64 = 0.15;
 const ITERATIONS_FOR_EACH: [usize; 2] = [3, 25];
@@ -27,19 +24,44 @@ pub(crate) struct Schedule<'a> {
     pub is_marquardt: bool,
 }
 
+/// Whether Levenberg–Marquardt can afford enough snapshots, as it can up to rank 10, or 7 with a cubic term.
+fn is_small(problem: &Problem) -> bool {
+    // A family's members share the sums, but the linear system is in the weights of all.
+    let solving = (weights(problem) * problem.trajectories[0].members()).saturating_pow(3) / 3;
+    marquardt_work(problem) <= MARQUARDT_WORK / FEWEST_SNAPSHOTS && solving <= MARQUARDT_WORK
+}
+
+/// What makes the cost more than a sum of squares, if anything does.
+fn obstacle(problem: &Problem) -> Option<&'static str> {
+    let has_map = matches!(problem.settings.output, Output::Map(_));
+    if problem.settings.penalties.is_empty() { has_map.then_some("output map") } else { Some("extra penalty") }
+}
+
 impl<'a> Schedule<'a> {
-    /// Levenberg–Marquardt for a small model, unless the caller asked for what only a gradient method
-    /// has: the tensor kernel, another adjoint, an output map or their own penalties.
+    /// With the optimiser that the caller chose, or else as [`OptimizerChoice::Automatic`] says.
     pub fn new(problem: &'a Problem) -> Self {
-        let settings = &problem.settings;
-        let is_plain = problem.backend.kernel() != Kernel::Tensor
-            && settings.adjoint == Adjoint::Discrete
-            && settings.penalties.is_empty()
-            && !matches!(settings.output, Output::Map(_));
-        // A family's members share the sums, but the linear system is in the weights of all.
-        let solving = (weights(problem) * problem.trajectories[0].members()).saturating_pow(3) / 3;
-        let is_small = marquardt_work(problem) <= MARQUARDT_WORK / FEWEST_SNAPSHOTS && solving <= MARQUARDT_WORK;
-        Self { problem, is_marquardt: is_plain && is_small }
+        let asks_for_adjoint =
+            problem.backend.kernel() == Kernel::Tensor || problem.settings.adjoint != Adjoint::Discrete;
+        let is_marquardt = match problem.optimizer {
+            OptimizerChoice::Automatic => is_small(problem) && obstacle(problem).is_none() && !asks_for_adjoint,
+            choice => choice == OptimizerChoice::Marquardt,
+        };
+        Self { problem, is_marquardt }
+    }
+
+    /// Whether Levenberg–Marquardt runs any of the caller's stages or, if there are none, of these.
+    pub fn uses_marquardt(self, given: &[Stage]) -> bool {
+        if given.is_empty() { self.is_marquardt } else { given.iter().any(|stage| stage.optimizer.is_marquardt()) }
+    }
+
+    /// A sentence for where one of the caller's additions has changed the automatic choice of optimiser.
+    pub fn changed_optimizer(self) -> Option<String> {
+        let is_open = self.problem.optimizer == OptimizerChoice::Automatic && is_small(self.problem);
+        let obstacle = obstacle(self.problem).filter(|_| is_open)?;
+        Some(format!(
+            "Levenberg–Marquardt takes no {obstacle}, so this fit used L-BFGS; to compare it with a fit that has none, \
+             choose L-BFGS for both"
+        ))
     }
 
     /// The longest horizon that automatic stages reach.
@@ -53,11 +75,17 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Horizons that grow from about a turnover to the whole record.
-    pub fn ladder(self, data: &[Trajectory]) -> Vec<usize> {
+    /// Horizons that grow from about a characteristic time to the whole record.
+    pub fn horizons(self, data: &[Trajectory]) -> Vec<usize> {
         let growth: f64 = if self.is_marquardt { 4.0 } else { 2.0 };
         let last = self.longest_horizon(data) as f64;
-        let first = self.problem.pace.recip().min(last / 8.0).max(self.problem.shortest_horizon() as f64).min(last);
+        let first = self
+            .problem
+            .dimensionless_step
+            .recip()
+            .min(last / 8.0)
+            .max(self.problem.shortest_horizon() as f64)
+            .min(last);
         let count = ((last / first).ln() / growth.ln()).ceil();
         let horizon = |step: usize| (first * (last / first).powf(step as f64 / count.max(1.0))).round() as usize;
         let mut horizons: Vec<usize> = (0..=count as usize).map(horizon).collect();

@@ -1,7 +1,7 @@
 //! Cutting trajectories into the forecasts of a stage.
 
 use crate::data::{Snapshots, Trajectory};
-use crate::integrate::controlled::Monomials;
+use crate::model::{Monomials, Terms};
 use crate::options::{Stage, Windows};
 use crate::prepare::{Problem, longest};
 use crate::runtime::linalg::sum_of_squares;
@@ -17,6 +17,8 @@ const FEWEST_WINDOWS: usize = 8;
 const LONG_FORECASTS: usize = 3;
 /// The multiply-adds that the normal equations of Levenberg–Marquardt may take.
 pub(super) const MARQUARDT_WORK: usize = 2_000_000_000;
+/// They get this many snapshots in any case.
+pub(super) const FEWEST_SNAPSHOTS: usize = 700;
 
 /// The weight, within a transient, that its first forecast has to itself once that covers all of it.
 const FIRST_SHARE: f64 = 0.8;
@@ -27,8 +29,7 @@ const ANCHORS: usize = 64;
 
 /// The weights in the dynamics of one run.
 pub(super) fn weights(problem: &Problem) -> usize {
-    problem.rank()
-        * Monomials { rank: problem.rank(), inputs: problem.inputs(), degree: problem.degree }.nonlinear_range().end
+    problem.rank() * Monomials::new(problem.rank(), problem.inputs(), Terms::up_to(problem.degree)).count()
 }
 
 /// The multiply-adds of the normal equations for each snapshot.
@@ -45,11 +46,11 @@ pub(super) fn marquardt_seconds(problem: &Problem, windows: &[Trajectory], subst
 
 /// The forecasts of a stage.
 pub(crate) fn windows(problem: &Problem, data: &[Trajectory], stage: &Stage) -> Vec<Trajectory> {
-    shaken(problem, data, stage, 0.0)
+    perturbed(problem, data, stage, 0.0)
 }
 
 /// The same, with the first snapshot of each short, automatic forecast moved by this share of the data's size.
-pub(super) fn shaken(problem: &Problem, data: &[Trajectory], stage: &Stage, shake: f64) -> Vec<Trajectory> {
+pub(super) fn perturbed(problem: &Problem, data: &[Trajectory], stage: &Stage, perturbation: f64) -> Vec<Trajectory> {
     let horizon = stage.horizon.min(longest(data));
     let spacing = match stage.windows {
         Windows::Automatic => {
@@ -59,8 +60,8 @@ pub(super) fn shaken(problem: &Problem, data: &[Trajectory], stage: &Stage, shak
             let mut all = spread(if is_long { problem.short_horizon() } else { horizon });
             let mut random = Random::new(horizon as u64);
             all.iter_mut()
-                .filter(|_| shake > 0.0)
-                .for_each(|weighted| displace(&mut weighted.window, shake, &mut random));
+                .filter(|_| perturbation > 0.0)
+                .for_each(|weighted| displace(&mut weighted.window, perturbation, &mut random));
             all.extend(is_long.then(|| spread(horizon)).into_iter().flatten());
             return weighed(all);
         }
@@ -107,7 +108,7 @@ fn automatic(problem: &Problem, data: &[Trajectory], horizon: usize, is_marquard
     // Those of a gradient are cheap enough to overlap by half.
     let wanted = if is_marquardt { total.div_ceil(horizon - 1) } else { 2 * total / horizon };
     let snapshots = if is_marquardt {
-        (MARQUARDT_WORK / marquardt_work(problem).max(1)).min(STAGE_SNAPSHOTS)
+        (MARQUARDT_WORK / marquardt_work(problem).max(1)).clamp(FEWEST_SNAPSHOTS, STAGE_SNAPSHOTS)
     } else {
         STAGE_SNAPSHOTS
     };

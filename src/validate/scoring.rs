@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Evaluation;
 use crate::data::{Tile, Trajectory};
 use crate::error::{Error, Result};
-use crate::integrate::{Forecast, Integrator};
+use crate::integrate::Forecast;
 use crate::model::Model;
 use crate::runtime::linalg::sum_of_squares;
 use crate::runtime::team::{Partial, Strip};
@@ -67,7 +67,7 @@ pub(crate) struct Scorer {
 impl Scorer {
     /// For the times from `time` on.
     pub(super) fn new(model: &Model, run: &Trajectory, time: f64) -> Result<Self> {
-        let latent = model.replay_latent(run, run.times(), Integrator::default())?;
+        let latent = model.replay_latent(run)?;
         let seen = model.history.as_ref().map_or(0, |history| history.snapshots);
         if seen == run.len() {
             let cause = format!("its {seen} snapshots are all the model's history, which leaves none to score");

@@ -5,11 +5,11 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 
+use super::frame::{FrameChange, frame_directions};
 use super::point::Point;
 use super::stable;
 use crate::error::Result;
-use crate::integrate::controlled::products;
-use crate::model::Form;
+use crate::model::{Form, Term};
 use crate::optimize::{Direction, NormalEquations, Pull, Step};
 use crate::runtime::linalg::mirror_lower;
 
@@ -29,7 +29,7 @@ pub(super) struct EncoderFreedom {
 }
 
 /// The unknowns are, in order: the encoder's, the frame's, the decoder's, and the weights'.
-pub(crate) struct Chart {
+pub(crate) struct LocalChart {
     form: Form,
     encoder: Option<EncoderFreedom>,
     directions: Vec<Direction>,
@@ -42,14 +42,12 @@ pub(crate) struct Chart {
 /// The changes of the weights that keep them in a form. Those of the cone come last, in its order.
 fn weight_directions(point: &Point, form: Form) -> Vec<Direction> {
     let monomials = point.monomials;
-    let is_free = |degree: usize| !form.stable || (form.is_held_by_cubic() && degree < 3);
-    let mut free: Vec<usize> = monomials.input_range().filter(|_| form.learned_input).collect();
-    free.extend(form.has_constant().then_some(monomials.constant()));
-    let terms = (1..=form.degree).filter(|&degree| is_free(degree)).flat_map(|degree| products(monomials.rank, degree));
-    free.extend(terms.map(|states| monomials.place(states)));
+    let free_terms = monomials.terms().filter(|&term| form.is_free(term));
+    let free: Vec<usize> = free_terms.flat_map(|term| monomials.range(term)).collect();
     let in_rate = |rate: usize| free.iter().map(move |monomial| vec![(rate * monomials.width() + monomial, 1.0)]);
     let mut kinds: Vec<Vec<Direction>> = vec![(0..monomials.rank).flat_map(in_rate).collect()];
-    let constrained = (1..=form.degree).filter(|&degree| !is_free(degree));
+    let constrained =
+        (1..=form.degree).filter(|&degree| Term::with_factors(degree, 0).is_some_and(|term| !form.is_free(term)));
     kinds.extend(constrained.clone().rev().map(|degree| stable::conserving_directions(monomials, degree)));
     kinds.extend(
         constrained.filter(|degree| degree % 2 == 1).map(|degree| stable::damping_directions(monomials, degree)),
@@ -65,7 +63,7 @@ fn weight_directions(point: &Point, form: Form) -> Vec<Direction> {
     directions
 }
 
-impl Chart {
+impl LocalChart {
     /// The chart about a point, and the equations along its directions. Their shared unknowns are
     /// the weights, then any of the decoder's, then any of the encoder's.
     pub(super) fn new(
@@ -80,14 +78,14 @@ impl Chart {
             let by_input =
                 tied_input.as_ref().map_or_else(|| Array2::zeros((outside.nrows(), 0)), |matrix| outside.dot(matrix));
             for (index, (rate, state)) in ndarray::indices(point.encoder.dim()).into_iter().enumerate() {
-                let inputs = monomials.input_range().map(|input| rate * monomials.width() + input);
+                let inputs = monomials.range(Term::Input).map(|input| rate * monomials.width() + input);
                 directions
                     .push(inputs.zip(by_input.row(state).to_vec()).chain([(first_encoder + index, 1.0)]).collect());
             }
         }
         let first_frame = directions.len();
         if form.stable && freedom.frame {
-            directions.extend(stable::frame_directions(monomials, form, &point.weights));
+            directions.extend(frame_directions(monomials, form, &point.weights));
         }
         let frame = first_frame..directions.len();
         directions.extend((point.weights.len()..first_encoder).map(|unknown| vec![(unknown, 1.0)]));
@@ -99,7 +97,6 @@ impl Chart {
     }
 
     /// Where the decoder's unknowns lie. No step moves them, since the decoder follows by itself.
-    #[cfg(test)]
     pub(super) fn decoder(&self) -> std::ops::Range<usize> {
         self.frame.end..self.first_weight
     }
@@ -118,10 +115,7 @@ impl Chart {
             moved.encoder += &change;
         }
         if !self.frame.is_empty() {
-            moved.move_frame(&stable::FrameChange::new(
-                point.monomials.rank,
-                &step.shared.slice(s![self.frame.clone()]),
-            )?);
+            moved.move_frame(&FrameChange::new(point.monomials.rank, &step.shared.slice(s![self.frame.clone()]))?);
         }
         Ok(moved)
     }
@@ -133,8 +127,7 @@ impl Chart {
     pub(super) fn bend(&self, point: &Point, step: &Step) -> Option<Pull> {
         let distances = step.shared.slice(s![self.frame.clone()]);
         let change =
-            stable::FrameChange::new(point.monomials.rank, Some(&distances).filter(|_| !self.frame.is_empty())?)
-                .ok()?;
+            FrameChange::new(point.monomials.rank, Some(&distances).filter(|_| !self.frame.is_empty())?).ok()?;
         let mut predicted = point.clone();
         predicted
             .move_weights(&self.directions[self.first_weight..], &step.shared.slice(s![self.first_weight..]))
@@ -143,7 +136,7 @@ impl Chart {
         predicted.move_weights(&self.directions[self.frame.clone()], &distances).ok()?;
         defect -= &predicted.weights;
         if !self.form.learned_input {
-            defect.slice_mut(s![.., point.monomials.input_range()]).fill(0.0);
+            defect.slice_mut(s![.., point.monomials.range(Term::Input)]).fill(0.0);
         }
         Some(self.unconstrained.pull(&Array1::from_iter(defect), &self.directions))
     }

@@ -9,16 +9,18 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Estimate, Squares};
-use crate::integrate::controlled::{Columns, Field, multiply_add};
+use crate::integrate::RightHandSide;
+use crate::integrate::SensitivityColumns;
 use crate::optimize::{Local, NormalEquations};
 use crate::runtime::linalg::{Gram, mirror_lower};
+use crate::runtime::small_product::multiply_add;
 use crate::runtime::team::{Partial, array};
 
 /// Rows of the Jacobian are gathered up to this many before their Gram matrix is added.
 const BATCH_ROWS: usize = 192;
 
-/// The sums of some forecasts, in the [`Columns`] of their sensitivities.
-struct Sums {
+/// The sums of some forecasts, in the [`SensitivityColumns`] of their sensitivities.
+struct NormalSums {
     /// For the weights alone.
     gram: Gram,
     /// The products of the Jacobian with the decoder's columns and, in the last row, with the residuals.
@@ -57,18 +59,20 @@ impl Partial for Total {
 }
 
 pub(super) fn normal_equations(squares: &Squares<'_>, estimate: &Estimate) -> NormalEquations {
-    let Columns { first_state, weights: own } = Columns::all(squares.monomials);
+    let SensitivityColumns { first_state, weights: own } = SensitivityColumns::all(squares.monomials);
     let weights = estimate.point.weights.len();
     let count = weights + squares.monomials.rank * estimate.readout.regressors.ncols();
     let (mut matrix, mut gradient, mut locals) = (Array2::zeros((count, count)), Array1::zeros(count), Vec::new());
     for windows in squares.mixes() {
         let shares = squares.windows[windows.start].mix();
         let members = || shares.iter().enumerate().map(|(member, &share)| (member * own..(member + 1) * own, share));
-        let field = estimate.point.field(shares);
+        let rhs = estimate.point.rhs(shares);
         // Neighbouring forecasts are of like length, so dealing them in turn evens out the work.
-        let shard = |first: usize| sums(squares, estimate, &field, windows.clone().skip(first).step_by(super::SHARDS));
+        let shard = |first: usize| sums(squares, estimate, &rhs, windows.clone().skip(first).step_by(super::SHARDS));
         let mut dealt = Vec::new();
-        for Sums { gram, border, locals } in (0..super::SHARDS).into_par_iter().map(shard).collect::<Vec<Sums>>() {
+        for NormalSums { gram, border, locals } in
+            (0..super::SHARDS).into_par_iter().map(shard).collect::<Vec<NormalSums>>()
+        {
             let gram = gram.matrix();
             for (rows, share) in members() {
                 for (columns, other) in members() {
@@ -102,8 +106,14 @@ fn rows_of(values: &[f64], width: usize) -> ArrayView2<'_, f64> {
     ArrayView2::from_shape((values.len() / width, width), values).expect("the values are whole rows")
 }
 
-fn sums(squares: &Squares<'_>, estimate: &Estimate, field: &Field, windows: impl Iterator<Item = usize>) -> Sums {
-    let (readout, rank, columns) = (&estimate.readout, squares.monomials.rank, Columns::all(squares.monomials));
+fn sums(
+    squares: &Squares<'_>,
+    estimate: &Estimate,
+    rhs: &RightHandSide,
+    windows: impl Iterator<Item = usize>,
+) -> NormalSums {
+    let (readout, rank, columns) =
+        (&estimate.readout, squares.monomials.rank, SensitivityColumns::all(squares.monomials));
     let (width, regressors) = (columns.count(), readout.regressors.ncols());
     let (mut gram, mut batch) = (Gram::zeros(columns.weights), Vec::new());
     let (mut border, mut locals) = (vec![0.0; (rank * regressors + 1) * width], Vec::new());
@@ -111,7 +121,7 @@ fn sums(squares: &Squares<'_>, estimate: &Estimate, field: &Field, windows: impl
     for window in windows {
         let mut own = vec![0.0; rank * width];
         estimate.paths[window - first_own].sensitivities(
-            field,
+            rhs,
             &squares.windows[window].input,
             columns,
             |snapshot, sensitivity| {
@@ -142,5 +152,5 @@ fn sums(squares: &Squares<'_>, estimate: &Estimate, field: &Field, windows: impl
         border.chunks_exact_mut(width).for_each(|row| row[..rank].fill(0.0));
     }
     gram.add(&batch, width);
-    Sums { gram, border: rows_of(&border, width).to_owned(), locals }
+    NormalSums { gram, border: rows_of(&border, width).to_owned(), locals }
 }

@@ -5,6 +5,8 @@
 //! is a regression (variable projection).
 
 mod chart;
+mod check;
+mod frame;
 mod jacobian;
 mod point;
 mod rates;
@@ -19,7 +21,8 @@ use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use self::chart::{Chart, EncoderFreedom, Freedom};
+use self::chart::{EncoderFreedom, Freedom, LocalChart};
+pub use self::check::JacobianCheck;
 use self::point::Point;
 pub(crate) use self::rates::Rates;
 use self::readout::{Readout, Targets};
@@ -28,7 +31,9 @@ use super::shared::own_forecasts;
 use super::{CostSettings, InputMatrix};
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::integrate::controlled::{Monomials, Path, Stepping};
+use crate::integrate::Path;
+use crate::integrate::Stepping;
+use crate::model::Monomials;
 use crate::model::{Form, Model};
 use crate::optimize::{LeastSquares, NormalEquations, Pull, Step};
 use crate::runtime::monitor::lock;
@@ -93,7 +98,7 @@ impl<'a> Squares<'a> {
     pub fn new(windows: &'a [Trajectory], settings: &'a CostSettings, form: Form, stepping: Stepping) -> Result<Self> {
         Ok(Self {
             targets: Targets::new(windows, &settings.output)?,
-            monomials: Monomials { rank: settings.rank, inputs: windows[0].input.width(), degree: form.degree },
+            monomials: Monomials::new(settings.rank, windows[0].input.width(), form.terms()),
             tied_input: if let InputMatrix::Tied(matrix) = &settings.input { Some(matrix) } else { None },
             windows,
             form,
@@ -142,13 +147,13 @@ impl<'a> Squares<'a> {
     fn paths(&self, point: &Point) -> Option<Vec<Path>> {
         let mut paths = Vec::new();
         for windows in self.mixes() {
-            let (field, shard) = (point.field(self.windows[windows.start].mix()), windows.len().div_ceil(SHARDS));
+            let (rhs, shard) = (point.rhs(self.windows[windows.start].mix()), windows.len().div_ceil(SHARDS));
             let path = |index: usize| {
                 let first: Array1<f64> = match &point.first_states {
                     Some(states) => states[index].clone(),
                     None => point.encoder.dot(&self.targets.first_state(index)) - &point.bias,
                 };
-                Path::new(&field, &self.windows[index], &first, self.stepping)
+                Path::new(&rhs, &self.windows[index], &first, self.stepping)
             };
             paths.append(&mut windows.into_par_iter().with_min_len(shard).map(path).collect::<Option<Vec<Path>>>()?);
         }
@@ -182,13 +187,13 @@ impl<'a> Squares<'a> {
 
 impl LeastSquares for Squares<'_> {
     type Point = Estimate;
-    type Chart = Chart;
+    type Chart = LocalChart;
 
     fn cost(estimate: &Estimate) -> f64 {
         estimate.cost
     }
 
-    fn linearize(&self, estimate: &Estimate) -> (NormalEquations, Chart) {
+    fn linearize(&self, estimate: &Estimate) -> (NormalEquations, LocalChart) {
         let (Estimate { point, readout, .. }, mut encoder) = (estimate, None);
         let mut equations = self.on_data(|| jacobian::normal_equations(self, estimate));
         point.nonlinear_metric().add_to(&mut equations, &point.weights, self.penalty);
@@ -200,14 +205,14 @@ impl LeastSquares for Squares<'_> {
             encoder =
                 Some(EncoderFreedom { outside, offset: readout.offset.clone(), tied_input: self.tied_input.cloned() });
         }
-        Chart::new(point, self.form, Freedom { frame: true, encoder }, equations)
+        LocalChart::new(point, self.form, Freedom { frame: true, encoder }, equations)
     }
 
-    fn bend(estimate: &Estimate, chart: &Chart, step: &Step) -> Option<Pull> {
+    fn bend(estimate: &Estimate, chart: &LocalChart, step: &Step) -> Option<Pull> {
         chart.bend(&estimate.point, step)
     }
 
-    fn advance(&self, estimate: &Estimate, chart: &Chart, step: &Step) -> Option<Estimate> {
+    fn advance(&self, estimate: &Estimate, chart: &LocalChart, step: &Step) -> Option<Estimate> {
         let point = chart.retract(&estimate.point, step).ok()?;
         self.on_data(|| self.evaluate(point))
     }

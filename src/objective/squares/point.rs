@@ -2,10 +2,12 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
-use super::stable::FrameChange;
+use super::frame::FrameChange;
 use crate::error::{Result, expect_finite};
-use crate::integrate::controlled::{Field, Monomials, without};
-use crate::model::{Form, Model, cubic};
+use crate::integrate::RightHandSide;
+use crate::model::Monomials;
+use crate::model::without;
+use crate::model::{Form, Model, Term, cubic};
 use crate::optimize::{Direction, NormalEquations};
 use crate::runtime::linalg::inverse;
 
@@ -29,7 +31,7 @@ pub(super) struct Point {
 
 impl Point {
     pub fn new(model: &Model, form: Form) -> Self {
-        let monomials = Monomials { degree: form.degree, ..Monomials::of(&model.dynamics) };
+        let monomials = Monomials::new(model.rank(), model.inputs(), form.terms());
         let stable_members = if form.stable { model.members() } else { Vec::new() };
         Self {
             encoder: model.encoder.clone(),
@@ -57,12 +59,12 @@ impl Point {
     }
 
     /// The right-hand side for these shares of the members.
-    pub fn field(&self, shares: &[f64]) -> Field {
+    pub fn rhs(&self, shares: &[f64]) -> RightHandSide {
         let mut mixed = Array2::zeros((self.monomials.rank, self.monomials.width()));
         for (member, &share) in self.weights.axis_chunks_iter(Axis(0), self.monomials.rank).zip(shares) {
             mixed.scaled_add(share, &member);
         }
-        Field::new(self.monomials, &mixed)
+        RightHandSide::new(self.monomials, &mixed)
     }
 
     /// Moves the coordinates under the weights.
@@ -81,7 +83,7 @@ impl Point {
     /// Sets B to this matrix encoded, if there is one. A family has none.
     pub fn tie_input(&mut self, matrix: Option<&Array2<f64>>) {
         if let Some(matrix) = matrix {
-            self.weights.slice_mut(s![.., self.monomials.input_range()]).assign(&self.encoder.dot(matrix));
+            self.weights.slice_mut(s![.., self.monomials.range(Term::Input)]).assign(&self.encoder.dot(matrix));
         }
     }
 
@@ -97,17 +99,18 @@ impl Point {
     }
 
     pub fn nonlinear_metric(&self) -> NonlinearMetric {
-        let (products, members) = (self.monomials.nonlinear(), self.weights.nrows() / self.monomials.rank);
-        let entry = |(left, right): (usize, usize)| mean_pairing(&self.spread, &products[left], &products[right]);
-        let mut of_products = Array2::from_shape_fn([products.len(); 2], entry) / members as f64;
-        let range = self.monomials.nonlinear_range();
-        if self.monomials.degree > 2 {
+        let (rank, range) = (self.monomials.rank, self.monomials.nonlinear());
+        let products = &self.monomials.factors()[range.clone()];
+        let mut spread = Array2::eye(rank + self.monomials.inputs);
+        spread.slice_mut(s![..rank, ..rank]).assign(&self.spread);
+        let entry = |(left, right): (usize, usize)| mean_pairing(&spread, &products[left], &products[right]);
+        let mut of_products = Array2::from_shape_fn([products.len(); 2], entry) / (self.weights.nrows() / rank) as f64;
+        if products.iter().any(|factors| factors.len() > 2) {
             // From the weights to those about the first origin.
             let mut moved = Array2::eye(products.len());
-            for (column, states) in products.iter().enumerate().filter(|(_, states)| states.len() > 2) {
-                for (position, &state) in states.iter().enumerate() {
-                    moved[[self.monomials.place(without(states, position)) - range.start, column]] +=
-                        self.origin[state];
+            for (column, factors) in products.iter().enumerate().filter(|(_, factors)| factors.len() > 2) {
+                for (position, &state) in factors.iter().enumerate().filter(|&(_, &factor)| factor < rank) {
+                    moved[[self.monomials.place(without(factors, position)), column]] += self.origin[state];
                 }
             }
             of_products = moved.t().dot(&of_products).dot(&moved);

@@ -4,7 +4,7 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::chart::{Chart, Freedom};
+use super::chart::{Freedom, LocalChart};
 use super::point::Point;
 use crate::error::{Error, Result};
 use crate::model::{Form, Model};
@@ -72,7 +72,7 @@ impl Rates<'_> {
         RateFit { cost: (missed * &errors).sum() + self.penalty * metric.of(&point.weights), point, features, errors }
     }
 
-    fn equations(&self, fit: &RateFit, frame: bool) -> (NormalEquations, Chart) {
+    fn equations(&self, fit: &RateFit, frame: bool) -> (NormalEquations, LocalChart) {
         let RateFit { point, features, errors, .. } = fit;
         let (gram, metric) = (features.t().dot(features), point.nonlinear_metric());
         let (rank, width) = (point.monomials.rank, point.monomials.width());
@@ -87,27 +87,27 @@ impl Rates<'_> {
             features.axis_chunks_iter(Axis(1), width).flat_map(|own| errors.t().dot(&own)).collect();
         let mut equations = NormalEquations { matrix, gradient, locals: Vec::new(), cone: None };
         metric.add_to(&mut equations, &point.weights, self.penalty);
-        Chart::new(point, self.form, Freedom { frame, encoder: None }, equations)
+        LocalChart::new(point, self.form, Freedom { frame, encoder: None }, equations)
     }
 }
 
 impl LeastSquares for Rates<'_> {
     type Point = RateFit;
-    type Chart = Chart;
+    type Chart = LocalChart;
 
     fn cost(fit: &RateFit) -> f64 {
         fit.cost
     }
 
-    fn linearize(&self, fit: &RateFit) -> (NormalEquations, Chart) {
+    fn linearize(&self, fit: &RateFit) -> (NormalEquations, LocalChart) {
         self.equations(fit, true)
     }
 
-    fn bend(fit: &RateFit, chart: &Chart, step: &Step) -> Option<Pull> {
+    fn bend(fit: &RateFit, chart: &LocalChart, step: &Step) -> Option<Pull> {
         chart.bend(&fit.point, step)
     }
 
-    fn advance(&self, fit: &RateFit, chart: &Chart, step: &Step) -> Option<RateFit> {
+    fn advance(&self, fit: &RateFit, chart: &LocalChart, step: &Step) -> Option<RateFit> {
         Some(self.evaluate(chart.retract(&fit.point, step).ok()?))
     }
 }

@@ -3,12 +3,15 @@
 use ndarray::{Array1, Array2, Axis, aview1, s};
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::RngSeed;
+use proptest::strategy::ValueTree;
+use proptest::test_runner::{RngSeed, TestRunner};
 
+use super::check::{DenseEquations, forecast_by};
 use super::*;
-use crate::integrate::controlled::Field;
+use crate::integrate::Observations;
+use crate::integrate::RightHandSide;
 use crate::model::{Block, Certificate, Parameters, Rest, Sizes};
-use crate::objective::{GradientCheck, Objective, Observations, Output};
+use crate::objective::{GradientCheck, Objective, Output};
 use crate::optimize::{Reduced, StoppingRule, levenberg_marquardt};
 use crate::runtime::linalg::{norm, solve};
 use crate::runtime::progress::StopReason;
@@ -120,8 +123,8 @@ impl Case {
 
     fn start(&self, squares: &Squares<'_>, model: &Model) -> Estimate {
         let first = |model: &Model, window: &Trajectory| {
-            let field = Field::of(&model.dynamics_for(window));
-            Ok(Observations::whole(model, window)?.first_state(&field, squares.stepping, None))
+            let rhs = RightHandSide::of(&model.dynamics_for(window));
+            Ok(Observations::whole(model, window)?.first_state(&rhs, squares.stepping, None))
         };
         let fitted: FirstStates<'_> = &|model| squares.windows.iter().map(|window| first(model, window)).collect();
         squares.start(model, self.own_first_states.then_some(fitted)).unwrap().unwrap()
@@ -131,72 +134,19 @@ impl Case {
 impl Setup {
     /// Replaces the snapshots by the model's own, so that the residuals vanish.
     fn make_exact(&mut self, stepping: Stepping) {
-        for window in &mut self.windows {
-            let field = Field::of(&self.model.dynamics_for(window));
-            let path =
-                Path::new(&field, window, &self.model.encode(&window.initial_state().unwrap()).unwrap(), stepping);
-            window.snapshots = crate::data::Snapshots::in_memory(self.model.decode(&path.unwrap().states).unwrap());
-        }
+        self.windows = forecast_by(&self.model, &self.windows, stepping).unwrap();
     }
 }
 
-/// The equations about an estimate, as one dense system in the shared and then the local unknowns.
-struct Linearized<'a> {
-    squares: &'a Squares<'a>,
-    estimate: &'a Estimate,
-    chart: Chart,
-    matrix: Array2<f64>,
-    gradient: Array1<f64>,
-    shared: usize,
-    decoder: std::ops::Range<usize>,
-}
-
-impl<'a> Linearized<'a> {
-    fn new(squares: &'a Squares<'a>, estimate: &'a Estimate) -> Self {
-        let (equations, chart) = squares.linearize(estimate);
-        let (shared, rank) = (equations.gradient.len(), squares.monomials.rank);
-        let count = shared + rank * equations.locals.len();
-        let (mut matrix, mut gradient) = (Array2::zeros((count, count)), Array1::zeros(count));
-        matrix.slice_mut(s![..shared, ..shared]).assign(&equations.matrix);
-        gradient.slice_mut(s![..shared]).assign(&equations.gradient);
-        for (index, local) in equations.locals.iter().enumerate() {
-            let own = shared + index * rank..shared + (index + 1) * rank;
-            matrix.slice_mut(s![own.clone(), own.clone()]).assign(&local.matrix);
-            matrix.slice_mut(s![own.clone(), ..shared]).assign(&local.coupling);
-            matrix.slice_mut(s![..shared, own.clone()]).assign(&local.coupling.t());
-            gradient.slice_mut(s![own]).assign(&local.gradient);
-        }
-        Self { squares, estimate, decoder: chart.decoder(), chart, matrix, gradient, shared }
-    }
-
-    fn direction(&self, seed: u64) -> Array1<f64> {
-        let mut direction = Random::new(!seed).array(self.gradient.len(), (self.gradient.len() as f64).sqrt().recip());
-        direction.slice_mut(s![self.decoder.clone()]).fill(0.0);
-        direction
-    }
-
-    fn moved(&self, change: Array1<f64>) -> Estimate {
-        let (shared, locals) = change.view().split_at(Axis(0), self.shared);
-        let locals =
-            locals.exact_chunks(self.squares.monomials.rank).into_iter().map(|local| local.to_owned()).collect();
-        self.squares
-            .advance(self.estimate, &self.chart, &Step { shared: shared.to_owned(), locals, promise: 0.0 })
-            .unwrap()
-    }
-
-    /// A fourth-order central difference of some quantity along a direction.
-    fn slope(&self, direction: &Array1<f64>, quantity: impl Fn(Estimate) -> Array1<f64>) -> Array1<f64> {
-        const STEP: f64 = 1e-4;
-        let at = |distance: f64| quantity(self.moved(direction * distance));
-        ((at(STEP) - at(-STEP)) * 8.0 - (at(2.0 * STEP) - at(-2.0 * STEP))) / (12.0 * STEP)
-    }
-
-    /// ‖J v‖², once the decoder has followed.
-    fn squared_response(&self, direction: &Array1<f64>) -> f64 {
-        let (image, decoder) = (self.matrix.dot(direction), self.decoder.clone());
-        let (pull, block) = (image.slice(s![decoder.clone()]), self.matrix.slice(s![decoder.clone(), decoder]));
-        image.dot(direction) - if pull.is_empty() { 0.0 } else { pull.dot(&solve(&block, &pull)) }
-    }
+/// A fourth-order central difference of some quantity along a direction.
+fn slope(
+    equations: &DenseEquations<'_, Squares<'_>>,
+    direction: &Array1<f64>,
+    quantity: impl Fn(Estimate) -> Array1<f64>,
+) -> Array1<f64> {
+    const STEP: f64 = 1e-4;
+    let at = |distance: f64| quantity(equations.moved(direction * distance).unwrap());
+    ((at(STEP) - at(-STEP)) * 8.0 - (at(2.0 * STEP) - at(-2.0 * STEP))) / (12.0 * STEP)
 }
 
 /// Checks JᵀJ where the residuals vanish, since it is half the cost's second derivative there.
@@ -209,11 +159,8 @@ fn check_curvature(
 ) -> std::result::Result<(), TestCaseError> {
     let squares = Squares::new(&setup.windows, &setup.settings, setup.form, stepping).unwrap();
     let estimate = case.start(&squares, &setup.model);
-    let linearized = Linearized::new(&squares, &estimate);
-    let direction = linearized.direction(case.seed);
-    let cost = |distance: f64| linearized.moved(&direction * distance).cost;
-    let (found, expected) = (linearized.squared_response(&direction), (cost(step) + cost(-step)) / (2.0 * step * step));
-    prop_assert!((found / expected - 1.0).abs() < tolerance, "{found} against {expected}");
+    let error = DenseEquations::new(&squares, &estimate).curvature_error(case.seed, step);
+    prop_assert!(error < tolerance, "{error:e}");
     Ok(())
 }
 
@@ -226,10 +173,15 @@ proptest! {
         let mut squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
         squares.penalty = 0.3;
         let estimate = case.start(&squares, &model);
-        let linearized = Linearized::new(&squares, &estimate);
-        let direction = linearized.direction(case.seed);
-        let expected = linearized.slope(&direction, |moved| ndarray::array![moved.cost])[0];
-        prop_assert!((2.0 * linearized.gradient.dot(&direction) - expected).abs() < 1e-7 * norm(&linearized.gradient));
+        prop_assert!(DenseEquations::new(&squares, &estimate).slope_error(case.seed) < 1e-7);
+    }
+
+    #[test]
+    fn the_jacobian_of_the_rates_gives_the_slope_and_curvature_of_finite_differences(case in cases()) {
+        let Setup { settings, form, model, windows } = Case { spare_states: 0, stable: true, ..case }.setup();
+        let tied_input = if let InputMatrix::Tied(matrix) = &settings.input { Some(matrix) } else { None };
+        let check = JacobianCheck::of_rates(&windows, tied_input, form, &model, 0.3).unwrap();
+        prop_assert!(check.slope_error < 1e-7 && check.curvature_error < 1e-6, "{check:?}");
     }
 
     #[test]
@@ -250,10 +202,10 @@ proptest! {
         };
         let mut objective = Objective::trajectory(&Backend::cpu(), &windows, &settings).unwrap();
         prop_assert!((objective.cost(&parameters(&estimate)).unwrap() / estimate.cost - 1.0).abs() < 1e-9);
-        let linearized = Linearized::new(&squares, &estimate);
+        let linearized = DenseEquations::new(&squares, &estimate);
         let direction = linearized.direction(case.seed);
         let autodiff = GradientCheck::autodiff(&objective, &parameters(&estimate)).unwrap();
-        let expected = aview1(&autodiff.values).dot(&linearized.slope(&direction, |moved| parameters(&moved).values.into()));
+        let expected = aview1(&autodiff.values).dot(&slope(&linearized, &direction, |moved| parameters(&moved).values.into()));
         prop_assert!((2.0 * linearized.gradient.dot(&direction) - expected).abs() < 1e-7 * norm(&linearized.gradient));
 
         // Both optimisers mean the same by a penalty.
@@ -275,7 +227,7 @@ proptest! {
         let Setup { settings, form, model, windows } = case.setup();
         let squares = Squares::new(&windows, &settings, form, Stepping::Fixed(SUBSTEPS)).unwrap();
         let mut estimate = case.start(&squares, &model);
-        let Linearized { mut matrix, gradient, shared, .. } = Linearized::new(&squares, &estimate);
+        let DenseEquations { mut matrix, gradient, shared, .. } = DenseEquations::new(&squares, &estimate);
         let step = Reduced::new(NormalEquations { cone: None, ..squares.linearize(&estimate).0 }).unwrap().damped(0.5).unwrap().step(None).unwrap();
         matrix.slice_mut(s![shared.., shared..]).mapv_inplace(|entry| 1.5 * entry);
         matrix.diag_mut().slice_mut(s![..shared]).mapv_inplace(|entry| entry + 0.5);
@@ -293,6 +245,23 @@ proptest! {
     }
 }
 
+#[test]
+fn a_wrong_jacobian_fails_its_check() {
+    let case = cases().new_tree(&mut TestRunner::deterministic()).unwrap().current();
+    let mut setup = case.setup();
+    let errors = |setup: &Setup| {
+        let squares = Squares::new(&setup.windows, &setup.settings, setup.form, Stepping::Fixed(SUBSTEPS)).unwrap();
+        let estimate = case.start(&squares, &setup.model);
+        let mut equations = DenseEquations::new(&squares, &estimate);
+        equations.gradient *= 1.01;
+        equations.matrix *= 1.01;
+        [equations.slope_error(0), equations.curvature_error(0, 1e-4)]
+    };
+    assert!(errors(&setup)[0] > 1e-5);
+    setup.make_exact(Stepping::Fixed(SUBSTEPS));
+    assert!(errors(&setup)[1] > 1e-3);
+}
+
 proptest! {
     #![proptest_config(seeded(12))]
 
@@ -303,7 +272,7 @@ proptest! {
         // The steps differ from point to point, which the tolerance has to cover.
         let stepping = Stepping::Within(1e-9);
         setup.make_exact(stepping);
-        let path = Path::new(&Field::of(&setup.model.dynamics), &setup.windows[0], &Array1::ones(setup.model.rank()), stepping).unwrap();
+        let path = Path::new(&RightHandSide::of(&setup.model.dynamics), &setup.windows[0], &Array1::ones(setup.model.rank()), stepping).unwrap();
         prop_assert!(path.steps() < 4000, "explicit steps would be over 6,000, and there are {}", path.steps());
         check_curvature(&case, &setup, stepping, 1e-4, 1e-3)?;
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::aligned::Aligned;
-use crate::rollout::{NODES, Schedule};
+use crate::rollout::{NODES, StepSchedule};
 use crate::runtime::simd::Real;
 
 /// Where the states of a group lie in a block.
@@ -35,7 +35,7 @@ impl Arrangement {
 
 /// The trajectories of a group, and where they lie in a block.
 pub(super) struct Members {
-    schedule: Arc<Schedule>,
+    schedule: Arc<StepSchedule>,
     indices: Vec<usize>,
     pub arrangement: Arrangement,
 }
@@ -56,7 +56,7 @@ impl Members {
     }
 }
 
-pub(super) struct Group<T> {
+pub(super) struct RolloutGroup<T> {
     pub members: Members,
     pub intervals: usize,
     pub substeps: usize,
@@ -71,8 +71,8 @@ pub(super) struct Group<T> {
     pub adjoint: Aligned<T>,
 }
 
-impl<T: Real> Group<T> {
-    pub fn new(schedule: Arc<Schedule>, indices: &[usize], arrangement: Arrangement) -> Self {
+impl<T: Real> RolloutGroup<T> {
+    pub fn new(schedule: Arc<StepSchedule>, indices: &[usize], arrangement: Arrangement) -> Self {
         let Arrangement { rank, slots, length, .. } = arrangement;
         let courses = || indices.iter().map(|&member| &schedule.courses[member]);
         let intervals = courses().map(|course| course.step_sizes.len()).max().unwrap_or(0);

@@ -4,9 +4,10 @@
 
 use super::Packing;
 use super::aligned::Aligned;
-use super::group::Group;
-use super::sweep::{self, Field};
-use super::weights::{Terms, Weights, triangle};
+use super::group::RolloutGroup;
+use super::sweep::{self, BlockField};
+use super::weights::{Weights, triangle};
+use crate::model::Monomials;
 use crate::rollout::Adjoint;
 use crate::runtime::simd::{Arithmetic, Real, vectors, vectors_mut};
 
@@ -21,33 +22,34 @@ const fn is_compiled<S: Arithmetic>() -> bool {
     S::LANES > 1 && size_of::<S::Number>() == size_of::<f64>()
 }
 
-pub(super) fn suits<S: Arithmetic>(terms: Terms, batch: usize) -> bool {
-    // The products of three states would not fit in registers.
-    is_compiled::<S>() && !terms.cubic && terms.rank <= if batch == 1 { LONE_RANK } else { MAX_RANK }
+pub(super) fn suits<S: Arithmetic>(monomials: Monomials, batch: usize) -> bool {
+    // No products beyond those of two states would fit in registers.
+    let is_quadratic = monomials.nonlinear().len() == triangle(monomials.rank);
+    is_compiled::<S>() && is_quadratic && monomials.rank <= if batch == 1 { LONE_RANK } else { MAX_RANK }
 }
 
-/// The packing for terms that this layout [`suits`].
-pub(super) fn packing<S: Arithmetic>(terms: Terms) -> Box<dyn Packing<S>> {
+/// The packing for monomials that this layout [`suits`].
+pub(super) fn packing<S: Arithmetic>(monomials: Monomials) -> Box<dyn Packing<S>> {
     macro_rules! by_rank {
         ($($rank:literal)*) => {
-            match terms.rank {
+            match monomials.rank {
                 $($rank if const { is_compiled::<S>() } => {
-                    Box::new(LanePacking::<S::Number, $rank>(vec![[Real::ZERO; $rank]; terms.count()]))
+                    Box::new(LanePacking::<S::Number, $rank>(vec![[Real::ZERO; $rank]; monomials.count()]))
                 })*
-                _ => unreachable!("the layout suits these terms"),
+                _ => unreachable!("the layout suits these monomials"),
             }
         };
     }
     by_rank!(1 2 3 4 5 6 7 8 9 10 11 12)
 }
 
-/// The weights, with a row for each term.
+/// The weights, with a row for each monomial.
 struct LanePacking<T, const RANK: usize>(Vec<[T; RANK]>);
 
 impl<S: Arithmetic, const RANK: usize> Packing<S> for LanePacking<S::Number, RANK> {
-    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group<S::Number>], adjoint: Adjoint) {
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [RolloutGroup<S::Number>], adjoint: Adjoint) {
         for (rate, row) in weights.rows().enumerate() {
-            self.0.iter_mut().zip(row).for_each(|(term, &weight)| term[rate] = Real::of(weight));
+            self.0.iter_mut().zip(row).for_each(|(monomial, &weight)| monomial[rate] = Real::of(weight));
         }
         let mut field = LaneField::<S, RANK> { weights: &self.0, gradient: &mut [] };
         for group in groups {
@@ -59,7 +61,7 @@ impl<S: Arithmetic, const RANK: usize> Packing<S> for LanePacking<S::Number, RAN
         &mut self,
         simd: S,
         weights: &Weights,
-        groups: &mut [Group<S::Number>],
+        groups: &mut [RolloutGroup<S::Number>],
         cotangents: &[f64],
         scratch: &mut Aligned<S::Number>,
     ) -> Weights {
@@ -69,7 +71,7 @@ impl<S: Arithmetic, const RANK: usize> Packing<S> for LanePacking<S::Number, RAN
         for group in groups {
             sweep::backward(simd, &mut field, group, cotangents, scratch);
         }
-        let mut sum = Weights::zeros(weights.terms);
+        let mut sum = Weights::zeros(weights.monomials);
         for (rate, row) in sum.rows_mut().enumerate() {
             let shares = by_lane.chunks_exact(S::LANES).skip(rate).step_by(RANK);
             row.iter_mut()
@@ -87,14 +89,14 @@ struct LaneField<'a, S: Arithmetic, const RANK: usize> {
 }
 
 #[inline(always)]
-fn add_term<S: Arithmetic, const RANK: usize>(
+fn add_monomial<S: Arithmetic, const RANK: usize>(
     simd: S,
     sums: &mut [S::Vector; RANK],
     weights: &[S::Number; RANK],
-    term: S::Vector,
+    monomial: S::Vector,
 ) {
     for rate in 0..RANK {
-        sums[rate] = simd.mul_add(simd.splat(weights[rate]), term, sums[rate]);
+        sums[rate] = simd.mul_add(simd.splat(weights[rate]), monomial, sums[rate]);
     }
 }
 
@@ -111,25 +113,25 @@ fn weigh<S: Arithmetic, const RANK: usize>(
     sum
 }
 
-/// Adds `Σ term(stage) · cotangents[stage]` to one row of the gradient.
+/// Adds `Σ monomial(stage) · cotangents[stage]` to one row of the gradient.
 #[inline(always)]
 fn correlate<S: Arithmetic, const RANK: usize>(
     simd: S,
     row: &mut [S::Vector; RANK],
     cotangents: &[[S::Vector; RANK]],
-    term: impl Fn(usize) -> S::Vector,
+    monomial: impl Fn(usize) -> S::Vector,
 ) {
     let mut sums = *row;
     for (stage, cotangent) in cotangents.iter().enumerate() {
-        let term = term(stage);
+        let monomial = monomial(stage);
         for rate in 0..RANK {
-            sums[rate] = simd.mul_add(term, cotangent[rate], sums[rate]);
+            sums[rate] = simd.mul_add(monomial, cotangent[rate], sums[rate]);
         }
     }
     *row = sums;
 }
 
-impl<S: Arithmetic, const RANK: usize> Field<S> for LaneField<'_, S, RANK> {
+impl<S: Arithmetic, const RANK: usize> BlockField<S> for LaneField<'_, S, RANK> {
     #[inline(always)]
     fn block_vectors(&self) -> usize {
         RANK
@@ -147,23 +149,30 @@ impl<S: Arithmetic, const RANK: usize> Field<S> for LaneField<'_, S, RANK> {
         let (own, forcing) = self.weights.split_at(triangle(RANK) + RANK);
         let inputs = vectors::<S>(inputs);
         let mut sums = [simd.constant(0.0); RANK];
-        add_term(simd, &mut sums, &forcing[inputs.len()], simd.constant(1.0));
+        add_monomial(simd, &mut sums, &forcing[inputs.len()], simd.constant(1.0));
         for (weights, &input) in forcing.iter().zip(inputs) {
-            add_term(simd, &mut sums, weights, input);
+            add_monomial(simd, &mut sums, weights, input);
         }
         for row in 0..RANK {
-            add_term(simd, &mut sums, &own[triangle(RANK) + row], state[row]);
+            add_monomial(simd, &mut sums, &own[triangle(RANK) + row], state[row]);
         }
         for row in 0..RANK {
             for column in 0..row + 1 {
-                add_term(simd, &mut sums, &own[triangle(row) + column], simd.mul(state[row], state[column]));
+                add_monomial(simd, &mut sums, &own[triangle(row) + column], simd.mul(state[row], state[column]));
             }
         }
         rates[..RANK].copy_from_slice(&sums);
     }
 
     #[inline(always)]
-    fn pull_back(&mut self, simd: S, state: &[S::Vector], cotangent: &[S::Vector], out: &mut [S::Vector]) {
+    fn pull_back(
+        &mut self,
+        simd: S,
+        state: &[S::Vector],
+        _: &[S::Number],
+        cotangent: &[S::Vector],
+        out: &mut [S::Vector],
+    ) {
         let (state, out) = (&state[..RANK], &mut out[..RANK]);
         let own = &self.weights[..triangle(RANK) + RANK];
         let cotangent = cotangent.as_chunks::<RANK>().0[0];

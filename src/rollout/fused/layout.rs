@@ -3,21 +3,21 @@
 use super::group::Arrangement;
 use super::product::TILE_ROWS;
 use super::rows::RowPacking;
-use super::weights::Terms;
 use super::{Packing, lanes};
+use crate::model::Monomials;
 use crate::runtime::simd::Arithmetic;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Layout {
+pub(super) enum BlockLayout {
     /// A trajectory in each vector lane.
     Lanes,
     /// Each trajectory in a row of whole vectors.
     Rows,
 }
 
-impl Layout {
-    pub fn suiting<S: Arithmetic>(terms: Terms, batch: usize) -> Self {
-        if lanes::suits::<S>(terms, batch) { Self::Lanes } else { Self::Rows }
+impl BlockLayout {
+    pub fn suiting<S: Arithmetic>(monomials: Monomials, batch: usize) -> Self {
+        if lanes::suits::<S>(monomials, batch) { Self::Lanes } else { Self::Rows }
     }
 
     /// How many groups a batch is dealt into.
@@ -41,10 +41,10 @@ impl Layout {
         }
     }
 
-    pub fn packing<S: Arithmetic>(self, terms: Terms, parallel: bool) -> Box<dyn Packing<S>> {
+    pub fn packing<S: Arithmetic>(self, monomials: Monomials, parallel: bool) -> Box<dyn Packing<S>> {
         match self {
-            Self::Lanes => lanes::packing(terms),
-            Self::Rows => Box::new(RowPacking::<S>::new(terms, parallel)),
+            Self::Lanes => lanes::packing(monomials),
+            Self::Rows => Box::new(RowPacking::<S>::new(monomials, parallel)),
         }
     }
 }

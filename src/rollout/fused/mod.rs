@@ -21,12 +21,12 @@ use pulp::Simd;
 use rayon::prelude::*;
 
 use self::aligned::Aligned;
-use self::group::Group;
-use self::layout::Layout;
-use self::weights::{Terms, Weights};
-use super::{Adjoint, Rollout, Schedule, Sensitivity, no_forward_sweep};
+use self::group::RolloutGroup;
+use self::layout::BlockLayout;
+use self::weights::{WeightMap, Weights};
+use super::{Adjoint, Rollout, Sensitivity, StepSchedule, no_forward_sweep};
 use crate::error::Result;
-use crate::model::Operators;
+use crate::model::{Operators, Terms};
 use crate::runtime::backend::{Backend, InstructionSet, Precision};
 use crate::runtime::simd::{Arithmetic, Double, Single};
 use crate::runtime::tensors::to_host;
@@ -36,18 +36,18 @@ const MAX_SHARDS: usize = 8;
 /// Below this many multiply-adds in a sweep, waking a second thread costs more than it saves.
 const PARALLEL_WORK: usize = 2_000_000;
 
-/// The operators, packed to suit a [`Layout`].
+/// The operators, packed to suit a [`BlockLayout`].
 ///
 /// Each shard has its own, and packs it on the thread that uses it: cores that stream the same
 /// weights take half as long again, because every cache miss is then served by the other core.
 trait Packing<S: Arithmetic>: Send {
-    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [Group<S::Number>], adjoint: Adjoint);
+    fn forward(&mut self, simd: S, weights: &Weights, groups: &mut [RolloutGroup<S::Number>], adjoint: Adjoint);
     /// Sweeps every group backward and returns the sum of their gradients.
     fn backward(
         &mut self,
         simd: S,
         weights: &Weights,
-        groups: &mut [Group<S::Number>],
+        groups: &mut [RolloutGroup<S::Number>],
         cotangents: &[f64],
         scratch: &mut Aligned<S::Number>,
     ) -> Weights;
@@ -56,33 +56,29 @@ trait Packing<S: Arithmetic>: Send {
 /// The work of one thread.
 struct Shard<S: Arithmetic> {
     packing: Box<dyn Packing<S>>,
-    groups: Vec<Group<S::Number>>,
+    groups: Vec<RolloutGroup<S::Number>>,
     /// Room for the cotangents of a backward sweep.
     scratch: Aligned<S::Number>,
-}
-
-/// The operators of the last rollout.
-struct Loaded {
-    weights: Weights,
-    has_constant: bool,
 }
 
 struct FusedRollout<S: Arithmetic> {
     simd: S,
     backend: Backend,
-    terms: Terms,
+    rank: usize,
     adjoint: Adjoint,
-    schedule: Arc<Schedule>,
-    /// None until the operators show which terms there are.
+    schedule: Arc<StepSchedule>,
+    /// `None`, and no shards, until the operators show which terms there are.
+    map: Option<WeightMap>,
     shards: Vec<Shard<S>>,
     parallel: bool,
-    loaded: Option<Loaded>,
+    /// Those of the last rollout.
+    weights: Option<Weights>,
 }
 
 /// What a rollout is for, whichever instructions run it.
 pub(super) struct Plan<'a> {
     pub backend: &'a Backend,
-    pub schedule: Schedule,
+    pub schedule: StepSchedule,
     pub rank: usize,
     pub adjoint: Adjoint,
     pub precision: Precision,
@@ -116,36 +112,45 @@ impl Plan<'_> {
         Box::new(FusedRollout {
             simd,
             backend: self.backend.clone(),
-            terms: Terms { rank: self.rank, inputs: self.schedule.inputs, cubic: false },
+            rank: self.rank,
             adjoint: self.adjoint,
             schedule: Arc::new(self.schedule),
             shards: Vec::new(),
             parallel: false,
-            loaded: None,
+            map: None,
+            weights: None,
         })
     }
 }
 
 impl<S: Arithmetic> FusedRollout<S> {
     /// Deals the trajectories into groups and shards that suit these terms.
-    fn arrange(&mut self, terms: Terms) {
+    fn arrange(&mut self, terms: Terms) -> WeightMap {
+        let map = WeightMap::new(self.rank, self.schedule.inputs, terms);
+        let monomials = map.monomials;
         let (schedule, batch) = (&self.schedule, self.schedule.courses.len());
-        let parallel = schedule.rows * schedule.substeps * 4 * terms.count() * terms.rank > PARALLEL_WORK;
-        let layout = Layout::suiting::<S>(terms, batch);
+        let parallel = schedule.rows * schedule.substeps * 4 * monomials.count() * monomials.rank > PARALLEL_WORK;
+        let layout = BlockLayout::suiting::<S>(monomials, batch);
 
         // Trajectories of like length share a group, so that little of it idles.
         let mut order: Vec<usize> = (0..batch).collect();
         order.sort_by_key(|&member| std::cmp::Reverse(schedule.courses[member].step_sizes.len()));
         let count = layout.groups::<S>(batch, parallel);
         let mut shards: Vec<Shard<S>> = (0..count.min(MAX_SHARDS))
-            .map(|_| Shard { packing: layout.packing(terms, parallel), groups: Vec::new(), scratch: Aligned::zeros(0) })
+            .map(|_| Shard {
+                packing: layout.packing(monomials, parallel),
+                groups: Vec::new(),
+                scratch: Aligned::zeros(0),
+            })
             .collect();
         for index in 0..count {
             let members = &order[index * batch / count..(index + 1) * batch / count];
-            let group = Group::new(schedule.clone(), members, layout.arrangement::<S>(terms.rank, members.len()));
+            let group =
+                RolloutGroup::new(schedule.clone(), members, layout.arrangement::<S>(monomials.rank, members.len()));
             shards[index % MAX_SHARDS].groups.push(group);
         }
-        (self.terms, self.shards, self.parallel) = (terms, shards, parallel);
+        (self.shards, self.parallel) = (shards, parallel);
+        map
     }
 
     /// Runs `work` on every shard and returns the results in shard order.
@@ -157,41 +162,40 @@ impl<S: Arithmetic> FusedRollout<S> {
         }
     }
 
-    fn groups(&self) -> impl Iterator<Item = &Group<S::Number>> {
+    fn groups(&self) -> impl Iterator<Item = &RolloutGroup<S::Number>> {
         self.shards.iter().flat_map(|shard| &shard.groups)
     }
 }
 
 impl<S: Arithmetic> Rollout for FusedRollout<S> {
     fn forward(&mut self, operators: Operators, initial: Tensor<2>) -> Result<Tensor<2>> {
-        let (has_constant, cubic) = (operators.constant.is_some(), operators.cubic.is_some());
-        if self.shards.is_empty() || cubic != self.terms.cubic {
-            self.arrange(Terms { cubic, ..self.terms });
-        }
-        let (weights, initial) = (Weights::pack(self.terms, operators)?, to_host(initial)?);
+        let terms = operators.terms();
+        let map = self.map.take().filter(|map| map.terms == terms).unwrap_or_else(|| self.arrange(terms));
+        let (weights, initial) = (map.pack(operators)?, to_host(initial)?);
         let (simd, adjoint) = (self.simd, self.adjoint);
         self.each_shard(|Shard { packing, groups, .. }| {
             groups.iter_mut().for_each(|group| group.start(&initial));
             packing.forward(simd, &weights, groups, adjoint);
         });
-        self.loaded = Some(Loaded { weights, has_constant });
-        let mut latent = vec![0.0; self.schedule.rows * self.terms.rank];
+        (self.map, self.weights) = (Some(map), Some(weights));
+        let mut latent = vec![0.0; self.schedule.rows * self.rank];
         self.groups().for_each(|group| group.copy_snapshots(&mut latent));
-        Ok(self.backend.tensor(latent, [self.schedule.rows, self.terms.rank]))
+        Ok(self.backend.tensor(latent, [self.schedule.rows, self.rank]))
     }
 
     fn backward(&mut self, cotangents: Tensor<2>) -> Result<Sensitivity> {
-        let Loaded { weights, has_constant } = self.loaded.take().ok_or_else(no_forward_sweep)?;
+        let weights = self.weights.take().ok_or_else(no_forward_sweep)?;
         let (simd, cotangents) = (self.simd, to_host(cotangents)?);
         let gradients = self.each_shard(|Shard { packing, groups, scratch }| {
             packing.backward(simd, &weights, groups, &cotangents, scratch)
         });
         let gradient = gradients.into_iter().reduce(Weights::plus).ok_or_else(no_forward_sweep)?;
-        let mut initial = vec![0.0; self.schedule.courses.len() * self.terms.rank];
+        let map = self.map.as_ref().ok_or_else(no_forward_sweep)?;
+        let mut initial = vec![0.0; self.schedule.courses.len() * self.rank];
         self.groups().for_each(|group| group.copy_adjoint(&mut initial));
         Ok(Sensitivity {
-            operators: gradient.unpack_gradient(&self.backend, has_constant),
-            initial: self.backend.tensor(initial, [self.schedule.courses.len(), self.terms.rank]),
+            operators: map.unpack(&self.backend, &gradient),
+            initial: self.backend.tensor(initial, [self.schedule.courses.len(), self.rank]),
         })
     }
 }

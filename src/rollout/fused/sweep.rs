@@ -3,21 +3,28 @@
 //! The two entry points enable the instruction set; the sweeps and their field are inlined into them.
 
 use super::aligned::Aligned;
-use super::group::Group;
+use super::group::RolloutGroup;
 use crate::rollout::{Adjoint, MIDPOINT_WEIGHTS, NODES, WEIGHTS};
 use crate::runtime::simd::{Arithmetic, Real, scalars_mut, vectors, vectors_mut};
 
 const STAGES: usize = NODES.len();
 
 /// The right-hand side of one group and its derivatives.
-pub(super) trait Field<S: Arithmetic> {
+pub(super) trait BlockField<S: Arithmetic> {
     /// The vectors in a block.
     fn block_vectors(&self) -> usize;
     /// How many steps' cotangents to gather before they are passed to `accumulate`.
     fn steps_per_batch(&self) -> usize;
     fn rates(&mut self, simd: S, state: &[S::Vector], inputs: &[S::Number], rates: &mut [S::Vector]);
     /// Applies the transposed Jacobian at `state` to `cotangent`.
-    fn pull_back(&mut self, simd: S, state: &[S::Vector], cotangent: &[S::Vector], out: &mut [S::Vector]);
+    fn pull_back(
+        &mut self,
+        simd: S,
+        state: &[S::Vector],
+        inputs: &[S::Number],
+        cotangent: &[S::Vector],
+        out: &mut [S::Vector],
+    );
     /// Adds consecutive stages' share to the gradient with respect to the weights.
     fn accumulate(&mut self, simd: S, states: &[S::Vector], inputs: &[S::Number], cotangents: &[S::Vector]);
 }
@@ -44,8 +51,8 @@ fn combine<S: Arithmetic>(
 
 pub(super) fn forward<S: Arithmetic>(
     simd: S,
-    field: &mut impl Field<S>,
-    group: &mut Group<S::Number>,
+    field: &mut impl BlockField<S>,
+    group: &mut RolloutGroup<S::Number>,
     adjoint: Adjoint,
 ) {
     simd.vectorized(
@@ -56,8 +63,8 @@ pub(super) fn forward<S: Arithmetic>(
 
 pub(super) fn backward<S: Arithmetic>(
     simd: S,
-    field: &mut impl Field<S>,
-    group: &mut Group<S::Number>,
+    field: &mut impl BlockField<S>,
+    group: &mut RolloutGroup<S::Number>,
     cotangents: &[f64],
     scratch: &mut Aligned<S::Number>,
 ) {
@@ -68,7 +75,12 @@ pub(super) fn backward<S: Arithmetic>(
 }
 
 #[inline(always)]
-fn step_forward<S: Arithmetic>(simd: S, field: &mut impl Field<S>, group: &mut Group<S::Number>, adjoint: Adjoint) {
+fn step_forward<S: Arithmetic>(
+    simd: S,
+    field: &mut impl BlockField<S>,
+    group: &mut RolloutGroup<S::Number>,
+    adjoint: Adjoint,
+) {
     let length = field.block_vectors();
     let mut rates = Aligned::zeros(STAGES * length * S::LANES);
     let rates = &mut vectors_mut::<S>(&mut rates)[..STAGES * length];
@@ -100,8 +112,8 @@ fn step_forward<S: Arithmetic>(simd: S, field: &mut impl Field<S>, group: &mut G
 #[inline(always)]
 fn step_backward<S: Arithmetic>(
     simd: S,
-    field: &mut impl Field<S>,
-    group: &mut Group<S::Number>,
+    field: &mut impl BlockField<S>,
+    group: &mut RolloutGroup<S::Number>,
     cotangents: &[f64],
     scratch: &mut Aligned<S::Number>,
 ) {
@@ -136,6 +148,7 @@ fn step_backward<S: Arithmetic>(
                 field.pull_back(
                     simd,
                     &states[stage * length..][..length],
+                    &inputs[(step * STAGES + stage) * width..][..width],
                     by_rate,
                     &mut by_stages[stage * length..][..length],
                 );

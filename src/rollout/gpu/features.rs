@@ -7,17 +7,11 @@
 //! Each `λᵢ ∂fₖ/∂zⱼ` is a multiple of a product of entries, so the second sum has the form of the first.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
-/// The places in the extended vector of a product's factors, in rising order.
+use crate::model::{Monomials, Terms};
+
+/// The places in the extended vector of a product's factors.
 pub(super) type Monomial = Vec<usize>;
-
-/// A vector that a term is linear in.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Factor {
-    State,
-    Input,
-}
 
 /// The layout of the extended vector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -40,25 +34,6 @@ impl Extended {
     pub fn length(self) -> usize {
         self.recorded() + self.rank
     }
-
-    fn places(self, factor: Factor) -> Range<usize> {
-        match factor {
-            Factor::State => 0..self.rank,
-            Factor::Input => self.rank..self.one(),
-        }
-    }
-
-    /// The entries of a Kronecker product, in order.
-    fn products(self, factors: &[Factor]) -> Vec<Monomial> {
-        factors.iter().fold(vec![Monomial::new()], |products, &factor| {
-            let times = |product: &Monomial, place| {
-                let mut longer = product.clone();
-                longer.insert(product.partition_point(|&other| other < place), place);
-                longer
-            };
-            products.iter().flat_map(|product| self.places(factor).map(move |place| times(product, place))).collect()
-        })
-    }
 }
 
 /// How the columns of one term's matrix share features.
@@ -70,7 +45,7 @@ pub(super) struct TermFeatures {
 }
 
 /// The features of the right-hand side.
-pub(super) struct Features {
+pub(super) struct FeatureTable {
     pub extended: Extended,
     pub monomials: Vec<Monomial>,
     pub terms: Vec<TermFeatures>,
@@ -83,17 +58,17 @@ pub(super) struct Derivatives {
     pub sources: Vec<Vec<usize>>,
 }
 
-impl Features {
-    pub fn new(extended: Extended, terms: &[Vec<Factor>]) -> Self {
+impl FeatureTable {
+    pub fn new(extended: Extended, terms: Terms) -> Self {
+        let list = Monomials::new(extended.rank, extended.inputs, terms);
         let mut features = Self { extended, monomials: Vec::new(), terms: Vec::new() };
-        for factors in terms {
-            let mut columns = BTreeMap::<Monomial, Vec<usize>>::new();
-            for (column, product) in extended.products(factors).into_iter().enumerate() {
-                columns.entry(product).or_default().push(column);
+        for term in terms.iter() {
+            let mut columns = vec![Vec::new(); list.range(term).len()];
+            for (column, place) in list.places_of_entries(term).into_iter().enumerate() {
+                columns[place - list.range(term).start].push(column);
             }
-            let first = features.monomials.len();
-            features.monomials.extend(columns.keys().cloned());
-            features.terms.push(TermFeatures { first, columns: columns.into_values().collect() });
+            features.terms.push(TermFeatures { first: features.monomials.len(), columns });
+            features.monomials.extend(list.factors_of(term));
         }
         features
     }

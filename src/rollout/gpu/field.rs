@@ -49,7 +49,7 @@ impl FieldShape {
 }
 
 /// A table of features with their weights.
-pub(super) struct Field {
+pub(super) struct DeviceField {
     pub shape: FieldShape,
     /// The first factor of every feature, then the second, and so on.
     pub factors: Buffer,
@@ -57,7 +57,7 @@ pub(super) struct Field {
     pub weights: Buffer,
 }
 
-impl Field {
+impl DeviceField {
     pub fn new(adapter: &Adapter, extended: Extended, monomials: &[Monomial]) -> crate::Result<Self> {
         let (features, limits) = (monomials.len(), adapter.limits());
         let most_units = UNITS.min(limits.max_units_per_cube as usize);
@@ -85,14 +85,14 @@ impl Field {
     }
 }
 
-/// A [`Field`] as a kernel sees it.
+/// A [`DeviceField`] as a kernel sees it.
 #[derive(CubeLaunch, CubeType)]
 pub(super) struct BoundField<F: Float> {
     factors: Box<[u32]>,
     weights: Box<[F]>,
 }
 
-impl Field {
+impl DeviceField {
     pub fn bind<F: Float>(&self) -> BoundFieldLaunch<F> {
         BoundFieldLaunch::new(argument(&self.factors), argument(&self.weights))
     }

@@ -6,7 +6,7 @@ use cubecl::prelude::*;
 
 use super::adapter::{Adapter, Buffer, argument};
 use super::budget::{MAX_MULTIPLY_ADDS, MAX_PASSES, cut};
-use super::field::{Field, FieldShape};
+use super::field::{DeviceField, FieldShape};
 
 /// A unit sums for one feature and at most this many entries of the rate, in registers.
 const BLOCK: usize = 10;
@@ -16,7 +16,7 @@ const FEATURES: usize = 64;
 const MAX_PARTS: usize = 32;
 const BUSY_UNITS: usize = 1 << 15;
 
-pub(super) struct Product {
+pub(super) struct GradientProduct {
     pub parts: usize,
     blocks: usize,
     stages: usize,
@@ -24,7 +24,7 @@ pub(super) struct Product {
     sums: Buffer,
 }
 
-impl Product {
+impl GradientProduct {
     pub fn new(adapter: &Adapter, shape: FieldShape, stages: usize) -> crate::Result<Self> {
         let blocks = shape.extended.rank.div_ceil(BLOCK);
         let parts = (BUSY_UNITS / (shape.features * blocks)).clamp(1, MAX_PARTS);
@@ -32,7 +32,7 @@ impl Product {
     }
 
     /// The parts of the gradient, which have yet to be added up.
-    pub fn run(&self, field: &Field, stages: &Buffer, by_rates: &Buffer) -> &Buffer {
+    pub fn run(&self, field: &DeviceField, stages: &Buffer, by_rates: &Buffer) -> &Buffer {
         let (adapter, shape) = (Adapter::of(stages), field.shape);
         let units = shape.features.min(FEATURES);
         for range in cut(self.stages, (MAX_MULTIPLY_ADDS / shape.multiply_adds()).min(MAX_PASSES * self.parts)) {

@@ -12,55 +12,52 @@ mod field;
 mod gather;
 mod gradient;
 mod sweep;
-mod terms;
 mod weights;
 
 use burn_tensor::Tensor;
 
 use self::adapter::{Adapter, buffer_of, tensor_of};
-use self::features::{Extended, Factor, Features};
-use self::field::Field;
-use self::gradient::Product;
+use self::features::{Extended, FeatureTable};
+use self::field::DeviceField;
+use self::gradient::GradientProduct;
 use self::sweep::Sweeps;
-use self::weights::Packing;
-use super::{Adjoint, Rollout, Schedule, Sensitivity, no_forward_sweep};
+use self::weights::DevicePacking;
+use super::{Adjoint, Rollout, Sensitivity, StepSchedule, no_forward_sweep};
 use crate::error::Result;
-use crate::model::Operators;
+use crate::model::{Operators, Terms};
 
 /// What stays on the device from one rollout to the next, while the model keeps its terms.
 struct Resident {
-    terms: Vec<Vec<Factor>>,
-    packing: Packing,
-    rates: Field,
-    pull_back: Field,
+    terms: Terms,
+    packing: DevicePacking,
+    rates: DeviceField,
+    pull_back: DeviceField,
     sweeps: Sweeps,
-    product: Product,
+    product: GradientProduct,
 }
 
 pub(super) struct GpuRollout {
-    schedule: Schedule,
+    schedule: StepSchedule,
     extended: Extended,
     adjoint: Adjoint,
     resident: Option<Resident>,
-    /// The operators of the last rollout, whose gradient has the same terms.
-    operators: Option<Operators>,
 }
 
 impl GpuRollout {
-    pub fn new(schedule: Schedule, rank: usize, adjoint: Adjoint) -> Self {
+    pub fn new(schedule: StepSchedule, rank: usize, adjoint: Adjoint) -> Self {
         let extended = Extended { rank, inputs: schedule.inputs };
-        Self { schedule, extended, adjoint, resident: None, operators: None }
+        Self { schedule, extended, adjoint, resident: None }
     }
 
-    fn upload(&self, adapter: &Adapter, terms: Vec<Vec<Factor>>) -> Result<Resident> {
-        let features = Features::new(self.extended, &terms);
+    fn upload(&self, adapter: &Adapter, terms: Terms) -> Result<Resident> {
+        let features = FeatureTable::new(self.extended, terms);
         let derivatives = features.derivatives();
         let sweeps = Sweeps::new(adapter, &self.schedule, self.extended, self.adjoint)?;
-        let rates = Field::new(adapter, self.extended, &features.monomials)?;
-        let product = Product::new(adapter, rates.shape, sweeps.stage_count())?;
+        let rates = DeviceField::new(adapter, self.extended, &features.monomials)?;
+        let product = GradientProduct::new(adapter, rates.shape, sweeps.stage_count())?;
         Ok(Resident {
-            pull_back: Field::new(adapter, self.extended, &derivatives.monomials)?,
-            packing: Packing::new(adapter, &features, &derivatives, product.parts)?,
+            pull_back: DeviceField::new(adapter, self.extended, &derivatives.monomials)?,
+            packing: DevicePacking::new(adapter, &features, &derivatives, product.parts)?,
             terms,
             rates,
             sweeps,
@@ -72,28 +69,24 @@ impl GpuRollout {
 impl Rollout for GpuRollout {
     fn forward(&mut self, operators: Operators, initial: Tensor<2>) -> Result<Tensor<2>> {
         let initial = buffer_of(initial)?;
-        let (mut factors, mut matrices) = (Vec::new(), Vec::new());
-        for term in terms::split(operators.clone()) {
-            factors.push(term.factors);
-            matrices.push(buffer_of(term.matrix)?);
-        }
+        let terms = operators.terms();
+        let matrices = operators.into_terms().map(|(_, matrix)| buffer_of(matrix)).collect::<Result<Vec<_>>>()?;
         let resident = match self.resident.take() {
-            Some(resident) if resident.terms == factors => resident,
-            _ => self.upload(&Adapter::of(&initial), factors)?,
+            Some(resident) if resident.terms == terms => resident,
+            _ => self.upload(&Adapter::of(&initial), terms)?,
         };
         let Resident { packing, rates, sweeps, .. } = self.resident.insert(resident);
         packing.pack(&matrices, &rates.weights);
-        self.operators = Some(operators);
         tensor_of(sweeps.forward(rates, initial)?)
     }
 
     fn backward(&mut self, cotangents: Tensor<2>) -> Result<Sensitivity> {
-        let (resident, operators) = self.resident.as_ref().zip(self.operators.take()).ok_or_else(no_forward_sweep)?;
-        let Resident { packing, rates, pull_back, sweeps, product, .. } = resident;
+        let Resident { terms, packing, rates, pull_back, sweeps, product } =
+            self.resident.as_ref().ok_or_else(no_forward_sweep)?;
         packing.differentiate(&rates.weights, &pull_back.weights);
         let swept = sweeps.backward(pull_back, &buffer_of(cotangents)?)?;
         let by_weights = product.run(rates, &sweeps.stages, &swept.by_rates);
-        let matrices = packing.unpack(by_weights)?.into_iter().map(tensor_of).collect::<Result<_>>()?;
-        Ok(Sensitivity { operators: terms::join(&operators, matrices)?, initial: tensor_of(swept.by_initial)? })
+        let matrices = packing.unpack(by_weights)?.into_iter().map(tensor_of).collect::<Result<Vec<_>>>()?;
+        Ok(Sensitivity { operators: terms.iter().zip(matrices).collect(), initial: tensor_of(swept.by_initial)? })
     }
 }

@@ -1,7 +1,7 @@
 //! From the terms' matrices to the weights of features, and from their gradient back.
 
 use super::adapter::{Adapter, Buffer};
-use super::features::{Derivatives, Features, TermFeatures};
+use super::features::{Derivatives, FeatureTable, TermFeatures};
 use super::gather::{Gather, View};
 use crate::error::Result;
 
@@ -13,15 +13,15 @@ struct TermPacking {
     to_columns: Gather,
 }
 
-pub(super) struct Packing {
+pub(super) struct DevicePacking {
     rank: usize,
     terms: Vec<TermPacking>,
     to_derivatives: Gather,
 }
 
-impl Packing {
+impl DevicePacking {
     /// A gradient will come as the sum of this many `parts`, one below the other.
-    pub fn new(adapter: &Adapter, features: &Features, derivatives: &Derivatives, parts: usize) -> Result<Self> {
+    pub fn new(adapter: &Adapter, features: &FeatureTable, derivatives: &Derivatives, parts: usize) -> Result<Self> {
         let term = |TermFeatures { first, columns }: &TermFeatures| {
             let mut rows = vec![Vec::new(); columns.iter().map(Vec::len).sum()];
             for (feature, sharers) in (*first..).zip(columns) {

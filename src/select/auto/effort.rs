@@ -19,7 +19,7 @@ pub(super) struct Effort {
     spent: f64,
     /// How many times longer the last training took than its size suggested, as it does with many steps.
     surprise: f64,
-    /// The shapes whose training is in the journal, with a linear decoder.
+    /// The shapes whose training is in the checkpoint, with a linear decoder.
     trained: Vec<Shape>,
 }
 

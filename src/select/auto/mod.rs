@@ -16,6 +16,7 @@ use super::{Fit, Shared, fit_one};
 use crate::data::Dataset;
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits::MAX_PARAMETERS;
+use crate::methods::ReductionMethod;
 use crate::options::{FitOptions, Rank};
 use crate::prepare::parameter_range;
 use crate::runtime::progress::StopReason;
@@ -31,7 +32,8 @@ struct Done {
     fit: Option<Fit>,
 }
 
-struct Search<'a> {
+struct AutoSearch<'a> {
+    method: &'a dyn ReductionMethod,
     data: &'a Dataset,
     given: &'a FitOptions,
     /// The inputs that are parameters, or could be.
@@ -42,20 +44,25 @@ struct Search<'a> {
     effort: Effort,
 }
 
-pub(super) fn fit(data: &Dataset, given: &FitOptions, shared: &mut Shared) -> Result<Fit> {
+pub(super) fn fit(
+    method: &dyn ReductionMethod,
+    data: &Dataset,
+    given: &FitOptions,
+    shared: &mut Shared,
+) -> Result<Fit> {
     let constants: Vec<usize> = match &given.parameters[..] {
         [] => (0..data.inputs()).filter(|&input| parameter_range(data, input).is_ok()).take(MAX_PARAMETERS).collect(),
         named => named.to_vec(),
     };
     let effort = Effort::new(data, constants.len());
-    let mut search = Search { data, given, constants, done: Vec::new(), visited: Vec::new(), effort };
+    let mut search = AutoSearch { method, data, given, constants, done: Vec::new(), visited: Vec::new(), effort };
     let (started, mut cut_short, mut gradients) = (Instant::now(), None, 0);
     while let Some(shape) = search.next().filter(|_| cut_short.is_none()) {
         let mut options = shape.options(given, &search.constants);
         let left = given.execution.time_budget.map(|budget| budget.saturating_sub(started.elapsed()));
         options.execution.time_budget = left;
         search.visited.push(shape);
-        match options.check().and_then(|()| fit_one(data, &options, shared)) {
+        match options.check().and_then(|()| fit_one(shape.method(method), data, &options, shared)) {
             Ok(fit) => {
                 cut_short = Some(fit.report.stop)
                     .filter(|stop| matches!(stop, StopReason::Interrupted | StopReason::TimeBudget));
@@ -76,7 +83,7 @@ pub(super) fn fit(data: &Dataset, given: &FitOptions, shared: &mut Shared) -> Re
     Ok(fit)
 }
 
-impl Search<'_> {
+impl AutoSearch<'_> {
     fn attempts(&self) -> Vec<&Attempt> {
         self.done.iter().map(|done| &done.attempt).collect()
     }
@@ -99,15 +106,16 @@ impl Search<'_> {
         let lost = || Error::numerical("the best attempt was not kept", "Report this as a bug");
         let mut fit = self.done[kept].fit.take().ok_or_else(lost)?;
         let options = self.done[kept].shape.options(self.given, &self.constants);
-        fit.report.flags = Some(flags(&options, fit.model.rank(), self.data));
-        if fit.model.lyapunov.is_none() && self.given.method.is_stable() {
+        fit.report.flags =
+            Some(flags(self.done[kept].shape.method(self.method), &options, fit.model.rank(), self.data));
+        if fit.model.lyapunov.is_none() && self.method.is_stable() {
             let certified = self.done.iter().filter(|done| done.attempt.guarantee != Guarantee::None);
             let [error, best] =
                 [self.done[kept].attempt.error, certified.map(|done| done.attempt.error).fold(f64::INFINITY, f64::min)];
             fit.report.caveats.push(format!(
                 "this model has no certificate, and may blow up: its error is {error:.1e}, and that of the best certified \
                  one {best:.1e}; add --method {} to insist on a certificate",
-                self.given.method
+                self.method.name()
             ));
         }
         fit.report.attempts = self.done.into_iter().map(|done| done.attempt).collect();

@@ -1,7 +1,8 @@
 //! The choices that one attempt makes, as options and as the command's flags.
 
 use crate::data::{Dataset, array_of};
-use crate::integrate::controlled::Monomials;
+use crate::methods::ReductionMethod;
+use crate::model::{Monomials, Terms};
 use crate::options::{Decoder, FitOptions, Method, Rank};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -12,10 +13,15 @@ pub(super) struct Shape {
     pub history: usize,
     /// Whether the inputs that can be parameters are.
     pub has_parameters: bool,
-    pub method: Method,
+    /// Whether the method gives up its guarantee.
+    pub is_free: bool,
 }
 
 impl Shape {
+    pub fn method(self, given: &dyn ReductionMethod) -> &dyn ReductionMethod {
+        given.without_guarantee().filter(|_| self.is_free).unwrap_or(given)
+    }
+
     /// `constants` are the inputs that can be parameters.
     pub fn options(self, given: &FitOptions, constants: &[usize]) -> FitOptions {
         FitOptions {
@@ -24,7 +30,6 @@ impl Shape {
             decoder: Some(self.decoder),
             history: Some(self.history),
             parameters: if self.has_parameters { constants.to_vec() } else { Vec::new() },
-            method: self.method,
             ..given.clone()
         }
     }
@@ -33,7 +38,7 @@ impl Shape {
     pub fn weights(self, inputs: usize, parameters: usize) -> usize {
         let rank = if let Rank::Exactly(rank) = self.rank { rank } else { 0 };
         let members = if self.has_parameters { 2 * parameters } else { 1 };
-        members * rank * Monomials { rank, inputs, degree: self.degree }.nonlinear_range().end
+        members * rank * Monomials::new(rank, inputs, Terms::up_to(self.degree)).count()
     }
 }
 
@@ -44,7 +49,7 @@ fn quoted(word: &str) -> String {
 }
 
 /// The flags that give these options, in place of `--auto` and those that it takes.
-pub(super) fn flags(options: &FitOptions, rank: usize, data: &Dataset) -> String {
+pub(super) fn flags(method: &dyn ReductionMethod, options: &FitOptions, rank: usize, data: &Dataset) -> String {
     let mut flags = vec![format!("--rank {rank}"), format!("--degree {}", options.degree())];
     flags.extend(options.is_curved().then(|| "--decoder quadratic".to_owned()));
     flags.extend(options.hidden_history().map(|history| format!("--history {history}")));
@@ -52,6 +57,6 @@ pub(super) fn flags(options: &FitOptions, rank: usize, data: &Dataset) -> String
         options.parameters.iter().filter_map(|&input| Some(array_of(data.input_names().get(input)?))).collect();
     names.dedup();
     flags.extend((!names.is_empty()).then(|| quoted(&format!("--parameters={}", names.join(",")))));
-    flags.extend((options.method != Method::default()).then(|| format!("--method {}", options.method)));
+    flags.extend((method.name() != Method::default().name()).then(|| format!("--method {}", method.name())));
     flags.join(" ")
 }

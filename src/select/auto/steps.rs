@@ -4,18 +4,18 @@
 //! that would be kept, until none is left or worth its time.
 
 use super::attempt::{EQUAL, comparable_errors, kept};
-use super::{Attempt, Done, Guarantee, Search, Shape};
-use crate::options::{Decoder, Method, Rank};
+use super::{Attempt, AutoSearch, Done, Guarantee, Shape};
+use crate::options::{Decoder, Rank};
 use crate::select::verdict::{NEGLIGIBLE, POOR};
 
 /// A history is tried for up to this many sensors, if no model without one does this well.
 const FEW_SENSORS: usize = 8;
 const ACCURATE: f64 = 0.01;
 /// It then lasts about one period, within these counts of snapshots.
-const HISTORY_TURNOVERS: f64 = 6.0;
+const HISTORY_DURATION: f64 = 6.0;
 const HISTORY_SNAPSHOTS: [usize; 2] = [10, 50];
 
-impl Search<'_> {
+impl AutoSearch<'_> {
     /// The shape to try next, if any is worth it.
     pub fn next(&self) -> Option<Shape> {
         let given = self.given;
@@ -25,7 +25,7 @@ impl Search<'_> {
             decoder: given.decoder.unwrap_or_default(),
             history: given.history.unwrap_or(1),
             has_parameters: !given.parameters.is_empty(),
-            method: given.method,
+            is_free: false,
         };
         let (attempts, Some(kept)) = (self.attempts(), kept(&self.attempts())) else {
             // More latent states than sensors take a history.
@@ -64,10 +64,10 @@ impl Search<'_> {
     /// The shapes that could be kept over an exact model, for a stronger guarantee or a lower degree.
     fn equals(&self, done: &Done) -> Vec<Shape> {
         let (shape, lacks_certificate) =
-            (done.shape, done.attempt.guarantee == Guarantee::None && self.given.method.is_stable());
+            (done.shape, done.attempt.guarantee == Guarantee::None && self.method.is_stable());
         let degrees = (shape.degree - 1).max(1)..=if lacks_certificate { 3 } else { shape.degree };
         let is_allowed = |degree: &usize| self.given.degree.is_none_or(|given| given == *degree);
-        degrees.filter(is_allowed).map(|degree| Shape { degree, method: self.given.method, ..shape }).collect()
+        degrees.filter(is_allowed).map(|degree| Shape { degree, is_free: false, ..shape }).collect()
     }
 
     /// The history to try after all else, which is the given one or none unless sensors are few and the best model is poor.
@@ -78,7 +78,7 @@ impl Search<'_> {
         }
         let run = &self.data.trajectories()[0];
         let step = run.duration() / (run.len() - 1) as f64;
-        Some(self.affordable_history((HISTORY_TURNOVERS * kept.fit.as_ref()?.report.time_unit / step) as usize))
+        Some(self.affordable_history((HISTORY_DURATION * kept.fit.as_ref()?.report.time_unit / step) as usize))
     }
 
     /// A history of about this many snapshots, as far as the runs can spare them.
@@ -117,12 +117,12 @@ impl Search<'_> {
             !(given.must_certify || given.must_rest || given.trapping) && *error > EQUAL * floor.hypot(*noise);
         // A linear model that follows its data is stable anyway.
         let degree = given.degree.unwrap_or(shape.degree.max(if shape.has_parameters { 1 } else { 2 }));
-        near.extend(may_give_up.then_some(Shape { method: unconstrained(given.method), degree, ..shape }));
-        near.push(Shape { method: given.method, ..shape });
+        near.extend(may_give_up.then_some(Shape {
+            is_free: self.method.without_guarantee().is_some(),
+            degree,
+            ..shape
+        }));
+        near.push(Shape { is_free: false, ..shape });
         near
     }
-}
-
-fn unconstrained(method: Method) -> Method {
-    if method.trains() { Method::NiTrom } else { Method::OpInf }
 }

@@ -9,9 +9,9 @@ use self::fold::Fold;
 use crate::error::Result;
 use crate::model::{Block, Form, Parameters};
 use crate::objective::Objective;
-use crate::optimize::{self, Factor, Geometry, Manifold, Problem, Slope, Stiff, StoppingRule};
+use crate::optimize::{self, Factor, Geometry, Manifold, Minimization, Slope, Stiff, StoppingRule};
 use crate::options::{ADAMW_STEPS, BASIS_STEPS, Optimizer};
-use crate::runtime::monitor::{Allotment, Monitor};
+use crate::runtime::monitor::{Budget, Monitor};
 use crate::runtime::progress::StopReason;
 
 const ADAMW_RATE: f64 = 1e-4;
@@ -38,13 +38,13 @@ pub(crate) struct Descent<'a> {
     pub monitor: &'a Monitor,
     /// The blocks that it has no use for stay as they are.
     pub form: Form,
-    pub allotment: Allotment,
+    pub budget: Budget,
 }
 
 impl Descent<'_> {
     pub fn run(mut self, parameters: &mut Parameters, optimizer: Optimizer) -> Result<StopReason> {
         let (started, on_data) = (Instant::now(), self.objective.time_on_data());
-        let each = self.allotment.work / optimizer.iterations().max(1) as f64;
+        let each = self.budget.work / optimizer.iterations().max(1) as f64;
         let (all, bases) = (0..parameters.values.len(), 0..parameters.range(Block::TestBasis).end);
         let reason = match optimizer {
             Optimizer::Lbfgs { iterations } | Optimizer::LevenbergMarquardt { iterations } => {
@@ -61,7 +61,7 @@ impl Descent<'_> {
             }
         };
         // Work that an early stop saved counts as done.
-        self.monitor.advance(self.allotment.work.max(0.0), None);
+        self.monitor.advance(self.budget.work.max(0.0), None);
         self.monitor.tally().add(started.elapsed(), self.objective.time_on_data() - on_data);
         Ok(reason)
     }
@@ -121,11 +121,11 @@ impl Descent<'_> {
             Ok(Slope { cost: result.cost, gradient: fold.gather(&result.blocks.values) })
         };
         let mut watch = |cost: f64| {
-            self.allotment.work -= each;
+            self.budget.work -= each;
             self.monitor.advance(each, Some(cost));
-            self.monitor.reason_to_stop(self.allotment.deadline)
+            self.monitor.reason_to_stop(self.budget.deadline)
         };
-        let mut problem = Problem { manifold: &manifold, slope: &mut slope };
+        let mut problem = Minimization { manifold: &manifold, slope: &mut slope };
         let limit = |iterations: usize, watch| StoppingRule { iterations, watch };
         let outcome = match rule {
             Rule::Lbfgs(iterations) => optimize::lbfgs(&mut problem, start, limit(iterations, &mut watch)),

@@ -1,10 +1,10 @@
 //! The right-hand side and its derivatives in the row layout.
 
+use super::products::{self, Inputs, write_others, write_triangle};
 use super::samples::Stages;
-use super::terms::{self, Inputs, write_others, write_products};
-use super::{Rates, RowPacking};
+use super::{RateSplit, RowPacking};
 use crate::rollout::fused::product::Product;
-use crate::rollout::fused::sweep::Field;
+use crate::rollout::fused::sweep::BlockField;
 use crate::runtime::simd::{Arithmetic, inner_products_with, scalars, scalars_mut, vectors, vectors_mut};
 
 pub(super) struct RowField<'a, S: Arithmetic> {
@@ -12,7 +12,7 @@ pub(super) struct RowField<'a, S: Arithmetic> {
     pub members: usize,
 }
 
-impl<S: Arithmetic> Field<S> for RowField<'_, S> {
+impl<S: Arithmetic> BlockField<S> for RowField<'_, S> {
     #[inline(always)]
     fn block_vectors(&self) -> usize {
         self.members * self.packing.width
@@ -26,22 +26,24 @@ impl<S: Arithmetic> Field<S> for RowField<'_, S> {
 
     #[inline(always)]
     fn rates(&mut self, simd: S, state: &[S::Vector], inputs: &[S::Number], rates: &mut [S::Vector]) {
-        let RowPacking { terms, width, term_stride, rates: Rates { vectors: rate_vectors, spare }, .. } = *self.packing;
+        let RowPacking { monomials, width, stride, rates: RateSplit { vectors: rate_vectors, spare }, .. } =
+            *self.packing;
+        let inputs = Inputs { values: inputs, members: self.members };
         for (slot, (state, rates)) in state.chunks_exact(width).zip(rates.chunks_exact_mut(width)).enumerate() {
-            let values = &mut self.packing.term_values[slot * term_stride..][..term_stride];
-            write_products(simd, terms.rank, state, values);
-            write_others(terms, scalars::<S>(state), Inputs { values: inputs, members: self.members }, slot, values);
-            let rows = self.packing.packed[rate_vectors * S::LANES * terms.count()..].chunks_exact(term_stride);
+            let values = &mut self.packing.values[slot * stride..][..stride];
+            write_triangle(simd, monomials.rank, state, values);
+            write_others(&monomials, &self.packing.runs, scalars::<S>(state), inputs.of(monomials, slot), values);
+            let rows = self.packing.packed[rate_vectors * S::LANES * monomials.count()..].chunks_exact(stride);
             for (rate, row) in scalars_mut::<S>(&mut rates[rate_vectors..])[..spare].iter_mut().zip(rows) {
                 *rate = inner_products_with(simd, [row], [values])[0][0];
             }
         }
         let product = Product {
             rows: self.members,
-            depth: terms.count(),
+            depth: monomials.count(),
             width: rate_vectors,
-            scalars: &self.packing.term_values,
-            row_stride: term_stride,
+            scalars: &self.packing.values,
+            row_stride: stride,
             matrix: vectors::<S>(&self.packing.packed),
             out_stride: width,
             accumulates: false,
@@ -50,27 +52,36 @@ impl<S: Arithmetic> Field<S> for RowField<'_, S> {
     }
 
     #[inline(always)]
-    fn pull_back(&mut self, simd: S, state: &[S::Vector], cotangent: &[S::Vector], out: &mut [S::Vector]) {
-        let RowPacking { terms, width, term_stride, .. } = *self.packing;
+    fn pull_back(
+        &mut self,
+        simd: S,
+        state: &[S::Vector],
+        inputs: &[S::Number],
+        cotangent: &[S::Vector],
+        out: &mut [S::Vector],
+    ) {
+        let RowPacking { monomials, width, stride, .. } = *self.packing;
         let product = Product {
             rows: self.members,
-            depth: terms.rank,
-            width: self.packing.state_term_vectors(),
+            depth: monomials.rank,
+            width: self.packing.differentiated_vectors(),
             scalars: scalars::<S>(cotangent),
             row_stride: width * S::LANES,
             matrix: vectors::<S>(&self.packing.packed),
-            out_stride: term_stride / S::LANES,
+            out_stride: stride / S::LANES,
             accumulates: false,
         };
-        product.run(simd, vectors_mut::<S>(&mut self.packing.by_terms));
-        let rows = state.chunks_exact(width).zip(out.chunks_exact_mut(width));
-        for ((state, out), by_terms) in rows.zip(self.packing.by_terms.chunks_exact_mut(term_stride)) {
-            if terms.cubic {
-                let products = &mut self.packing.term_values[..term_stride];
-                write_products(simd, terms.rank, state, products);
-                terms::pull_back_triples(simd, terms, scalars::<S>(state), products, by_terms);
+        product.run(simd, vectors_mut::<S>(&mut self.packing.by_monomials));
+        let (runs, inputs) = (&self.packing.runs, Inputs { values: inputs, members: self.members });
+        for (slot, (state, out)) in state.chunks_exact(width).zip(out.chunks_exact_mut(width)).enumerate() {
+            let by_monomials = &mut self.packing.by_monomials[slot * stride..][..stride];
+            if !runs.is_empty() {
+                let values = &mut self.packing.values[..stride];
+                write_triangle(simd, monomials.rank, state, values);
+                write_others(&monomials, runs, scalars::<S>(state), inputs.of(monomials, slot), values);
+                products::pull_back_runs(simd, runs, values, by_monomials);
             }
-            terms::pull_back(simd, terms.rank, state, by_terms, out);
+            products::pull_back(simd, &monomials, state, by_monomials, out);
         }
     }
 

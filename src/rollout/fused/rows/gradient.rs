@@ -1,44 +1,48 @@
-//! The gradient with respect to the weights: terms times cotangents, summed over stages.
+//! The gradient with respect to the weights: monomials times cotangents, summed over stages.
 //!
-//! It is kept in slices of terms, which any idle thread can take. That evens out groups of unequal
-//! size, and no sum changes its order. Terms are formed with the samples along the lanes, so that
+//! It is kept in slices of monomials, which any idle thread can take. That evens out groups of unequal
+//! size, and no sum changes its order. Monomials are formed with the samples along the lanes, so that
 //! each is a product of whole vectors.
 
 use rayon::prelude::*;
 
-use super::Rates;
-use super::samples::{SAMPLES, Samples, Stages};
+use super::RateSplit;
+use super::samples::{SAMPLES, SampleRows, Stages};
+use crate::model::Monomials;
 use crate::rollout::fused::aligned::Aligned;
 use crate::rollout::fused::product::{Product, TILE_ROWS};
-use crate::rollout::fused::weights::{Terms, Weights};
+use crate::rollout::fused::weights::Weights;
 use crate::runtime::simd::{Arithmetic, Real, vectors, vectors_mut};
 
-/// The terms that are multiplied into the gradient at once.
-const TERMS: usize = 4 * TILE_ROWS;
+/// The monomials that are multiplied into the gradient at once.
+const MONOMIALS: usize = 4 * TILE_ROWS;
 /// The slices, where the gradient is worth sharing between threads.
 const SLICES: usize = 4;
 /// The sets of samples that are then laid out together: few enough to stay in the level-2 cache for all slices.
 const SETS: usize = 8;
 
-pub(super) struct Gradient<S: Arithmetic> {
-    terms: Terms,
-    sets: Vec<Samples<S>>,
+pub(super) struct WeightGradient<S: Arithmetic> {
+    monomials: Monomials,
+    sets: Vec<SampleRows<S>>,
     slices: Vec<Slice<S>>,
 }
 
-impl<S: Arithmetic> Gradient<S> {
-    pub fn new(terms: Terms, rates: Rates, parallel: bool) -> Self {
+impl<S: Arithmetic> WeightGradient<S> {
+    pub fn new(monomials: Monomials, rates: RateSplit, parallel: bool) -> Self {
         let (slices, sets) = if parallel { (SLICES, SETS) } else { (1, 1) };
-        let size = terms.count().div_ceil(slices).next_multiple_of(TILE_ROWS);
+        let size = monomials.count().div_ceil(slices).next_multiple_of(TILE_ROWS);
         let slice = |(index, factors): (usize, &[Vec<usize>])| Slice {
             rates,
-            first_term: index * size,
+            first_monomial: index * size,
             factors: factors.to_vec(),
-            term_values: Aligned::zeros(TERMS * SAMPLES),
+            values: Aligned::zeros(MONOMIALS * SAMPLES),
             sums: Aligned::zeros(factors.len() * (rates.vectors + rates.spare) * S::LANES),
         };
-        let slices = terms.factors().chunks(size).enumerate().map(slice).collect();
-        Self { terms, sets: (0..sets).map(|_| Samples::new(terms, rates)).collect(), slices }
+        let mut factors = monomials.factors();
+        let one = monomials.rank + monomials.inputs;
+        factors.iter_mut().for_each(|factors| factors.resize(factors.len().max(2), one));
+        let slices = factors.chunks(size).enumerate().map(slice).collect();
+        Self { monomials, sets: (0..sets).map(|_| SampleRows::new(monomials, rates)).collect(), slices }
     }
 
     pub fn clear(&mut self) {
@@ -46,7 +50,7 @@ impl<S: Arithmetic> Gradient<S> {
     }
 
     pub fn add(&mut self, simd: S, stages: &Stages<'_, S>) {
-        let count = stages.states.len() / self.terms.rank.div_ceil(S::LANES);
+        let count = stages.states.len() / self.monomials.rank.div_ceil(S::LANES);
         let mut firsts = (0..count).step_by(SAMPLES);
         while firsts.len() > 0 {
             let used = firsts.len().min(self.sets.len());
@@ -68,44 +72,44 @@ impl<S: Arithmetic> Gradient<S> {
     }
 
     pub fn sum(&self) -> Weights {
-        let mut gradient = Weights::zeros(self.terms);
+        let mut gradient = Weights::zeros(self.monomials);
         self.slices.iter().for_each(|slice| slice.write_to(&mut gradient));
         gradient
     }
 }
 
 struct Slice<S: Arithmetic> {
-    rates: Rates,
-    first_term: usize,
-    /// The [`Terms::factors`] of its own terms.
+    rates: RateSplit,
+    first_monomial: usize,
+    /// The factors of its own monomials, made up to two with ones.
     factors: Vec<Vec<usize>>,
-    /// A row of samples for each of a few terms.
-    term_values: Aligned<S::Number>,
-    /// For each term the whole vectors of rates, then for each spare rate a vector that is yet to be summed.
+    /// A row of samples for each of a few monomials.
+    values: Aligned<S::Number>,
+    /// For each monomial the whole vectors of rates, then for each spare rate a vector that is yet to be summed.
     sums: Aligned<S::Number>,
 }
 
 impl<S: Arithmetic> Slice<S> {
     #[inline(always)]
-    fn add(&mut self, simd: S, samples: &Samples<S>) {
+    fn add(&mut self, simd: S, samples: &SampleRows<S>) {
         let (stride, spare_rows) = (self.rates.vectors + self.rates.spare, samples.spare_cotangents());
         for (factors, sums) in
-            self.factors.chunks(TERMS).zip(vectors_mut::<S>(&mut self.sums).chunks_mut(TERMS * stride))
+            self.factors.chunks(MONOMIALS).zip(vectors_mut::<S>(&mut self.sums).chunks_mut(MONOMIALS * stride))
         {
-            for (term, (factors, values)) in
-                factors.iter().zip(self.term_values.as_chunks_mut::<SAMPLES>().0).enumerate()
+            for (monomial, (factors, values)) in
+                factors.iter().zip(self.values.as_chunks_mut::<SAMPLES>().0).enumerate()
             {
                 let values = vectors_mut::<S>(values);
                 let pairs = samples.factor(factors[0]).iter().zip(samples.factor(factors[1]));
                 for (value, (&first, &second)) in values.iter_mut().zip(pairs) {
                     *value = simd.mul(first, second);
                 }
-                if let Some(&third) = factors.get(2) {
-                    for (value, &third) in values.iter_mut().zip(samples.factor(third)) {
-                        *value = simd.mul(*value, third);
+                for &further in &factors[2..] {
+                    for (value, &further) in values.iter_mut().zip(samples.factor(further)) {
+                        *value = simd.mul(*value, further);
                     }
                 }
-                for (total, cotangents) in sums[term * stride + self.rates.vectors..].iter_mut().zip(spare_rows) {
+                for (total, cotangents) in sums[monomial * stride + self.rates.vectors..].iter_mut().zip(spare_rows) {
                     let mut sum = *total;
                     for (&value, &cotangent) in values.iter().zip(vectors::<S>(cotangents)) {
                         sum = simd.mul_add(value, cotangent, sum);
@@ -117,7 +121,7 @@ impl<S: Arithmetic> Slice<S> {
                 rows: factors.len(),
                 depth: samples.count,
                 width: self.rates.vectors,
-                scalars: &self.term_values,
+                scalars: &self.values,
                 row_stride: SAMPLES,
                 matrix: samples.cotangents(),
                 out_stride: stride,
@@ -135,7 +139,7 @@ impl<S: Arithmetic> Slice<S> {
                 None => rate..rate + 1,
                 Some(spare) => whole + spare * S::LANES..whole + (spare + 1) * S::LANES,
             };
-            for (weight, sums) in row[self.first_term..].iter_mut().zip(self.sums.chunks_exact(stride)) {
+            for (weight, sums) in row[self.first_monomial..].iter_mut().zip(self.sums.chunks_exact(stride)) {
                 *weight = sums[shares.clone()].iter().map(|&share| share.into()).sum();
             }
         }

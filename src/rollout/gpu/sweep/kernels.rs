@@ -31,7 +31,7 @@ pub(super) struct Leg {
 
 /// The trajectory of this workgroup.
 #[derive(CubeType)]
-struct Course {
+struct OwnCourse {
     member: usize,
     first_row: usize,
     steps: usize,
@@ -39,7 +39,7 @@ struct Course {
 
 #[cube]
 impl<F: Float> Courses<F> {
-    fn own_course(&self, leg: &Leg) -> Course {
+    fn own_course(&self, leg: &Leg) -> OwnCourse {
         let member = leg.first_member + CUBE_POS_X as usize;
         let first_row = self.first_rows[member];
         // The loop over steps has barriers, so the compiler must know that all units agree on its length.
@@ -48,15 +48,15 @@ impl<F: Float> Courses<F> {
             intervals[0] = self.first_rows[member + 1] - first_row - 1;
         }
         let steps = workgroup_uniform_load(&intervals[0]) as usize * self.substeps;
-        Course { member, first_row: first_row as usize, steps }
+        OwnCourse { member, first_row: first_row as usize, steps }
     }
 
-    fn step_size(&self, course: &Course, step: usize) -> F {
+    fn step_size(&self, course: &OwnCourse, step: usize) -> F {
         self.step_sizes[course.first_row - course.member + step / self.substeps]
     }
 
     /// The place of a step's first stage among those of the batch.
-    fn first_stage(&self, course: &Course, step: usize) -> usize {
+    fn first_stage(&self, course: &OwnCourse, step: usize) -> usize {
         ((course.first_row - course.member) * self.substeps + step) * STAGES
     }
 }

@@ -10,9 +10,9 @@ use self::kernels::{CoursesLaunch, LegLaunch};
 use super::adapter::{Adapter, Buffer, argument};
 use super::budget::{MAX_MULTIPLY_ADDS, MAX_PASSES, cut, passes};
 use super::features::Extended;
-use super::field::{Field, FieldShape};
+use super::field::{DeviceField, FieldShape};
 use crate::error::{Error, Result};
-use crate::rollout::{Adjoint, MIDPOINT_WEIGHTS, NODES, Schedule, WEIGHTS};
+use crate::rollout::{Adjoint, MIDPOINT_WEIGHTS, NODES, StepSchedule, WEIGHTS};
 
 const STAGES: usize = NODES.len();
 
@@ -53,8 +53,8 @@ pub(super) struct Sweeps {
 }
 
 impl Sweeps {
-    pub fn new(adapter: &Adapter, schedule: &Schedule, extended: Extended, adjoint: Adjoint) -> Result<Self> {
-        let &Schedule { ref courses, substeps, inputs, rows, .. } = schedule;
+    pub fn new(adapter: &Adapter, schedule: &StepSchedule, extended: Extended, adjoint: Adjoint) -> Result<Self> {
+        let &StepSchedule { ref courses, substeps, inputs, rows, .. } = schedule;
         let mut stages = Vec::new();
         for course in courses {
             for stage in 0..course.step_sizes.len() * substeps * STAGES {
@@ -81,7 +81,7 @@ impl Sweeps {
     }
 
     /// The state at every snapshot.
-    pub fn forward(&self, rates: &Field, initial: Buffer) -> Result<Buffer> {
+    pub fn forward(&self, rates: &DeviceField, initial: Buffer) -> Result<Buffer> {
         let latent = self.adapter.unwritten(self.rows, rates.shape.extended.rank)?;
         let states = if initial.can_mut() { initial } else { initial.copy() };
         for dispatch in self.dispatches(rates.shape)? {
@@ -103,7 +103,7 @@ impl Sweeps {
         Ok(latent)
     }
 
-    pub fn backward(&self, pull_back: &Field, cotangents: &Buffer) -> Result<Swept> {
+    pub fn backward(&self, pull_back: &DeviceField, cotangents: &Buffer) -> Result<Swept> {
         let rank = pull_back.shape.extended.rank;
         let adjoints = self.adapter.unwritten(self.batch, rank)?;
         let by_rates = self.adapter.unwritten(self.stage_count(), rank)?;

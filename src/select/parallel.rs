@@ -9,94 +9,95 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use super::candidate::{Candidate, Contest, Source};
-use super::exam::Score;
+use super::candidate::{Candidate, Selection, Source};
+use super::validation::Score;
 use crate::error::{Error, Result};
-use crate::runtime::monitor::{Allotment, Deadline, Takings};
+use crate::runtime::monitor::{Budget, Deadline, GroupTally};
 use crate::runtime::team::Group;
-use crate::train::{Entries, PackedPosition, Restraint, Trainer};
+use crate::train::{Entries, PackedState, Regularisation, Trainer};
 
 /// Trains the start with this index, and gives the candidates that it has reached.
-pub(super) trait Task: Fn(Contest<'_>, usize, Allotment) -> Result<Vec<Candidate>> + Sync {}
+pub(super) trait Task: Fn(Selection<'_>, usize, Budget) -> Result<Vec<Candidate>> + Sync {}
 
-impl<T: Fn(Contest<'_>, usize, Allotment) -> Result<Vec<Candidate>> + Sync> Task for T {}
+impl<T: Fn(Selection<'_>, usize, Budget) -> Result<Vec<Candidate>> + Sync> Task for T {}
 
 /// What a trained candidate has that its start has not.
 #[derive(Serialize, Deserialize)]
 struct Reached {
-    restraint: Option<Restraint>,
-    position: PackedPosition,
+    regularisation: Option<Regularisation>,
+    state: PackedState,
     score: Score,
 }
 
 impl Reached {
     fn of(candidate: Candidate) -> Self {
-        let restraint = if let Source::Trajectories(restraint) = candidate.source { Some(restraint) } else { None };
-        Self { restraint, position: PackedPosition::of(&candidate.position), score: candidate.score }
+        let regularisation =
+            if let Source::Trajectories(regularisation) = candidate.source { Some(regularisation) } else { None };
+        Self { regularisation, state: PackedState::of(&candidate.state), score: candidate.score }
     }
 
-    fn candidate(self, contest: Contest<'_>, start: &Candidate) -> Result<Candidate> {
+    fn candidate(self, selection: Selection<'_>, start: &Candidate) -> Result<Candidate> {
         let lost = || Error::numerical("a model did not survive the way between ranks", "Report this as a bug");
-        let position = self.position.unpack(&start.position, contest.trainer.problem).ok_or_else(lost)?;
-        let source = self.restraint.map_or(start.source, Source::Trajectories);
-        Ok(Candidate { source, position, score: self.score, ..start.clone() })
+        let state = self.state.unpack(&start.state, selection.trainer.problem).ok_or_else(lost)?;
+        let source = self.regularisation.map_or(start.source, Source::Trajectories);
+        Ok(Candidate { source, state, score: self.score, ..start.clone() })
     }
 }
 
 /// What one group tells the others.
 #[derive(Serialize, Deserialize)]
-struct News {
+struct GroupResults {
     reached: Vec<Result<Vec<Reached>>>,
     entries: Entries,
-    takings: Takings,
+    group_tally: GroupTally,
 }
 
 /// One phase of work: a task for each start, within a share of the time that is left.
 pub(super) fn side_by_side(
-    contest: Contest<'_>,
+    selection: Selection<'_>,
     phase: &'static str,
     starts: &[Candidate],
     share: f64,
     task: impl Task,
 ) -> Result<Vec<Vec<Candidate>>> {
-    let Trainer { monitor, journal, .. } = contest.trainer;
+    let Trainer { monitor, checkpoint, .. } = selection.trainer;
     let (team, end) = (&monitor.team, monitor.deadline.share(share));
     if team.size() == 1 || starts.len() == 1 {
-        return in_one_team(contest, phase, 0..starts.len(), end, task).into_iter().collect();
+        return in_one_team(selection, phase, 0..starts.len(), end, task).into_iter().collect();
     }
     let Group { team: group, tasks } = team.divide(starts.len())?;
     // So far all ranks have made the same entries.
-    journal.take_news();
+    checkpoint.take_unshared();
     let own = monitor.for_group(&group);
-    let within = Contest { trainer: Trainer { monitor: &own, ..contest.trainer }, ..contest };
+    let within = Selection { trainer: Trainer { monitor: &own, ..selection.trainer }, ..selection };
     let reached = in_one_team(within, phase, tasks, end, task).into_iter();
     let reached = reached.map(|path| Ok(path?.into_iter().map(Reached::of).collect())).collect();
-    let news = News { reached, entries: journal.take_news(), takings: own.takings() };
+    let news = GroupResults { reached, entries: checkpoint.take_unshared(), group_tally: own.group_tally() };
 
     let mut paths = Vec::new();
-    let news: Vec<News> = group.leads().then_some(news).into_iter().collect();
-    for News { reached, entries, takings } in team.merge_while(news, &|| own.stand_by())? {
-        journal.take_in(entries)?;
-        monitor.take_in(takings);
+    let news: Vec<GroupResults> = group.leads().then_some(news).into_iter().collect();
+    for GroupResults { reached, entries, group_tally } in team.merge_while(news, &|| own.stand_by())? {
+        checkpoint.take_in(entries)?;
+        monitor.take_in(group_tally);
         paths.extend(reached);
     }
     let unpack = |(path, start): (Result<Vec<Reached>>, &Candidate)| {
-        path?.into_iter().map(|reached| reached.candidate(contest, start)).collect()
+        path?.into_iter().map(|reached| reached.candidate(selection, start)).collect()
     };
     paths.into_iter().zip(starts).map(unpack).collect()
 }
 
 fn in_one_team(
-    contest: Contest<'_>,
+    selection: Selection<'_>,
     phase: &'static str,
     tasks: Range<usize>,
     end: Deadline,
     task: impl Task,
 ) -> Vec<Result<Vec<Candidate>>> {
-    let (monitor, waiting) = (contest.trainer.monitor, AtomicUsize::new(tasks.len()));
+    let (monitor, waiting) = (selection.trainer.monitor, AtomicUsize::new(tasks.len()));
     monitor.begin(phase, tasks.len() as f64);
     monitor.team.map(tasks.collect(), |index| {
         let rounds = waiting.fetch_sub(1, Ordering::Relaxed).div_ceil(monitor.team.tasks_at_once());
-        task(contest, index, Allotment { deadline: end.share(1.0 / rounds as f64), work: 1.0 })
+        task(selection, index, Budget { deadline: end.share(1.0 / rounds as f64), work: 1.0 })
     })
 }

@@ -3,12 +3,11 @@
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
-use super::Position;
 use super::entry::parameters_holding;
-use crate::methods::Basis;
 use crate::model::{Block, Form};
 use crate::options::{FitOptions, Rank};
-use crate::prepare::{AUTOMATIC_SHARE, Problem};
+use crate::prepare::{AUTOMATIC_SHARE, Problem, pod_bases};
+use crate::train::TrainingState;
 
 /// How far one optimisation had come.
 #[derive(Serialize, Deserialize)]
@@ -33,14 +32,14 @@ pub(crate) fn original_request(options: &FitOptions, states: usize) -> FitOption
     options
 }
 
-pub(super) fn decode(run: &Inherited, problem: &Problem, form: Form) -> Option<Position> {
+pub(super) fn decode(run: &Inherited, problem: &Problem, form: Form) -> Option<TrainingState> {
     let with_bases = [&Block::BASES[..], &form.blocks()].concat();
     let parameters = parameters_holding(&with_bases, run.values.clone(), problem).or_else(|| {
         // A fit of derivatives does not record its bases. If they were not these, its score will show it.
-        let pod = Basis::Pod.of(problem, &problem.trajectories).ok()?.decoder;
+        let pod = pod_bases(problem).decoder;
         let dynamics = parameters_holding(&form.blocks(), run.values.clone(), problem)?;
         Some(dynamics.with(Block::TrialBasis, &pod).with(Block::TestBasis, &pod))
     })?;
-    let untrained = Position::untrained(problem.model(&parameters).ok()?, 0.0, run.substeps.max(1));
-    Some(Position { parameters: Some(parameters), horizons: run.horizons.clone(), ..untrained })
+    let untrained = TrainingState::untrained(problem.model(&parameters).ok()?, 0.0, run.substeps.max(1));
+    Some(TrainingState { parameters: Some(parameters), horizons: run.horizons.clone(), ..untrained })
 }

@@ -7,8 +7,12 @@
 //! exact numbers that its work began with, so where another machine or release rounds differently,
 //! the work is repeated rather than continued in the wrong coordinates.
 
+mod entry;
+mod fingerprint;
+mod migration;
+mod spelling;
+
 use std::collections::BTreeMap;
-use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -16,10 +20,13 @@ use std::time::{Duration, Instant};
 use ndarray::{Array1, arr0, aview1};
 use serde::{Deserialize, Serialize};
 
-use super::Position;
-use super::entry::Entry;
-use super::fingerprint::{Fingerprint, problem_fingerprint, request_fingerprint};
-use super::migration::{Inherited, decode};
+use self::entry::Entry;
+pub(crate) use self::entry::PackedState;
+use self::fingerprint::{Fingerprint, problem_fingerprint, request_fingerprint};
+pub(crate) use self::migration::original_request;
+use self::migration::{Inherited, decode};
+pub(crate) use self::spelling::{Spelled, together};
+use super::TrainingState;
 use crate::data::format::npz::{Archive, ArchiveWriter};
 use crate::data::{Dataset, Survey, Sweep};
 use crate::error::{Error, Result};
@@ -89,7 +96,7 @@ impl Index {
     }
 }
 
-pub(crate) struct Journal {
+pub(crate) struct Checkpoint {
     path: Option<PathBuf>,
     /// Whether entries are worth keeping: for the file, or for another fit that repeats some of the work.
     keeps: bool,
@@ -102,7 +109,7 @@ pub(crate) struct Journal {
     written: Mutex<Instant>,
 }
 
-impl Journal {
+impl Checkpoint {
     /// The checkpoint that a fit resumes from, or else an empty one. Only the leader has the file.
     pub fn open(options: &FitOptions, sweep: &Sweep) -> Result<Self> {
         let execution = &options.execution;
@@ -129,9 +136,9 @@ impl Journal {
     }
 
     /// Ties the checkpoint to the user's data and settings, or refuses one that is tied to others.
-    pub fn tie_to(&self, data: &Dataset, options: &FitOptions, survey: Option<&Survey>) -> Result<()> {
+    pub fn tie_to(&self, method: &str, data: &Dataset, options: &FitOptions, survey: Option<&Survey>) -> Result<()> {
         let Some(path) = &self.path else { return Ok(()) };
-        let fingerprint = request_fingerprint(data, options, survey.filter(|_| self.is_dealt()))?;
+        let fingerprint = request_fingerprint(method, data, options, survey.filter(|_| self.is_dealt()))?;
         let stored = std::mem::replace(&mut lock(&self.index).fingerprint, fingerprint.clone());
         if options.execution.resume && stored != fingerprint {
             let cause = "this checkpoint is from other data or settings";
@@ -152,33 +159,34 @@ impl Journal {
         lock(&self.index).inherited
     }
 
-    /// Every position that version 1 had reached.
-    pub fn inherited(&self, problem: &Problem, form: Form) -> Vec<Position> {
+    /// Every training state that version 1 had reached.
+    pub fn inherited(&self, problem: &Problem, form: Form) -> Vec<TrainingState> {
         lock(&self.index).runs.values().filter_map(|run| decode(run, problem, form)).collect()
     }
 
-    /// The key of the work that begins at this position, with these settings.
-    pub(super) fn key(&self, from: &Position, settings: impl Debug) -> String {
-        Fingerprint::default().setting(&self.problem).numbers(&from.values()).setting((from.cost, settings)).finish()
+    /// The key of the work that begins at this training state, with these settings.
+    pub(super) fn key(&self, from: &TrainingState, settings: &dyn Spelled) -> String {
+        let start = Fingerprint::default().setting(&self.problem.as_str()).numbers(&from.values());
+        start.setting(&together(&[&from.cost, settings])).finish()
     }
 
-    pub(super) fn recall(&self, key: &str, from: &Position, problem: &Problem) -> Option<Position> {
+    pub(super) fn recall(&self, key: &str, from: &TrainingState, problem: &Problem) -> Option<TrainingState> {
         let entry = lock(&self.index).stages.get(key)?.clone();
-        entry.position(from, problem)
+        entry.state(from, problem)
     }
 
-    pub(super) fn record(&self, key: String, position: &Position) -> Result<()> {
+    pub(super) fn record(&self, key: String, state: &TrainingState) -> Result<()> {
         if !self.keeps {
             return Ok(());
         }
         lock(&self.news).push(key.clone());
-        lock(&self.index).stages.insert(key, Entry::of(position));
+        lock(&self.index).stages.insert(key, Entry::of(state));
         // A launcher may soon follow its signal with one that kills.
-        if position.stop == StopReason::Interrupted { self.write() } else { self.write_now_and_then() }
+        if state.stop == StopReason::Interrupted { self.write() } else { self.write_now_and_then() }
     }
 
     /// The entries that this rank has made since the last call.
-    pub fn take_news(&self) -> Entries {
+    pub fn take_unshared(&self) -> Entries {
         let (index, news) = (lock(&self.index), std::mem::take(&mut *lock(&self.news)));
         let stages = news.into_iter().filter_map(|key| index.stages.get(&key).cloned().map(|entry| (key, entry)));
         Entries::of(Index { stages: stages.collect(), ..Index::default() })

@@ -1,7 +1,8 @@
-//! From a state to its terms, and from their gradient back.
+//! From a state to its monomials, and from their gradient back.
 
 use crate::limits::MAX_RANK;
-use crate::rollout::fused::weights::{Terms, pyramid, triangle};
+use crate::model::{Monomials, ProductRun, Term};
+use crate::rollout::fused::weights::triangle;
 use crate::runtime::simd::{Arithmetic, Real, inner_products_with, load, scalars, vectors, vectors_mut};
 
 /// The most lanes in a vector.
@@ -17,15 +18,16 @@ pub(super) struct Inputs<'a, T> {
 impl<T: Real> Inputs<'_, T> {
     /// The channels of one state. `sample` counts the states that come before it.
     #[inline(always)]
-    pub fn of(self, terms: Terms, sample: usize) -> impl Iterator<Item = T> {
+    pub fn of(self, monomials: Monomials, sample: usize) -> impl Iterator<Item = T> {
         let (stage, slot) = (sample / self.members, sample % self.members);
-        (0..terms.inputs).map(move |channel| self.values[(stage * terms.inputs + channel) * self.members + slot])
+        (0..monomials.inputs)
+            .map(move |channel| self.values[(stage * monomials.inputs + channel) * self.members + slot])
     }
 }
 
 /// Writes the triangle of a state's products, and some numbers after it.
 #[inline(always)]
-pub(super) fn write_products<S: Arithmetic>(simd: S, rank: usize, state: &[S::Vector], out: &mut [S::Number]) {
+pub(super) fn write_triangle<S: Arithmetic>(simd: S, rank: usize, state: &[S::Vector], out: &mut [S::Number]) {
     let lanes = S::LANES;
     // A row of the triangle runs over into the start of the next, so the starts are written last.
     for (column, &others) in state.iter().enumerate().rev() {
@@ -38,54 +40,56 @@ pub(super) fn write_products<S: Arithmetic>(simd: S, rank: usize, state: &[S::Ve
     }
 }
 
-/// Writes the terms after the products, all of which a cubic term needs.
+/// Writes the monomials after the triangle: the variables, and then the products that these runs form.
 #[inline(always)]
-pub(super) fn write_others<T: Real>(terms: Terms, state: &[T], inputs: Inputs<'_, T>, slot: usize, out: &mut [T]) {
-    out[terms.first_state()..terms.first_triple()].copy_from_slice(&state[..terms.rank]);
-    if terms.cubic {
-        let (products, triples) = out.split_at_mut(terms.first_triple());
-        for (row, &factor) in state[..terms.rank].iter().enumerate() {
-            let triples = &mut triples[pyramid(row)..pyramid(row + 1)];
-            triples.iter_mut().zip(&*products).for_each(|(triple, &product)| *triple = factor * product);
-        }
-    }
-    out[terms.first_input()..].iter_mut().zip(inputs.of(terms, slot)).for_each(|(term, input)| *term = input);
-    out[terms.constant()] = T::ONE;
-}
-
-/// Adds the gradient with respect to the products of three states to that with respect to their factors.
-#[inline(always)]
-pub(super) fn pull_back_triples<S: Arithmetic>(
-    simd: S,
-    terms: Terms,
-    state: &[S::Number],
-    products: &[S::Number],
-    by_terms: &mut [S::Number],
+pub(super) fn write_others<T: Real>(
+    monomials: &Monomials,
+    runs: &[ProductRun],
+    state: &[T],
+    inputs: impl Iterator<Item = T>,
+    out: &mut [T],
 ) {
-    let (by_lower, by_triples) = by_terms.split_at_mut(terms.first_triple());
-    for (row, &factor) in state[..terms.rank].iter().enumerate() {
-        let by_triples = &by_triples[pyramid(row)..pyramid(row + 1)];
-        by_lower.iter_mut().zip(by_triples).for_each(|(by_product, &by_triple)| *by_product += factor * by_triple);
-        by_lower[terms.first_state() + row] +=
-            inner_products_with(simd, [&products[..by_triples.len()]], [by_triples])[0][0];
+    out[monomials.range(Term::Linear)].copy_from_slice(&state[..monomials.rank]);
+    out[monomials.range(Term::Input)].iter_mut().zip(inputs).for_each(|(variable, input)| *variable = input);
+    out[monomials.range(Term::Constant)].fill(T::ONE);
+    for run in runs {
+        let factor = out[run.factor];
+        let [sources, targets] = run.split(out);
+        targets.iter_mut().zip(sources).for_each(|(product, source)| *product = factor * *source);
     }
 }
 
-/// The gradient with respect to a state, from that with respect to its products and itself.
+/// Adds the gradient with respect to the products of these runs to that with respect to their factors.
+#[inline(always)]
+pub(super) fn pull_back_runs<S: Arithmetic>(
+    simd: S,
+    runs: &[ProductRun],
+    values: &[S::Number],
+    by_monomials: &mut [S::Number],
+) {
+    for run in runs.iter().rev() {
+        let [by_sources, by_targets] = run.split(by_monomials);
+        by_sources.iter_mut().zip(&*by_targets).for_each(|(sum, &by_target)| *sum += values[run.factor] * by_target);
+        let [[by_factor]] = inner_products_with(simd, [&values[run.source..][..run.length]], [by_targets]);
+        by_monomials[run.factor] += by_factor;
+    }
+}
+
+/// The gradient with respect to a state, from that with respect to its triangle of products and itself.
 #[inline(always)]
 pub(super) fn pull_back<S: Arithmetic>(
     simd: S,
-    rank: usize,
+    monomials: &Monomials,
     state: &[S::Vector],
-    by_terms: &[S::Number],
+    by_monomials: &[S::Number],
     out: &mut [S::Vector],
 ) {
-    let lanes = S::LANES;
+    let (rank, lanes) = (monomials.rank, S::LANES);
     // Ones, then zeros: a window on it keeps the first few lanes of a vector.
     let masks = [[S::Number::ONE; MAX_LANES], [S::Number::ZERO; MAX_LANES]];
     let mut across = [S::Number::ZERO; MAX_RANK.next_multiple_of(MAX_LANES)];
     for (column, out) in out.iter_mut().enumerate() {
-        *out = load::<S>(&by_terms[triangle(rank) + column * lanes..]);
+        *out = load::<S>(&by_monomials[monomials.nonlinear().end + column * lanes..]);
     }
     // A product's second factor collects along the lanes, and its first across them.
     let bands = scalars::<S>(state)[..rank].chunks(lanes).zip(across.chunks_mut(lanes));
@@ -94,7 +98,7 @@ pub(super) fn pull_back<S: Arithmetic>(
         let (out_before, out_own) = out.split_at_mut(band);
         let (mut along, mut place) = (out_own[0], triangle(band * lanes));
         for (lane, (&value, across)) in values.iter().zip(across).enumerate() {
-            let (value, products) = (simd.splat(value), vectors::<S>(&by_terms[place..][..(band + 1) * lanes]));
+            let (value, products) = (simd.splat(value), vectors::<S>(&by_monomials[place..][..(band + 1) * lanes]));
             let diagonal = simd.mul(products[band], load::<S>(&masks.as_flattened()[MAX_LANES - 1 - lane..]));
             along = simd.mul_add(diagonal, value, along);
             let mut sum = simd.mul(diagonal, own);

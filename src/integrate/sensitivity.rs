@@ -10,19 +10,23 @@
 //! first and to that stage's rate. They are r × r, and come from a backward sweep. So only one
 //! product for each snapshot costs r² times the weights, however many steps lie between.
 
-use super::step::{STAGES, Step, resolvent};
-use super::{Field, Monomials, Path};
+use ndarray::{aview_mut1, aview1};
+
+use super::step::{TimeStep, resolvent};
+use super::tableau::MAX_STAGES;
+use super::{Path, RightHandSide};
 use crate::data::Input;
+use crate::model::{Monomials, Term};
 use crate::runtime::small_product::{multiply_add, padded};
 
 /// The columns of a sensitivity: the first state, padded, and then any weights, row after row.
 #[derive(Clone, Copy)]
-pub(crate) struct Columns {
+pub(crate) struct SensitivityColumns {
     pub first_state: usize,
     pub weights: usize,
 }
 
-impl Columns {
+impl SensitivityColumns {
     pub fn all(monomials: Monomials) -> Self {
         Self { first_state: padded(monomials.rank), weights: monomials.rank * monomials.width() }
     }
@@ -37,8 +41,8 @@ impl Columns {
 }
 
 /// The backward sweep over one interval.
-struct Sweep<'a> {
-    field: &'a Field,
+struct BackwardSweep<'a> {
+    rhs: &'a RightHandSide,
     input: &'a Input,
     /// Φ, from the stages swept so far.
     transition: Vec<f64>,
@@ -62,70 +66,77 @@ fn appended(values: &mut Vec<f64>, count: usize) -> &mut [f64] {
     &mut values[start..]
 }
 
-impl Sweep<'_> {
-    fn back(&mut self, step: Step, stages: &[f64]) {
-        let monomials = self.field.monomials;
-        let (width, square, weight) = (padded(monomials.rank), self.transition.len(), step.implicit_weight());
-        self.by_stages.fill(0.0);
-        // The last stage is the result.
-        self.by_stages[(STAGES - 1) * square..].copy_from_slice(&self.transition);
-        for stage in (0..if weight > 0.0 { STAGES } else { STAGES - 1 }).rev() {
-            let (state, by_rate) = (&stages[stage * width..][..width], appended(&mut self.by_rates, square));
-            let coupling = |_, later: usize| step.size * step.tableau.coupling[stage + later][stage];
-            multiply_add(by_rate, coupling, &self.by_stages[stage * square..], square);
-            self.field.jacobian(state, &mut self.jacobian);
-            if weight > 0.0 {
-                let direct = by_rate.to_vec();
-                by_rate.fill(0.0);
-                let resolvent = resolvent(&self.jacobian, monomials.rank, weight);
-                multiply_add(by_rate, |row, column| direct[row * width + column], &resolvent, width);
-            }
-            let by_stage = &mut self.by_stages[stage * square..][..square];
-            multiply_add(by_stage, |row, column| by_rate[row * width + column], &self.jacobian, width);
-
+impl BackwardSweep<'_> {
+    fn back(&mut self, step: TimeStep, stages: &[[f64; 1]]) {
+        let TimeStep { size, tableau, .. } = step;
+        let monomials = self.rhs.monomials;
+        let (width, square) = (padded(monomials.rank), self.transition.len());
+        let by_stages = &mut self.by_stages[..tableau.stages() * square];
+        by_stages.fill(0.0);
+        // The last stage is the result, and an explicit step does not use the rates there.
+        by_stages[(tableau.stages() - 1) * square..].copy_from_slice(&self.transition);
+        for stage in (0..tableau.stages() - usize::from(!tableau.is_implicit())).rev() {
             let values = appended(&mut self.monomials, monomials.width());
-            monomials.write(state, values);
-            step.write_inputs(stage, self.input, &mut values[monomials.input_range()]);
+            step.write_inputs(stage, self.input, &mut values[monomials.range(Term::Input)]);
+            self.rhs.write_monomials(&stages[stage * width..], values.as_chunks_mut().0);
+            self.rhs.write_jacobian(|place| values[place], &mut self.jacobian);
+
+            let by_rate = appended(&mut self.by_rates, square);
+            let coupling = |_, later: usize| size * tableau.weight(stage + later, stage);
+            multiply_add(by_rate, coupling, &by_stages[stage * square..], square);
+            if tableau.is_implicit() {
+                let resolvent = resolvent(&self.jacobian, monomials.rank, step.implicit_weight());
+                for row in by_rate.chunks_exact_mut(width).map(|row| &mut row[..monomials.rank]) {
+                    let through_own_stage = aview1(row).dot(&resolvent);
+                    aview_mut1(row).assign(&through_own_stage);
+                }
+            }
+            let by_stage = &mut by_stages[stage * square..][..square];
+            multiply_add(by_stage, |row, column| by_rate[row * width + column], &self.jacobian, width);
         }
         self.transition.fill(0.0);
-        multiply_add(&mut self.transition, |_, _| 1.0, &self.by_stages, square);
+        multiply_add(&mut self.transition, |_, _| 1.0, by_stages, square);
     }
 }
 
 impl Path {
     /// Shows `visit` each snapshot's index and sensitivity, which has a row for each latent state.
-    pub fn sensitivities(&self, field: &Field, input: &Input, columns: Columns, mut visit: impl FnMut(usize, &[f64])) {
-        let (rank, width, count) = (field.monomials.rank, columns.first_state, columns.count());
+    pub fn sensitivities(
+        &self,
+        rhs: &RightHandSide,
+        input: &Input,
+        columns: SensitivityColumns,
+        mut visit: impl FnMut(usize, &[f64]),
+    ) {
+        let (rank, width, count) = (rhs.monomials.rank, columns.first_state, columns.count());
         let square = || vec![0.0; rank * width];
-        let mut sweep = Sweep {
-            field,
+        let mut sweep = BackwardSweep {
+            rhs,
             input,
             transition: square(),
             by_rates: Vec::new(),
             monomials: Vec::new(),
-            by_stages: square().repeat(STAGES),
+            by_stages: square().repeat(MAX_STAGES),
             jacobian: square(),
         };
         let (mut current, mut next) = (vec![0.0; rank * count], vec![0.0; rank * count]);
         identity(rank, count, &mut current);
         visit(0, &current);
-        let mut first = 0;
-        for (interval, &end) in self.reached.iter().enumerate() {
+        for interval in self.steps.chunk_by(|step, next| step.snapshot == next.snapshot) {
             identity(rank, width, &mut sweep.transition);
             sweep.by_rates.clear();
             sweep.monomials.clear();
-            for index in (first..end).rev() {
-                sweep.back(self.steps[index], &self.stages[index * STAGES * width..][..STAGES * width]);
+            for taken in interval.iter().rev() {
+                sweep.back(taken.step, &self.stages[taken.first_value..]);
             }
             next.fill(0.0);
             multiply_add(&mut next, |row, column| sweep.transition[row * width + column], &current, count);
             for (state, row) in next.chunks_exact_mut(count).enumerate() {
                 let by_rate = |rate: usize, stage: usize| sweep.by_rates[(stage * rank + state) * width + rate];
-                multiply_add(&mut row[width..], by_rate, &sweep.monomials, field.monomials.width());
+                multiply_add(&mut row[width..], by_rate, &sweep.monomials, rhs.monomials.width());
             }
             std::mem::swap(&mut current, &mut next);
-            visit(interval + 1, &current);
-            first = end;
+            visit(interval[0].snapshot, &current);
         }
     }
 }

@@ -3,10 +3,11 @@
 use ndarray::{Array2, ArrayViewMutD};
 
 use crate::model::{Dynamics, Model, Parameters};
+use crate::options::Optimizer;
 use crate::runtime::progress::StopReason;
 
 #[derive(Clone)]
-pub(crate) struct Position {
+pub(crate) struct TrainingState {
     pub model: Model,
     /// What a gradient method left. The next one goes on from these, rather than factor the model again.
     pub parameters: Option<Parameters>,
@@ -18,22 +19,35 @@ pub(crate) struct Position {
     /// The weight of ‖H‖² in that stage, or in the direct fit.
     pub penalty: f64,
     pub stop: StopReason,
+    /// The optimisers that have trained it on trajectories, in the order of their first use.
+    pub optimizers: Vec<String>,
 }
 
 fn arrays(model: &mut Model) -> Vec<ArrayViewMutD<'_, f64>> {
     let Model { encoder, decoder, offset, dynamics, slopes, .. } = model;
     let mut arrays = vec![encoder.view_mut().into_dyn(), decoder.view_mut().into_dyn(), offset.view_mut().into_dyn()];
-    for Dynamics { constant, linear, quadratic, cubic, input } in std::iter::once(dynamics).chain(slopes) {
-        arrays.extend([constant.view_mut().into_dyn(), linear.view_mut().into_dyn(), quadratic.view_mut().into_dyn()]);
-        arrays.push(input.view_mut().into_dyn());
-        arrays.extend(cubic.iter_mut().map(|array| array.view_mut().into_dyn()));
-    }
+    arrays.extend(std::iter::once(dynamics).chain(slopes).flat_map(Dynamics::operators_mut));
     arrays
 }
 
-impl Position {
+impl TrainingState {
     pub fn untrained(model: Model, penalty: f64, substeps: usize) -> Self {
-        Self { model, parameters: None, horizons: Vec::new(), substeps, cost: None, penalty, stop: StopReason::Solved }
+        Self {
+            model,
+            parameters: None,
+            horizons: Vec::new(),
+            substeps,
+            cost: None,
+            penalty,
+            stop: StopReason::Solved,
+            optimizers: Vec::new(),
+        }
+    }
+
+    pub(super) fn note_optimizer(&mut self, optimizer: Optimizer) {
+        if !self.optimizers.iter().any(|name| name == optimizer.name()) {
+            self.optimizers.push(optimizer.name().to_owned());
+        }
     }
 
     /// Its parameters or, if it has none, the numbers of its model.

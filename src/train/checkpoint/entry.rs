@@ -1,13 +1,13 @@
-//! A position as plain numbers, for the checkpoint and for other ranks.
+//! A training state as plain numbers, for the checkpoint and for other ranks.
 
 use serde::{Deserialize, Serialize};
 
-use super::Position;
 use crate::model::{Block, Parameters, Sizes};
 use crate::prepare::Problem;
 use crate::runtime::progress::StopReason;
+use crate::train::TrainingState;
 
-/// A [`Position`] as it is stored.
+/// A [`TrainingState`] as it is stored.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Entry {
     #[serde(skip)]
@@ -21,25 +21,28 @@ pub(super) struct Entry {
     cost: Option<f64>,
     penalty: f64,
     stop: StopReason,
+    #[serde(default)]
+    optimizers: Vec<String>,
 }
 
 impl Entry {
-    pub fn of(position: &Position) -> Self {
+    pub fn of(state: &TrainingState) -> Self {
         Self {
-            values: position.values(),
-            blocks: position.parameters.iter().flat_map(Parameters::blocks).collect(),
-            stable: position.model.lyapunov.is_some(),
-            horizons: position.horizons.clone(),
-            substeps: position.substeps,
-            cost: position.cost.map(|cost| cost.min(f64::MAX)),
-            penalty: position.penalty,
-            stop: position.stop,
+            values: state.values(),
+            blocks: state.parameters.iter().flat_map(Parameters::blocks).collect(),
+            stable: state.model.lyapunov.is_some(),
+            horizons: state.horizons.clone(),
+            substeps: state.substeps,
+            cost: state.cost.map(|cost| cost.min(f64::MAX)),
+            penalty: state.penalty,
+            stop: state.stop,
+            optimizers: state.optimizers.clone(),
         }
     }
 
-    /// The position, if it has the sizes of the one that it was reached `from`.
-    pub fn position(self, from: &Position, problem: &Problem) -> Option<Position> {
-        let Self { values, blocks, stable, horizons, substeps, cost, penalty, stop } = self;
+    /// The training state, if it has the sizes of the one that it was reached `from`.
+    pub fn state(self, from: &TrainingState, problem: &Problem) -> Option<TrainingState> {
+        let Self { values, blocks, stable, horizons, substeps, cost, penalty, stop, optimizers } = self;
         let (model, parameters) = if blocks.is_empty() {
             (from.model_holding(&values, stable)?, None)
         } else {
@@ -47,25 +50,25 @@ impl Entry {
             (problem.model(&parameters).ok()?, Some(parameters))
         };
         let cost = cost.map(|cost| if cost < f64::MAX { cost } else { f64::INFINITY });
-        Some(Position { model, parameters, horizons, substeps, cost, penalty, stop })
+        Some(TrainingState { model, parameters, horizons, substeps, cost, penalty, stop, optimizers })
     }
 }
 
-/// A position on its way to another rank.
+/// A training state on its way to another rank.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct PackedPosition {
+pub(crate) struct PackedState {
     values: Vec<f64>,
     entry: Entry,
 }
 
-impl PackedPosition {
-    pub fn of(position: &Position) -> Self {
-        let mut entry = Entry::of(position);
+impl PackedState {
+    pub fn of(state: &TrainingState) -> Self {
+        let mut entry = Entry::of(state);
         Self { values: std::mem::take(&mut entry.values), entry }
     }
 
-    pub fn unpack(self, from: &Position, problem: &Problem) -> Option<Position> {
-        Entry { values: self.values, ..self.entry }.position(from, problem)
+    pub fn unpack(self, from: &TrainingState, problem: &Problem) -> Option<TrainingState> {
+        Entry { values: self.values, ..self.entry }.state(from, problem)
     }
 }
 

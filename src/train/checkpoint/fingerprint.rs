@@ -3,6 +3,7 @@
 use xxhash_rust::xxh3::Xxh3;
 
 use super::migration::original_rank;
+use super::spelling::{Spelled, together};
 use crate::data::{Dataset, Survey, Trajectory};
 use crate::error::Result;
 use crate::objective::InputMatrix;
@@ -21,8 +22,8 @@ impl Fingerprint {
         self
     }
 
-    pub fn setting(mut self, value: impl std::fmt::Debug) -> Self {
-        self.0.update(format!("{value:?};").as_bytes());
+    pub fn setting(mut self, value: &dyn Spelled) -> Self {
+        self.0.update(format!("{};", value.spelled()).as_bytes());
         self
     }
 
@@ -51,11 +52,16 @@ impl Fingerprint {
 
 /// The user's own numbers and main choices. Stored checkpoints hold this, so it must never change.
 /// A `survey` stands for the snapshots, which are otherwise read again.
-pub(super) fn request_fingerprint(data: &Dataset, options: &FitOptions, survey: Option<&Survey>) -> Result<String> {
-    let choices = (options.method.name(), original_rank(options.rank), options.trapping);
-    let (chosen, runs) = (Fingerprint::default().setting(choices), data.trajectories());
+pub(super) fn request_fingerprint(
+    method: &str,
+    data: &Dataset,
+    options: &FitOptions,
+    survey: Option<&Survey>,
+) -> Result<String> {
+    let choices = together(&[&method, &original_rank(options.rank), &options.trapping]);
+    let (chosen, runs) = (Fingerprint::default().setting(&choices), data.trajectories());
     Ok(match survey {
-        Some(survey) => runs.iter().fold(chosen, Fingerprint::circumstances).setting(survey.digest.0).finish(),
+        Some(survey) => runs.iter().fold(chosen, Fingerprint::circumstances).setting(&survey.digest.0).finish(),
         None => chosen.trajectories(runs)?.finish(),
     })
 }
@@ -63,16 +69,12 @@ pub(super) fn request_fingerprint(data: &Dataset, options: &FitOptions, survey: 
 /// Everything about the cost in training coordinates that can be hashed.
 pub(super) fn problem_fingerprint(problem: &Problem) -> Result<String> {
     let settings = &problem.settings;
+    let interpolation = problem.trajectories[0].input.interpolation();
     let mut fingerprint = Fingerprint::default()
-        .setting((
-            settings.margin,
-            settings.adjoint,
-            settings.penalties.len(),
-            problem.trajectories[0].input.interpolation(),
-        ))
+        .setting(&together(&[&settings.margin, &settings.adjoint, &settings.penalties.len(), &interpolation]))
         .numbers(settings.output.matrix(problem.trajectories[0].width())?.iter().flatten());
     if let Some(sensors) = &problem.sensors {
-        fingerprint = fingerprint.setting(sensors.history);
+        fingerprint = fingerprint.setting(&sensors.history);
     }
     if let InputMatrix::Tied(matrix) = &settings.input {
         fingerprint = fingerprint.numbers(matrix);

@@ -1,0 +1,55 @@
+//! A forecast of a model in training, with the steps that it took.
+
+use ndarray::{Array2, ArrayRef1};
+
+use super::control::Allowance;
+use super::solve::{Ending, InitialValueProblem, Solution, solve};
+use super::step::TimeStep;
+use super::{RightHandSide, Stepping};
+use crate::data::Trajectory;
+
+/// The steps for a fast transient at the start.
+const FIRST_STEPS: f64 = 500.0;
+
+pub(super) struct TakenStep {
+    pub step: TimeStep,
+    /// The snapshot that it leads towards.
+    pub snapshot: usize,
+    /// Where its stages begin among those of the path.
+    pub first_value: usize,
+}
+
+pub(crate) struct Path {
+    /// A row for each snapshot.
+    pub states: Array2<f64>,
+    pub(super) steps: Vec<TakenStep>,
+    /// The padded state at each stage of each step.
+    pub(super) stages: Vec<[f64; 1]>,
+}
+
+impl Path {
+    /// The latent states at the times of `run`, under its input. `None` if the model blows up, or
+    /// moves far faster than the snapshots could show.
+    pub fn new(rhs: &RightHandSide, run: &Trajectory, first: &ArrayRef1<f64>, stepping: Stepping) -> Option<Self> {
+        let problem = InitialValueProblem {
+            initial: first.to_owned(),
+            times: run.times(),
+            input: &run.input,
+            allowance: Allowance { at_start: FIRST_STEPS, per_stop: stepping.plenty(), per_unit_of_time: 0.0 },
+            escape_radius: f64::INFINITY,
+        };
+        let mut steps = Vec::new();
+        let mut stages = Vec::new();
+        let record = |step: TimeStep, snapshot: usize, own: &[[f64; 1]]| {
+            steps.push(TakenStep { step, snapshot, first_value: stages.len() });
+            stages.extend_from_slice(own);
+        };
+        let Solution { states, ending } = solve(rhs, &[problem], stepping, record).pop()?;
+        matches!(ending, Ending::Finished).then_some(Self { states, steps, stages })
+    }
+
+    /// The steps that it took.
+    pub fn steps(&self) -> usize {
+        self.steps.len()
+    }
+}
