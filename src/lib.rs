@@ -36,11 +36,11 @@
 //! | share a fit among MPI ranks | [`Team`], [`Dataset::read_together`], [`fit_together`], and the feature `mpi` |
 //! | choose a device | [`Backend`], and the features `ndarray`, `flex` and `wgpu` |
 
-mod atomic;
 mod basis;
 mod data;
 mod error;
 mod integrate;
+mod io;
 pub mod limits;
 mod methods;
 mod model;
@@ -60,10 +60,10 @@ pub use burn_tensor as burn;
 pub use ndarray;
 
 pub use crate::basis::Pod;
-pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, ReadOptions, Scaling, Trajectory};
-pub use crate::data::{HeldArray, HeldColumn, Origin};
+pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, Scaling, Trajectory};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::integrate::{Forecast, Integrator};
+pub use crate::io::{HeldArray, HeldColumn, Origin, ReadOptions};
 pub use crate::model::{
     Block, Bounds, Certificate, Drift, Dynamics, History, Metadata, Model, ParameterRange, Parameters, Rest, Sizes,
     Stabilization,

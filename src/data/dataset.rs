@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Presentation, Snapshots, Survey, Trajectory};
+use super::{Presentation, Snapshots, Survey, Sweep, Trajectory};
 use crate::error::{Error, Result, expect_shape};
 
 /// One or more trajectories with the same states and inputs.
@@ -11,7 +11,7 @@ pub struct Dataset {
     pub(crate) trajectories: Vec<Trajectory>,
     pub(crate) notices: Vec<String>,
     /// That of large data, if reading made one.
-    pub(super) survey: Option<Arc<Survey>>,
+    pub(crate) survey: Option<Arc<Survey>>,
 }
 
 pub(crate) fn snapshots_of(runs: &[Trajectory]) -> Vec<Snapshots> {
@@ -103,6 +103,12 @@ impl Dataset {
         let trajectories = self.trajectories.iter().map(|run| run.window(from, to)).collect::<Result<Vec<_>>>()?;
         let is_whole = trajectories.iter().zip(&self.trajectories).all(|(cut, whole)| cut.len() == whole.len());
         Ok(Self { trajectories, notices: self.notices.clone(), survey: self.survey.clone().filter(|_| is_whole) })
+    }
+
+    /// The survey that was made in reading, if it was made in this way, or else a new one.
+    pub(crate) fn survey(&self, sweep: &Sweep) -> Result<Option<Arc<Survey>>> {
+        let kept = self.survey.clone().filter(|_| sweep.is_dealt);
+        if sweep.team.broadcast(Some(kept.is_some()))? { Ok(kept) } else { Survey::of(&self.snapshots(), sweep) }
     }
 
     pub(crate) fn snapshots(&self) -> Vec<Snapshots> {

@@ -19,7 +19,7 @@ struct Fault {
 
 /// The snapshots that have such values, and the first of each kind.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Gaps {
+pub(crate) struct Gaps {
     times: BTreeSet<usize>,
     first: Option<Fault>,
     infinity: Option<Fault>,

@@ -1,12 +1,11 @@
-//! Trajectories, their files, scaling and derivative estimates.
+//! Trajectories in memory or streamed, their scaling and their derivatives. Nothing here knows a file format.
 
 mod dataset;
 mod derivative;
-pub(crate) mod format;
 mod gaps;
 mod input;
+pub(crate) mod numbers;
 mod presentation;
-mod read;
 mod scaling;
 mod snapshots;
 mod survey;
@@ -16,19 +15,18 @@ mod trajectory;
 
 pub use self::dataset::Dataset;
 pub(crate) use self::dataset::{check_alike, snapshots_of};
-pub use self::format::number::DecimalMark;
+pub(crate) use self::gaps::Gaps;
 pub(crate) use self::input::Clock;
 pub use self::input::{Input, Interpolation};
-pub(crate) use self::presentation::{Field, Presentation};
-pub(crate) use self::read::{Habits, array_of, listing};
-pub use self::read::{HeldArray, HeldColumn, Origin, ReadOptions};
+pub use self::presentation::{DecimalMark, Layout};
+pub(crate) use self::presentation::{Field, Habits, Presentation, Run};
 pub use self::scaling::Scaling;
 pub(crate) use self::scaling::{Energies, FEW_VARIABLES, Normalizer, Profile};
 pub(crate) use self::snapshots::{Snapshots, Tile, blocks};
-pub(crate) use self::survey::Survey;
+pub(crate) use self::survey::{CHECKING, Digest, Survey};
 pub(crate) use self::sweep::{Part, Purpose, Slab, Sweep, snapshot_count};
-pub(crate) use self::times::check_times;
-pub use self::trajectory::{Layout, Trajectory};
+pub(crate) use self::times::{check_times, disorder_error, first_disorder};
+pub use self::trajectory::Trajectory;
 use crate::error::{Error, Result};
 use crate::limits::MAX_VALUES;
 

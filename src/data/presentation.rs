@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::format::names::suggests_run;
-use super::format::numbers::count;
-use super::{Habits, Layout};
+use super::numbers::count;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Presentation {
@@ -43,12 +41,6 @@ pub(crate) struct Run {
     pub axis: Option<usize>,
 }
 
-impl std::fmt::Display for Run {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{}{}", if suggests_run(&self.label) { "" } else { "run " }, self.label)
-    }
-}
-
 /// An array that is the state, or a part of it. Its entries are taken with the last index
 /// running fastest: the real parts, and then any imaginary ones.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -80,5 +72,62 @@ impl Field {
     /// Its shape without the axes of length one.
     pub fn extents(&self) -> Vec<usize> {
         self.shape.iter().copied().filter(|&extent| extent != 1).collect()
+    }
+}
+
+/// Which way round a matrix of snapshots is stored in a file. For a field, whether time is its first axis or its last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Layout {
+    /// A row for each time: times × states.
+    TimeRows,
+    /// A column for each time: states × times.
+    TimeColumns,
+}
+
+/// The character between a number's whole and fractional parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DecimalMark {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+/// How a model's data were read. Unlike an option, each applies only to a file that it suits, since
+/// a model is also run on files that are laid out in another way, such as its own forecasts.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Habits {
+    pub time: Option<String>,
+    pub states: Vec<String>,
+    pub input_time: Option<String>,
+    pub runs: Option<String>,
+    pub snapshot_files: Option<bool>,
+    pub step: Option<f64>,
+    /// The name of the times that the step replaced. A file with other times keeps them.
+    pub replaced_time: Option<String>,
+    pub layout: Option<Layout>,
+    pub decimal: Option<DecimalMark>,
+    pub day_first: Option<bool>,
+    pub encoding: Option<String>,
+    pub sheet: Option<String>,
+    /// The arrays of the state, unless it was one real vector.
+    pub fields: Vec<Field>,
+}
+
+impl Habits {
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// The names of the arrays that the state was in.
+    pub fn state_arrays(&self) -> Vec<String> {
+        if self.fields.is_empty() {
+            self.states.clone()
+        } else {
+            self.fields.iter().map(|field| field.name.clone()).collect()
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ndarray::{ArcArray2, Array2, Axis, CowArray, Ix2, s};
 
-use super::format::numbers::Numbers;
+use super::numbers::Numbers;
 use crate::error::Result;
 
 /// The most values in one block of a pass over the data (16 MiB).

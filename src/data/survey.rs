@@ -7,11 +7,11 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::gaps::Gaps;
 use super::sweep::{Part, Purpose, Slab, Sweep};
-use super::{Dataset, Profile, Snapshots};
+use super::{Profile, Snapshots};
 use crate::error::Result;
 use crate::runtime::team::{Each, Partial};
 
-pub(super) const CHECKING: Purpose = Purpose { phase: "checking the data", sums: 0 };
+pub(crate) const CHECKING: Purpose = Purpose { phase: "checking the data", sums: 0 };
 
 /// A hash of numbers, which stored checkpoints hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -50,7 +50,7 @@ impl Partial for Survey {
 
 impl Survey {
     /// The survey of some runs, which counts only if they have no gaps, and those gaps.
-    pub(super) fn with_gaps(runs: &[Snapshots], sweep: &Sweep) -> Result<(Option<Self>, Each<Gaps>)> {
+    pub(crate) fn with_gaps(runs: &[Snapshots], sweep: &Sweep) -> Result<(Option<Self>, Each<Gaps>)> {
         let count = super::snapshot_count(runs);
         let add = |(survey, gaps): &mut (Self, Each<Gaps>), slab: &Slab| {
             for (Part { matrix, tile }, block) in slab.0.iter().zip(slab.read(runs)?) {
@@ -67,13 +67,5 @@ impl Survey {
 
     pub fn of(runs: &[Snapshots], sweep: &Sweep) -> Result<Option<Arc<Self>>> {
         Ok(Self::with_gaps(runs, sweep)?.0.map(Arc::new))
-    }
-}
-
-impl Dataset {
-    /// The survey that was made in reading, if it was made in this way, or else a new one.
-    pub(crate) fn survey(&self, sweep: &Sweep) -> Result<Option<Arc<Survey>>> {
-        let kept = self.survey.clone().filter(|_| sweep.is_dealt);
-        if sweep.team.broadcast(Some(kept.is_some()))? { Ok(kept) } else { Survey::of(&self.snapshots(), sweep) }
     }
 }

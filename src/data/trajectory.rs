@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, CowArray, Ix2};
-use serde::{Deserialize, Serialize};
 
 use super::derivative::estimate_derivatives;
 use super::gaps::Gaps;
@@ -12,16 +11,6 @@ use super::presentation::Presentation;
 use super::snapshots::Snapshots;
 use super::times::check_times;
 use crate::error::{Error, Result, expect_positive, expect_shape};
-
-/// Which way round a matrix of snapshots is stored in a file. For a field, whether time is its first axis or its last.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Layout {
-    /// A row for each time: times × states.
-    TimeRows,
-    /// A column for each time: states × times.
-    TimeColumns,
-}
 
 /// States of one run at increasing times, with its input. Cloning shares the snapshots.
 #[derive(Clone, Debug)]
@@ -47,7 +36,7 @@ impl Trajectory {
     }
 
     /// The same for snapshots that the caller checks for gaps.
-    pub(super) fn unchecked(times: Vec<f64>, snapshots: Snapshots) -> Result<Self> {
+    pub(crate) fn unchecked(times: Vec<f64>, snapshots: Snapshots) -> Result<Self> {
         check_times(&times)?;
         let shape = [snapshots.len(), snapshots.width()];
         expect_shape("the (times, states) array", &shape, &[times.len(), snapshots.width().max(1)])?;
@@ -81,7 +70,7 @@ impl Trajectory {
     }
 
     /// Those on disk are checked for gaps once all runs have been read.
-    pub(super) fn with_derivative_snapshots(self, derivatives: Snapshots) -> Result<Self> {
+    pub(crate) fn with_derivative_snapshots(self, derivatives: Snapshots) -> Result<Self> {
         let shape = [derivatives.len(), derivatives.width()];
         expect_shape("the (times, states) array of derivatives", &shape, &[self.times.len(), self.width()])?;
         if !derivatives.is_on_disk() {
@@ -169,7 +158,7 @@ impl Trajectory {
     }
 
     /// The given snapshots, in increasing order.
-    pub(super) fn select(&self, rows: Vec<usize>) -> Self {
+    pub(crate) fn select(&self, rows: Vec<usize>) -> Self {
         Self {
             times: rows.iter().map(|&row| self.times[row]).collect(),
             derivatives: self.derivatives.as_ref().map(|derivatives| derivatives.select(rows.clone())),

@@ -5,12 +5,12 @@ use std::path::Path;
 use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, Axis, CowArray, Dimension, IxDyn, arr0};
 
 use super::{Dynamics, History, Metadata, Model, ParameterRange, check_ranges};
-use crate::atomic::write_atomically;
-use crate::data::format::array::{Dense, NamedArray};
-use crate::data::format::npz::{Archive, ArchiveWriter, check_version};
-use crate::data::format::source::Source;
-use crate::data::format::{Format, extension, mat};
 use crate::error::{Error, Result, expect_finite, expect_shape};
+use crate::io::format::array::{Dense, NamedArray};
+use crate::io::format::npz::{Archive, check_version};
+use crate::io::format::source::Source;
+use crate::io::format::{Format, extension, mat};
+use crate::io::write::{ArchiveWriter, write_atomically};
 
 /// Version 2 is written only for what version 1 cannot hold.
 const LATEST_VERSION: u32 = 2;

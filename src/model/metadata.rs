@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Model, TrainedRange};
-use crate::data::{Dataset, Field, Habits, Interpolation, ReadOptions};
+use crate::data::{Dataset, Field, Habits, Interpolation};
+use crate::io::ReadOptions;
 
 /// What a model file records besides its numbers.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

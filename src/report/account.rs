@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use super::digits::rounded;
 use crate::basis::Subspace;
-use crate::data::{Dataset, Field, Trajectory, listing};
+use crate::data::{Dataset, Field, Trajectory};
 use crate::error::Result;
+use crate::io::format::names::listing;
 
 /// Where a data set came from, what it holds, and what was left out.
 #[derive(Clone, Debug, Serialize)]

@@ -1,7 +1,6 @@
-//! The account of what was read, files of results, tables through polars, charts through plotters, the HTML report, and progress on standard error.
+//! The account of what was read, tables, charts, the HTML report, and progress on standard error.
 
 mod account;
-mod arrays;
 #[cfg(feature = "charts")]
 mod chart;
 mod comparison;
@@ -11,8 +10,6 @@ mod equations;
 mod meter;
 #[cfg(feature = "html")]
 mod page;
-mod table;
-mod trajectory;
 
 pub use self::account::{Account, RunAccount};
 #[cfg(feature = "charts")]
@@ -25,4 +22,4 @@ pub use self::equations::WrittenEquations;
 pub use self::meter::Meter;
 #[cfg(feature = "html")]
 pub use self::page::Page;
-pub use self::table::Table;
+pub use crate::io::write::Table;

@@ -20,9 +20,9 @@ pub use self::field::FieldPlot;
 pub(super) use self::inline::Size;
 pub use self::lines::{Curve, LinePlot};
 pub use self::style::{Colour, Dash, Stroke};
-use crate::atomic::write_atomically;
-use crate::data::format::extension;
 use crate::error::{Error, Result};
+use crate::io::format::extension;
+use crate::io::write::write_atomically;
 
 const TITLE_HEIGHT: f64 = 58.0;
 const LEGEND_ROW_HEIGHT: f64 = 26.0;

@@ -13,9 +13,9 @@ use std::path::Path;
 
 use self::markup::Markup;
 use self::replay::Replay;
-use crate::atomic::write_atomically;
 use crate::data::Dataset;
 use crate::error::{Result, expect_shape};
+use crate::io::write::write_atomically;
 use crate::model::Model;
 use crate::validate::Evaluation;
 

@@ -1,7 +1,8 @@
 //! The choices that one attempt makes, as options and as the command's flags.
 
-use crate::data::{Dataset, array_of};
+use crate::data::Dataset;
 use crate::integrate::controlled::Monomials;
+use crate::io::format::names::array_of;
 use crate::options::{Decoder, FitOptions, Method, Rank};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,0 +1,172 @@
+//! The numbers of one HDF5 dataset: in memory if it is small, and otherwise streamed.
+
+use std::ops::Range;
+
+use hdf5_reader::error::Error as Hdf5Error;
+use hdf5_reader::{Attribute, ByteOrder, Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem};
+
+use super::failure;
+use super::unpacked::Unpacked;
+use crate::data::numbers::{Numbers, Store, Values, count, extents, whole};
+use crate::error::{Error, Result};
+use crate::io::format::array::{NamedArray, Parts, holds_text};
+use crate::io::format::element::{Element, Kind};
+use crate::io::format::guarded;
+use crate::io::format::source::Source;
+use crate::limits::{MAX_EXPANSION, MAX_VALUES};
+
+/// The most values of a dataset that are read at once (32 MiB). A larger one is streamed.
+const MOST_AT_ONCE: usize = 1 << 22;
+/// The same where each rank is to hold only its share (128 KiB).
+const MOST_SHARED: usize = 1 << 14;
+/// What NetCDF leaves in floats that were never written.
+const NETCDF_FILL: f64 = 9.969_209_968_386_869e36;
+
+fn element(kind: &Datatype) -> Option<Element> {
+    let (kind, size, order) = match kind {
+        Datatype::FloatingPoint { size, byte_order } => (Kind::Float, size, byte_order),
+        Datatype::FixedPoint { size, signed: true, byte_order } => (Kind::Signed, size, byte_order),
+        Datatype::FixedPoint { size, signed: false, byte_order } => (Kind::Unsigned, size, byte_order),
+        // As h5py stores truth values.
+        Datatype::Enum { base, .. } => return element(base),
+        _ => return None,
+    };
+    Element::new(kind, usize::from(*size), *order == ByteOrder::BigEndian)
+}
+
+/// The type of both parts of a complex number, as h5py and MATLAB store one.
+fn complex_element(kind: &Datatype) -> Option<Element> {
+    let Datatype::Compound { size, fields } = kind else { return None };
+    let [real, imaginary] = &fields[..] else { return None };
+    let is_named = real.name.starts_with(['r', 'R']) && imaginary.name.starts_with(['i', 'I']);
+    let is_packed = |part: &Element| [imaginary.byte_offset as usize, *size as usize] == [part.size, 2 * part.size];
+    element(&real.datatype).filter(|part| is_named && real.datatype == imaginary.datatype && is_packed(part))
+}
+
+pub(super) fn attribute_numbers(attribute: &Attribute) -> Vec<f64> {
+    let mut numbers = Vec::new();
+    element(&attribute.datatype).inspect(|element| element.decode(&attribute.raw_data, &mut numbers));
+    numbers
+}
+
+/// An entry of any numeric type, as its one or two parts.
+#[derive(Clone)]
+struct Entry<const PARTS: usize>([f64; PARTS]);
+
+impl<const PARTS: usize> H5Type for Entry<PARTS> {
+    fn hdf5_type() -> Datatype {
+        f64::hdf5_type()
+    }
+
+    fn element_size(kind: &Datatype) -> usize {
+        element(kind).or_else(|| complex_element(kind)).map_or(0, |element| PARTS * element.size)
+    }
+
+    fn from_bytes(bytes: &[u8], kind: &Datatype) -> hdf5_reader::error::Result<Self> {
+        let entry = Self::decode_vec(bytes, kind, 1).transpose()?.and_then(|mut entries| entries.pop());
+        entry.ok_or_else(|| Hdf5Error::InvalidData("an entry is not a number".to_owned()))
+    }
+
+    fn decode_vec(bytes: &[u8], kind: &Datatype, _: usize) -> Option<hdf5_reader::error::Result<Vec<Self>>> {
+        let mut numbers = Vec::new();
+        element(kind).or_else(|| complex_element(kind))?.decode(bytes, &mut numbers);
+        Some(Ok(numbers.as_chunks().0.iter().copied().map(Self).collect()))
+    }
+}
+
+/// A dataset in its file. If it is complex, a last axis holds the two parts.
+struct Stored {
+    dataset: Dataset,
+    source: Source,
+    complex: bool,
+    /// By NetCDF's conventions: the values that mean "missing", and how the others were packed into integers.
+    fills: Vec<f64>,
+    scale: f64,
+    offset: f64,
+}
+
+impl Stored {
+    fn new(dataset: Dataset, source: Source, complex: bool) -> Self {
+        let numbers = |name| dataset.attribute(name).map(|found| attribute_numbers(&found)).unwrap_or_default();
+        let fills = [numbers("_FillValue"), numbers("missing_value"), vec![NETCDF_FILL]].concat();
+        let (scale, offset) =
+            (numbers("scale_factor").pop().unwrap_or(1.0), numbers("add_offset").pop().unwrap_or(0.0));
+        Self { dataset, source, complex, fills, scale, offset }
+    }
+
+    fn entries<const PARTS: usize>(&self, block: &[Range<usize>]) -> Result<Vec<f64>> {
+        let slice =
+            |range: &Range<usize>| SliceInfoElem::Slice { start: range.start as u64, end: range.end as u64, step: 1 };
+        let entries = if block.iter().map(|range| range.len() as u64).eq(self.dataset.shape().iter().copied()) {
+            self.dataset.read_array::<Entry<PARTS>>()
+        } else {
+            self.dataset.read_slice(&SliceInfo { selections: block.iter().map(slice).collect() })
+        };
+        let unpack = |value: f64| if self.fills.contains(&value) { f64::NAN } else { value * self.scale + self.offset };
+        Ok(entries
+            .map_err(failure)?
+            .into_raw_vec_and_offset()
+            .0
+            .into_iter()
+            .flat_map(|entry| entry.0)
+            .map(unpack)
+            .collect())
+    }
+}
+
+impl Store for Stored {
+    fn read(&self, block: &[Range<usize>]) -> Result<Values> {
+        let read = || match block.split_last().filter(|_| self.complex) {
+            None => Values::from_shape_vec(extents(block), self.entries::<1>(block)?).map_err(Error::damaged),
+            Some((parts, entries)) => {
+                let both = Values::from_shape_vec([extents(entries), vec![2]].concat(), self.entries::<2>(entries)?);
+                both.map_err(Error::damaged)?.read(&[whole(&extents(entries)), vec![parts.clone()]].concat())
+            }
+        };
+        guarded(read).map_err(|error| error.in_file(self.source.path()))
+    }
+}
+
+/// A dataset that is read after its file has been, so that an error must name it.
+struct Streamed(Stored);
+
+impl Store for Streamed {
+    fn read(&self, block: &[Range<usize>]) -> Result<Values> {
+        self.0.read(block).map_err(|error| error.in_array(self.0.dataset.name()))
+    }
+}
+
+fn numbers(stored: Stored, shape: Vec<usize>) -> Result<Numbers> {
+    let (values, file_bytes) = (count(&shape), stored.source.length() as usize);
+    if values <= if stored.source.is_shared { MOST_SHARED } else { MOST_AT_ONCE } {
+        return Ok(Numbers::new(stored.read(&whole(&shape))?, &shape));
+    } else if values > MAX_VALUES && values / MAX_EXPANSION > file_bytes / 8 {
+        let cause =
+            format!("its {values} values are past the limit of {MAX_VALUES} for a file of only {file_bytes} bytes");
+        return Err(Error::data(cause, "Check that it was written in full, or save it with less compression"));
+    }
+    Ok(match stored.dataset.chunks() {
+        None => Numbers::new(Streamed(stored), &shape),
+        Some(chunk) => Numbers::new(Unpacked::new(Streamed(stored), &shape, &chunk)?, &shape),
+    })
+}
+
+/// A dataset as an array with no name yet. MATLAB stores its axes `reversed`.
+pub(super) fn array(dataset: Dataset, source: &Source, reversed: bool) -> NamedArray {
+    let complex = complex_element(dataset.dtype()).is_some();
+    if matches!(dataset.dtype(), Datatype::String { .. } | Datatype::VarLen { .. }) {
+        return NamedArray::unusable("", holds_text());
+    } else if !complex && element(dataset.dtype()).is_none() {
+        let remedy = "Save it as an array of 32-bit or 64-bit numbers";
+        return NamedArray::unusable("", Error::format("it does not hold plain numbers", remedy));
+    }
+    let mut shape: Vec<usize> = dataset.shape().iter().map(|&extent| extent as usize).collect();
+    let (stored_shape, source) = (shape.iter().copied().chain(complex.then_some(2)).collect(), source.clone());
+    if reversed {
+        shape.reverse();
+    }
+    NamedArray::new("", shape, move || {
+        let parts = Parts::of_pairs(guarded(|| numbers(Stored::new(dataset, source, complex), stored_shape))?, complex);
+        Ok(if reversed { parts.map(Numbers::reversed) } else { parts })
+    })
+}

@@ -1,0 +1,110 @@
+//! Excel workbooks, through calamine. A sheet is spelled out as text, so that its titles, units and
+//! dates are found by the rules of any other table.
+
+use std::io::BufReader;
+
+use calamine::{DataRef, Reader, Xlsx};
+
+use super::columns::Columns;
+use super::names::{names_time, suggests_time};
+use super::source::{self, Source, unpacked_length};
+use super::text::Line;
+use super::{delimited, npz};
+use crate::data::check_size;
+use crate::error::{Error, Result};
+use crate::io::ReadOptions;
+use crate::io::format::names::listing;
+use crate::limits::MAX_UNPACKED_BYTES;
+
+type Workbook = Xlsx<BufReader<Box<dyn source::Reader>>>;
+
+fn spelled(cell: &DataRef<'_>) -> String {
+    let quoted = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
+    match cell {
+        DataRef::Empty => String::new(),
+        DataRef::Int(number) => number.to_string(),
+        // With an exponent, no number can be taken for one with a thousands separator.
+        DataRef::Float(number) if number.fract() != 0.0 => format!("{number:e}"),
+        DataRef::Float(number) => number.to_string(),
+        DataRef::Bool(truth) => u8::from(*truth).to_string(),
+        DataRef::SharedString(text) => quoted(text),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => quoted(text),
+        DataRef::DateTime(moment) if moment.is_duration() || moment.as_f64() < 1.0 => {
+            format!("{:.6}s", moment.as_f64() * 86_400.0)
+        }
+        DataRef::DateTime(moment) => {
+            let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
+            format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}")
+        }
+        DataRef::Error(_) => "#N/A".to_owned(),
+    }
+}
+
+fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<Columns> {
+    let mut cells = workbook.worksheet_cells_reader(name).map_err(Error::damaged)?;
+    let (mut rows, mut column, mut bytes): (Vec<(usize, String)>, usize, usize) = (Vec::new(), 0, 0);
+    while let Some(cell) = cells.next_cell().map_err(Error::damaged)? {
+        let (number, place, text) =
+            (cell.get_position().0 as usize + 1, cell.get_position().1 as usize, spelled(cell.get_value()));
+        if text.is_empty() {
+            continue;
+        } else if rows.last().is_none_or(|(last, _)| *last != number) {
+            rows.push((number, String::new()));
+            column = 0;
+        }
+        check_size(rows.len(), place)?;
+        // One long text can be shared by any number of cells.
+        bytes += text.len() + place.saturating_sub(column);
+        if bytes > MAX_UNPACKED_BYTES {
+            return Err(source::too_much_to_unpack());
+        } else if let Some((_, row)) = rows.last_mut() {
+            *row += &("\t".repeat(place.saturating_sub(column)) + &text);
+        }
+        column = place;
+    }
+    let lines: Vec<Line<'_>> = rows.iter().map(|(number, text)| Line { number: *number, text }).collect();
+    delimited::table(&lines, options)
+}
+
+pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Columns> {
+    let (mut zip, mut room) = (npz::open_zip(source)?, MAX_UNPACKED_BYTES);
+    for index in 0..zip.len() {
+        room -= unpacked_length(zip.by_index(index).map_err(Error::damaged)?, room)?;
+    }
+    let mut workbook: Workbook = Xlsx::new(BufReader::new(source.reader()?)).map_err(Error::damaged)?;
+    let names = workbook.sheet_names();
+    let listed = |names: &mut dyn Iterator<Item = &String>| listing(names.map(|name| format!("{name:?}")));
+    let find = |wanted: &String| {
+        let by_number = || names.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+        names.iter().find(|name| name.to_lowercase() == wanted.to_lowercase()).or_else(by_number)
+    };
+    let chosen = match &options.sheet {
+        None => options.habits.sheet.as_ref().and_then(find),
+        Some(wanted) => Some(find(wanted).ok_or_else(|| {
+            let cause = format!("it has no sheet {wanted:?}; its sheets are {}", listed(&mut names.iter()));
+            Error::data(cause, "Correct the name in --sheet")
+        })?),
+    };
+    let mut sheets: Vec<(&String, Result<Columns>)> = Vec::new();
+    for name in names.iter().filter(|name| chosen.is_none_or(|chosen| chosen == *name)) {
+        sheets.push((name, sheet(&mut workbook, name, options).map_err(|error| error.at(format!("sheet {name:?}")))));
+    }
+    // A table with a column of times goes before any other table, and that before a sheet with none.
+    let merit = |table: &Result<Columns>| {
+        table.as_ref().ok().map(|table| table.names().any(|name| names_time(name) || suggests_time(name)))
+    };
+    let best = sheets.iter().map(|(_, table)| merit(table)).max().flatten();
+    sheets.retain(|(_, table)| merit(table) == best);
+    if sheets.len() > 1 && best.is_some() {
+        let cause =
+            format!("the data could be on any of the sheets {}", listed(&mut sheets.iter().map(|(name, _)| *name)));
+        return Err(Error::format(cause, "Choose one with --sheet"));
+    }
+    let (name, table) = sheets.into_iter().next().ok_or_else(|| Error::damaged("it has no sheets"))?;
+    let mut table = table?;
+    if names.len() > 1 {
+        let others = listed(&mut names.iter().filter(|other| *other != name));
+        table.notices.push(format!("read the sheet {name:?} and left out {others}; --sheet chooses another"));
+    }
+    Ok(table)
+}

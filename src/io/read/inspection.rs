@@ -1,0 +1,93 @@
+//! The check of snapshots that were left on disk. It is made for all runs at once, so that it is
+//! one pass, which the ranks share, and which also surveys the data for a fit.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::log::Log;
+use crate::data::{CHECKING, Dataset, Digest, Gaps, Slab, Snapshots, Survey, Sweep, Trajectory};
+use crate::error::{Error, Result};
+use crate::runtime::team::{Each, Team};
+
+/// What every rank knows of a run without a pass over the disk.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct Outline {
+    width: usize,
+    digest: Digest,
+}
+
+impl Outline {
+    fn of(run: &Trajectory) -> Result<Self> {
+        let mut digest = Digest::default();
+        digest.add(&ndarray::aview1(run.times()).insert_axis(ndarray::Axis(0)));
+        digest.add(&run.input.at(run.times()));
+        if !run.snapshots.is_on_disk() {
+            digest.add(&run.states()?);
+        }
+        Ok(Self { width: run.width(), digest })
+    }
+}
+
+/// Fails on a rank that has not read what the leader has.
+pub(super) fn compare_with_leader(runs: &[Trajectory], team: &Team) -> Result<()> {
+    if team.size() == 1 {
+        return Ok(());
+    }
+    let own = runs.iter().map(Outline::of).collect::<Result<Vec<_>>>()?;
+    let leaders = team.broadcast(Some(own.clone()))?;
+    let Some(odd) = (0..own.len().max(leaders.len())).find(|&run| own.get(run) != leaders.get(run)) else {
+        return Ok(());
+    };
+    let error = Error::data("the data differ from those that rank 0 has read", "Give every rank the same files");
+    Err(team.fail(runs[odd.min(runs.len() - 1)].blame(error)))
+}
+
+/// Names the file, the run and the array of some states.
+fn blame(run: &Trajectory, error: Error) -> Error {
+    let presentation = &run.presentation;
+    let error = match &presentation.fields[..] {
+        [only] => error.in_array(&only.name),
+        _ => error,
+    };
+    presentation
+        .run
+        .iter()
+        .map(ToString::to_string)
+        .fold(error, Error::at)
+        .in_file(run.source().unwrap_or(run.name.as_ref()))
+}
+
+/// Leaves out the snapshots with missing states, and refuses any other value that is not finite.
+/// `whole` has the same runs before a window was cut from them.
+pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, log: &mut Log) -> Result<()> {
+    let (survey, gaps) = Survey::with_gaps(&data.snapshots(), sweep)?;
+    data.survey = survey.filter(|_| sweep.is_dealt && gaps.0.iter().all(Gaps::is_empty)).map(Arc::new);
+    let skipped = |run: &Trajectory, whole: &Trajectory| whole.times.partition_point(|&time| time < run.times[0]);
+    for ((run, whole), gaps) in data.trajectories.iter_mut().zip(whole).zip(gaps.0).filter(|(_, gaps)| !gaps.is_empty())
+    {
+        let in_window = |error: Error| match run.len() < whole.len() {
+            true => error.at("within the window").or_else_try("Or widen it (--from, --to)"),
+            false => error,
+        };
+        let complete =
+            gaps.refuse_infinity(skipped(run, whole)).and_then(|()| gaps.complete(run.len()).map_err(in_window));
+        let complete = complete.map_err(|error| blame(run, error))?;
+        log.begin(run.source().unwrap_or(run.name.as_ref()));
+        log.note_missing(run.presentation.run.as_ref(), run.len() - complete.len());
+        run.presentation.snapshots_read -= run.len() - complete.len();
+        *run = run.select(complete);
+    }
+
+    let with_rates = || data.trajectories.iter().zip(whole).filter(|(run, _)| run.derivatives.is_some());
+    let rates: Vec<Snapshots> = with_rates().filter_map(|(run, _)| run.derivatives.clone()).collect();
+    let add = |gaps: &mut Each<Gaps>, slab: &Slab| {
+        slab.0.iter().zip(slab.read(&rates)?).for_each(|(part, block)| gaps.0[part.matrix].add(&part.tile, &block));
+        Ok(())
+    };
+    let gaps = sweep.merge(CHECKING, &Slab::packed(&rates, Snapshots::tiles), || Each::new(rates.len()), add)?;
+    with_rates().zip(gaps.0).try_for_each(|((run, whole), gaps)| {
+        let file = run.presentation.derivative_file.iter();
+        gaps.refuse(skipped(run, whole)).map_err(|error| file.fold(error, Error::in_file))
+    })
+}

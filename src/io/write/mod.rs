@@ -1,0 +1,12 @@
+//! Tables, arrays and trajectories as files, each of which appears whole or not at all.
+
+mod archive;
+mod arrays;
+mod atomic;
+mod names;
+mod table;
+mod trajectory;
+
+pub(crate) use self::archive::ArchiveWriter;
+pub(crate) use self::atomic::write_atomically;
+pub use self::table::Table;
