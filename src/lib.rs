@@ -37,6 +37,8 @@
 //! | choose a device | [`Backend`], and the features `ndarray`, `flex` and `wgpu` |
 
 mod basis;
+#[cfg(feature = "cli")]
+pub mod cli;
 mod data;
 mod error;
 mod integrate;

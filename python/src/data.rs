@@ -4,15 +4,15 @@ use std::ffi::OsString;
 use std::ops::Range;
 use std::path::PathBuf;
 
+use gasnitrom::cli::binding::{Reading, quietly};
 use gasnitrom::ndarray::{ArrayD, Ix1};
 use gasnitrom::{Dataset, ErrorKind, HeldArray, HeldColumn, ReadOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use crate::arguments::Reading;
 use crate::arrays::from_numpy;
 use crate::errors::{raise, raise_as};
-use crate::flags::{parse, quietly};
+use crate::flags::parse;
 use crate::inputs::Failure;
 use crate::model::Model;
 use crate::threads::unlocked;

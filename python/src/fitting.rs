@@ -8,17 +8,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
+use gasnitrom::cli::binding::{Training, fit_text, quietly};
 use gasnitrom::{ErrorKind, Fit, FitOptions, Progress};
 use pyo3::prelude::*;
 use serde_json::json;
 
 use crate::data::Data;
 use crate::errors::{raise, raise_as, settings_error};
-use crate::flags::{parse, quietly};
+use crate::flags::parse;
 use crate::model::Model;
 use crate::threads::{lock, new_pool, unlocked};
-use crate::training::Training;
-use crate::{inspect, summary};
 
 const TIME_BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 
@@ -117,15 +116,7 @@ pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Boun
 
     notices.extend(report.notices.iter().cloned());
     notices.extend(report.advice.iter().map(|advice| format!("the fit is {}: {advice}", report.verdict)));
-    let certificate = inspect::certificate(&model).map_err(raise_as(ErrorKind::Numerical))?;
-    let sections = [
-        summary::attempts(&report),
-        summary::choices(&model, &report),
-        certificate,
-        summary::held_out(&report),
-        summary::verdict(&report),
-    ];
-    let text = sections.join(&String::new()).join("\n").trim_start().to_owned();
+    let text = fit_text(&model, &report).map_err(raise_as(ErrorKind::Numerical))?;
     Ok(Fitted { model: Model(model), report: json!(report).to_string(), text, notices, interruption })
 }
 

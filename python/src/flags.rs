@@ -1,18 +1,14 @@
 //! The command's own flags, which are the package's keywords.
 
 use std::ffi::OsString;
-use std::sync::{Arc, Mutex};
 
 use clap::builder::PossibleValue;
 use clap::{ArgAction, Args, Command, FromArgMatches};
+use gasnitrom::cli::binding::{Reading, Training};
 use pyo3::prelude::*;
 use serde_json::json;
 
-use crate::arguments::Reading;
-use crate::console::LISTENER;
 use crate::errors::settings_error;
-use crate::threads::lock;
-use crate::training::Training;
 
 /// Python has lists, so a comma is part of a name.
 fn command<Flags: Args>() -> Command {
@@ -47,17 +43,4 @@ pub fn flags() -> String {
         command.get_arguments().map(describe).collect()
     };
     json!([described(command::<Training>(), false), described(command::<Reading>(), true)].concat()).to_string()
-}
-
-/// Does some of the command's work in silence. What it would have noted or warned of is added to `notices`.
-pub fn quietly<T>(notices: &mut Vec<String>, work: impl FnOnce() -> T) -> T {
-    let heard = Arc::new(Mutex::new(Vec::new()));
-    let kept = heard.clone();
-    let outer = LISTENER.replace(Some(Box::new(move |kind, message| {
-        lock(&kept).extend(matches!(kind, "note" | "warning").then(|| message.to_owned()));
-    })));
-    let result = work();
-    LISTENER.set(outer);
-    notices.append(&mut lock(&heard));
-    result
 }

@@ -1,9 +1,6 @@
 //! `gasnitrom._native`: the library's public API and the command, for the Python package around it.
 
 mod arrays;
-#[path = "../../src/bin/gasnitrom/main.rs"]
-#[expect(dead_code, reason = "its `main` belongs to the executable")]
-mod command;
 mod data;
 mod errors;
 mod fitting;
@@ -17,21 +14,19 @@ mod threads;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
+use gasnitrom::cli;
 use pyo3::prelude::*;
-
-// The command's files name each other from the root of their crate.
-use self::command::{Result, arguments, console, evaluate, inspect, interruption, report, summary, training};
 
 /// Runs the command, and gives its exit status.
 #[pyfunction]
 fn run_command(py: Python<'_>, words: Vec<OsString>) -> u8 {
-    let status = py.detach(|| command::run(words));
+    let status = py.detach(|| cli::run(words));
     (0..=u8::MAX).find(|&number| ExitCode::from(number) == status).unwrap_or(1)
 }
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    command::quieten_decoders();
+    cli::binding::quieten_decoders();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<data::Origin>()?;
     module.add_class::<data::Data>()?;

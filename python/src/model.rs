@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use gasnitrom::cli::binding::{check_model_output, model_lines, model_summary};
 use gasnitrom::ndarray::{ArrayViewD, Ix1, aview1};
 use gasnitrom::{Dynamics, ErrorKind, Evaluation};
 use pyo3::prelude::*;
@@ -12,7 +13,6 @@ use crate::arrays::{from_numpy, to_numpy};
 use crate::data::Data;
 use crate::errors::{raise, raise_as};
 use crate::threads::unlocked;
-use crate::{console, evaluate, inspect};
 
 type Arrays<'py> = BTreeMap<String, Bound<'py, PyAny>>;
 
@@ -43,7 +43,7 @@ pub struct Model(pub gasnitrom::Model);
 
 impl Model {
     pub fn score(&self, py: Python<'_>, data: &Data, from: f64) -> PyResult<Vec<Evaluation>> {
-        let score = || evaluate::score(&self.0, &data.set, from).map_err(raise_as(ErrorKind::Data));
+        let score = || gasnitrom::cli::binding::score(&self.0, &data.set, from).map_err(raise_as(ErrorKind::Data));
         data.failure.or(py, unlocked(py, score))
     }
 }
@@ -104,7 +104,7 @@ impl Model {
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        console::check_model_output(&path, []).map_err(raise_as(ErrorKind::Io))?;
+        check_model_output(&path, []).map_err(raise_as(ErrorKind::Io))?;
         unlocked(py, || self.0.save(path).map_err(raise))
     }
 
@@ -119,14 +119,12 @@ impl Model {
 
     /// What `inspect --json` prints.
     fn summary(&self, py: Python<'_>) -> PyResult<String> {
-        unlocked(py, || inspect::summary(&self.0).map(|json| json.to_string()).map_err(raise_as(ErrorKind::Numerical)))
+        unlocked(py, || model_summary(&self.0).map(|json| json.to_string()).map_err(raise_as(ErrorKind::Numerical)))
     }
 
     /// What `inspect` prints.
     fn description(&self, py: Python<'_>) -> PyResult<String> {
-        unlocked(py, || {
-            inspect::description(&self.0).map(|lines| lines.join("\n")).map_err(raise_as(ErrorKind::Numerical))
-        })
+        unlocked(py, || model_lines(&self.0).map(|lines| lines.join("\n")).map_err(raise_as(ErrorKind::Numerical)))
     }
 
     fn metadata(&self) -> String {
@@ -155,9 +153,9 @@ impl Model {
             named(py, lists.map(|(name, values)| (name, aview1(values).into_dyn())))
         };
         Ok(Scores {
-            summaries: json!(evaluate::summaries(&data.set, &evaluations)).to_string(),
+            summaries: json!(gasnitrom::cli::binding::score_summaries(&data.set, &evaluations)).to_string(),
             series: evaluations.iter().map(series).collect::<PyResult<_>>()?,
-            text: evaluate::listing(&data.set, &evaluations).join("\n"),
+            text: gasnitrom::cli::binding::score_lines(&data.set, &evaluations).join("\n"),
         })
     }
 }

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use gasnitrom::ErrorKind;
+use gasnitrom::cli::binding::check_page_name;
 use pyo3::prelude::*;
 
 use crate::data::Data;
 use crate::errors::{raise, raise_as};
 use crate::model::Model;
-use crate::report::check_name;
 use crate::threads::unlocked;
 
 #[pyclass(frozen, module = "gasnitrom._native")]
@@ -35,7 +35,7 @@ impl Page {
     }
 
     fn save(&self, path: PathBuf) -> PyResult<()> {
-        check_name(&path).map_err(raise_as(ErrorKind::Io))?;
+        check_page_name(&path).map_err(raise_as(ErrorKind::Io))?;
         self.0.save(path).map_err(raise)
     }
 }

@@ -4,18 +4,18 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use gasnitrom::ReadOptions;
 use serde_json::json;
 
-use crate::Result;
-use crate::arguments::Reading;
-use crate::console::{self, field};
+use super::CommandResult;
+use super::console::{self, field};
+use super::reading::Reading;
+use crate::ReadOptions;
 
 /// The first modes are all listed, and then those that reach each further nine of the energy.
 const LISTED_MODES: usize = 10;
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct DescribeArguments {
     /// Trajectories, or folders of them
     #[arg(required = true)]
     data: Vec<PathBuf>,
@@ -36,7 +36,7 @@ fn energy_lines(captured: &[f64]) -> Vec<String> {
     [String::new(), heading].into_iter().chain((0..captured.len()).filter(is_listed).map(line)).collect()
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(arguments: &DescribeArguments) -> CommandResult<ExitCode> {
     let data = arguments.reading.read_quietly(&arguments.data, ReadOptions::default())?;
     let (account, captured) = (data.account(), data.captured_energies()?);
     if arguments.json {

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
-use gasnitrom::Model;
-use gasnitrom::report::Page;
 
-use crate::arguments::Reading;
-use crate::{Result, console, evaluate};
+use super::reading::Reading;
+use super::{CommandResult, console, evaluate};
+use crate::Model;
+use crate::report::Page;
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct ReportArguments {
     /// The model file
     model: PathBuf,
     /// Trajectories, or folders of them
@@ -27,16 +27,17 @@ pub struct Arguments {
     reading: Reading,
 }
 
-pub fn check_name(output: &Path) -> Result<()> {
+/// Refuses a name that is not that of a web page.
+pub fn check_page_name(output: &Path) -> CommandResult<()> {
     if !output.extension().is_some_and(|kind| kind.eq_ignore_ascii_case("html") || kind.eq_ignore_ascii_case("htm")) {
         return Err(format!("{}: the report is a web page. End the name in .html.", output.display()).into());
     }
     Ok(())
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(arguments: &ReportArguments) -> CommandResult<ExitCode> {
     let (model, output) = (Model::load(&arguments.model)?, &arguments.output);
-    check_name(output)?;
+    check_page_name(output)?;
     let data = arguments.reading.read_for(&model, &arguments.data, false)?;
     console::check_output(output, data.files().chain([arguments.model.as_path()]))?;
     let evaluations = evaluate::score(&model, &data, arguments.score_from.unwrap_or(f64::NEG_INFINITY))?;

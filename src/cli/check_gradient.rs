@@ -4,16 +4,16 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use gasnitrom::ndarray::Array2;
-use gasnitrom::{Dataset, Input, Rank, ReadOptions, Trajectory};
+use ndarray::Array2;
 use serde_json::json;
 
-use crate::arguments::Reading;
-use crate::training::Training;
-use crate::{Result, console};
+use super::reading::Reading;
+use super::training::Training;
+use super::{CommandResult, console};
+use crate::{Dataset, Input, Rank, ReadOptions, Trajectory};
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct CheckGradientArguments {
     /// Trajectories, or folders of them [default: a small built-in problem]
     data: Vec<PathBuf>,
     /// Print the result as JSON
@@ -26,7 +26,7 @@ pub struct Arguments {
 }
 
 /// Two forced runs of six states, with uneven steps and different lengths.
-fn built_in_data() -> Result<Dataset> {
+fn built_in_data() -> CommandResult<Dataset> {
     let run = |length: usize| {
         let times: Vec<f64> = (0..length).map(|step| 0.3 * step as f64 + 0.02 * (step * step) as f64).collect();
         let state = |(step, state): (usize, usize)| {
@@ -35,10 +35,10 @@ fn built_in_data() -> Result<Dataset> {
         let states = Array2::from_shape_fn((length, 6), state);
         Ok(Trajectory::new(times, states)?.with_input(Input::function(1, |time, input| input[0] = time.sin())))
     };
-    Ok(Dataset::new([4, 9].into_iter().map(run).collect::<gasnitrom::Result<_>>()?)?)
+    Ok(Dataset::new([4, 9].into_iter().map(run).collect::<crate::Result<_>>()?)?)
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(arguments: &CheckGradientArguments) -> CommandResult<ExitCode> {
     let is_built_in = arguments.data.is_empty();
     if is_built_in && arguments.reading != Reading::default() {
         return Err("flags for reading data were given, but no data. Name the files, or leave the flags out.".into());
@@ -51,7 +51,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         // Below the data's rank, so that the projection matters.
         options.rank = Rank::Exactly(3);
     }
-    let report = gasnitrom::check_gradient(&data, &options)?;
+    let report = crate::check_gradient(&data, &options)?;
     if arguments.json {
         console::print_json(&json!({ "passed": report.passed(), "report": report }))?;
     } else {

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use gasnitrom::report::{comparison_chart, error_table};
-use gasnitrom::{Dataset, Evaluation, Forecast, Model, Trajectory};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use crate::arguments::Reading;
-use crate::{Result, console};
+use super::reading::Reading;
+use super::{CommandResult, console};
+use crate::report::{comparison_chart, error_table};
+use crate::{Dataset, Evaluation, Forecast, Model, Trajectory};
 
 /// The times at which the error is printed; `--table` has them all.
 const PRINTED_TIMES: usize = 9;
@@ -18,7 +18,7 @@ const PRINTED_TIMES: usize = 9;
 const MOST_LISTED_STATES: usize = 64;
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct EvaluateArguments {
     /// The model file
     model: PathBuf,
     /// Trajectories, or folders of them
@@ -40,9 +40,9 @@ pub struct Arguments {
     reading: Reading,
 }
 
-pub fn score(model: &Model, data: &Dataset, from: f64) -> Result<Vec<Evaluation>> {
+pub fn score(model: &Model, data: &Dataset, from: f64) -> CommandResult<Vec<Evaluation>> {
     let evaluations: Vec<_> = data.trajectories().par_iter().map(|run| model.evaluate_from(run, from)).collect();
-    Ok(evaluations.into_iter().collect::<gasnitrom::Result<_>>()?)
+    Ok(evaluations.into_iter().collect::<crate::Result<_>>()?)
 }
 
 /// Its name, or else its number from 1, and its error against its own variation.
@@ -117,7 +117,7 @@ pub fn summaries(data: &Dataset, evaluations: &[Evaluation]) -> Vec<Value> {
     data.trajectories().iter().zip(evaluations).map(summary).collect()
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(arguments: &EvaluateArguments) -> CommandResult<ExitCode> {
     let model = Model::load(&arguments.model)?;
     let data = arguments.reading.read_for(&model, &arguments.data, false)?;
     for output in arguments.table.iter().chain(&arguments.chart) {

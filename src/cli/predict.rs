@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
-use gasnitrom::limits::MAX_VALUES;
-use gasnitrom::{Dataset, Forecast, Integrator, Model, Trajectory};
 
-use crate::arguments::Reading;
-use crate::{Result, console};
+use super::reading::Reading;
+use super::{CommandResult, console};
+use crate::limits::MAX_VALUES;
+use crate::{Dataset, Forecast, Integrator, Model, Trajectory};
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct PredictArguments {
     /// The model file
     model: PathBuf,
     /// The trajectory that gives the first state, the times and the inputs; or a folder of them
@@ -32,8 +32,8 @@ pub struct Arguments {
     reading: Reading,
 }
 
-impl Arguments {
-    fn times(&self, run: &Trajectory) -> Result<Vec<f64>> {
+impl PredictArguments {
+    fn times(&self, run: &Trajectory) -> CommandResult<Vec<f64>> {
         let mut times = run.times().to_vec();
         let Some(until) = self.until else { return Ok(times) };
         let (name, last) = (run.name(), times[times.len() - 1]);
@@ -56,7 +56,7 @@ impl Arguments {
     }
 
     /// The forecast as far as it goes. If it blows up, a message is added to `failures`.
-    fn forecast(&self, model: &Model, run: &Trajectory, failures: &mut Vec<String>) -> Result<Trajectory> {
+    fn forecast(&self, model: &Model, run: &Trajectory, failures: &mut Vec<String>) -> CommandResult<Trajectory> {
         let mut times = self.times(run)?;
         let integrator =
             self.midpoint.map_or_else(Integrator::default, |substeps| Integrator::ImplicitMidpoint { substeps });
@@ -84,7 +84,7 @@ impl Arguments {
     }
 
     /// Where in the output folder the forecasts of one file go.
-    fn place_in_folder(&self, forecast: &Trajectory) -> Result<PathBuf> {
+    fn place_in_folder(&self, forecast: &Trajectory) -> CommandResult<PathBuf> {
         let within = forecast.source().and_then(|source| source.strip_prefix(&self.data).ok()?.parent());
         let folder = self.output.join(within.unwrap_or(Path::new("")));
         std::fs::create_dir_all(&folder)
@@ -93,7 +93,7 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(arguments: &PredictArguments) -> CommandResult<ExitCode> {
     let model = Model::load(&arguments.model)?;
     let data = arguments.reading.read_for(&model, std::slice::from_ref(&arguments.data), true)?;
     let (output, runs) = (&arguments.output, data.trajectories());
@@ -109,7 +109,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     // Every forecast is made before any is written, so that an error leaves the output as it was.
     let mut failures = Vec::new();
     let forecasts =
-        runs.iter().map(|run| arguments.forecast(&model, run, &mut failures)).collect::<Result<Vec<_>>>()?;
+        runs.iter().map(|run| arguments.forecast(&model, run, &mut failures)).collect::<CommandResult<Vec<_>>>()?;
     let mut written = Vec::new();
     for of_one_file in forecasts.chunk_by(|left, right| left.source() == right.source()) {
         let first = &of_one_file[0];

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::Result;
+use super::CommandResult;
 
 /// Extensions that promise some other format than a model's. Any other name, such as `model.v2`, misleads nobody.
 const OTHER_FORMATS: &str = "csv tsv txt dat json xls xlsx parquet npy h5 hdf5 nc gz zip pkl pickle pt onnx png svg";
@@ -20,7 +20,7 @@ pub fn plain(text: &str) -> String {
 type Listener = Box<dyn Fn(&str, &str)>;
 
 thread_local! {
-    /// Takes the place of standard error, for a program that runs these files within itself.
+    /// Takes the place of standard error, for a program that embeds the command.
     pub static LISTENER: RefCell<Option<Listener>> = const { RefCell::new(None) };
 }
 
@@ -33,7 +33,7 @@ pub fn tell(kind: &str, message: &str) {
 }
 
 /// Prints lines. A reader that has seen enough, such as `head`, is no error.
-pub fn print(lines: &[String]) -> Result<()> {
+pub fn print(lines: &[String]) -> CommandResult<()> {
     match writeln!(io::stdout(), "{}", lines.join("\n")) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(format!("standard output cannot be written: {error}").into())
@@ -42,7 +42,7 @@ pub fn print(lines: &[String]) -> Result<()> {
     }
 }
 
-pub fn print_json(value: &serde_json::Value) -> Result<()> {
+pub fn print_json(value: &serde_json::Value) -> CommandResult<()> {
     print(&[serde_json::to_string_pretty(value)?])
 }
 
@@ -51,7 +51,7 @@ pub fn field(name: &str, value: impl AsRef<str>) -> String {
 }
 
 /// Refuses, before any long work, an output that cannot be written or would replace an input.
-pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> CommandResult<()> {
     let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let existing = output.canonicalize().ok();
     let problem = if !folder.is_dir() {
@@ -67,7 +67,7 @@ pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
 }
 
 /// The same for a model file.
-pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> CommandResult<()> {
     check_output(output, inputs)?;
     let extension = output.extension().map(|extension| extension.to_string_lossy().to_lowercase());
     match extension.filter(|kind| OTHER_FORMATS.split(' ').any(|other| other == kind)) {
@@ -77,4 +77,15 @@ pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'
         }
         None => Ok(()),
     }
+}
+
+/// The library turns its decoders' panics on a damaged file into errors, so they need no report of their own.
+pub fn quieten_decoders() {
+    const DECODERS: [&str; 4] = ["polars", "hdf5-reader", "calamine", "lzf"];
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| DECODERS.iter().any(|name| place.file().contains(name))) {
+            report(panic);
+        }
+    }));
 }

@@ -5,11 +5,11 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use gasnitrom::Observer;
-use gasnitrom::report::Meter;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::Result;
+use super::CommandResult;
+use crate::Observer;
+use crate::report::Meter;
 
 /// The signal that asked for the stop, or zero.
 static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
@@ -31,7 +31,7 @@ fn hang_up() -> Option<i32> {
 /// From now on Ctrl-C, SIGTERM and a closed terminal ask the fit to stop.
 ///
 /// Only a second Ctrl-C ends the process at once, since a scheduler may send its signal more than once.
-pub fn listen() -> Result<()> {
+pub fn listen() -> CommandResult<()> {
     ctrlc::set_handler(|| {
         if SIGNAL.swap(SIGINT as usize, Ordering::Relaxed) != 0 {
             std::process::exit(status_after(SIGINT as usize).into());

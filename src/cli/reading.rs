@@ -1,9 +1,9 @@
 //! The flags that say how data files are read.
 
 use clap::{Args, ValueEnum};
-use gasnitrom::{Dataset, DecimalMark, Interpolation, Layout, Model, Origin, ReadOptions};
 
-use crate::{Result, console};
+use super::{CommandResult, console};
+use crate::{Dataset, DecimalMark, Interpolation, Layout, Model, Origin, ReadOptions};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum LayoutName {
@@ -106,7 +106,7 @@ pub fn tell_of(data: &Dataset) {
 
 impl Reading {
     /// The places among the data's inputs of those that are named as parameters.
-    pub fn parameters(&self, data: &Dataset) -> Result<Vec<usize>> {
+    pub fn parameters(&self, data: &Dataset) -> CommandResult<Vec<usize>> {
         let mut all = Vec::new();
         for name in &self.parameters {
             let channels: Vec<usize> = (0..)
@@ -126,15 +126,19 @@ impl Reading {
     }
 
     /// Reads data with these flags on top of `options`, and says what was read.
-    pub fn read(&self, paths: &[impl Into<Origin> + Clone], options: ReadOptions) -> Result<Dataset> {
+    pub fn read(&self, paths: &[impl Into<Origin> + Clone], options: ReadOptions) -> CommandResult<Dataset> {
         self.read_quietly(paths, options).inspect(tell_of)
     }
 
-    pub fn read_quietly(&self, paths: &[impl Into<Origin> + Clone], options: ReadOptions) -> Result<Dataset> {
+    pub(super) fn read_quietly(
+        &self,
+        paths: &[impl Into<Origin> + Clone],
+        options: ReadOptions,
+    ) -> CommandResult<Dataset> {
         Ok(Dataset::read_from(paths.iter().cloned().map(Into::into), &self.on_top_of(options))?)
     }
 
-    pub fn on_top_of(&self, mut options: ReadOptions) -> ReadOptions {
+    pub(super) fn on_top_of(&self, mut options: ReadOptions) -> ReadOptions {
         options.time.clone_from(&self.time);
         options.states.clone_from(&self.state);
         if !self.inputs.is_empty() {
@@ -175,7 +179,7 @@ impl Reading {
         model: &Model,
         paths: &[impl Into<Origin> + Clone],
         first_state_only: bool,
-    ) -> Result<Dataset> {
+    ) -> CommandResult<Dataset> {
         let mut options = model.read_options();
         options.first_state_only = first_state_only && self.from.is_none();
         let data = self.read(paths, options)?;

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use gasnitrom::ndarray::Array1;
-use gasnitrom::{
+use ndarray::Array1;
+
+use super::CommandResult;
+use crate::{
     Adjoint, Backend, Dataset, Decoder, FitOptions, InputMatrix, Kernel, Method, Model, Optimizer, Output, Precision,
     Rank, Scaling, Stage, Start,
 };
-
-use crate::Result;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum KernelName {
@@ -129,7 +129,7 @@ fn method_parser() -> impl TypedValueParser<Value = Method> {
 }
 
 /// A value for each state, from one number for all, a list or a file.
-fn vector(data: &Dataset, text: &str) -> Result<Array1<f64>> {
+fn vector(data: &Dataset, text: &str) -> CommandResult<Array1<f64>> {
     let listed: std::result::Result<Array1<f64>, _> = text.split(',').map(|number| number.trim().parse()).collect();
     if let (Ok(values), false) = (listed, Path::new(text).exists()) {
         return Ok(if values.len() == 1 { Array1::from_elem(data.width(), values[0]) } else { values });
@@ -141,7 +141,7 @@ fn vector(data: &Dataset, text: &str) -> Result<Array1<f64>> {
 }
 
 impl Training {
-    fn backend(&self) -> Result<Backend> {
+    fn backend(&self) -> CommandResult<Backend> {
         let mut backend = Backend::open()?;
         if let Some(name) = self.precision {
             backend = backend.with_precision(if matches!(name, PrecisionName::F64) {
@@ -160,12 +160,12 @@ impl Training {
     }
 
     /// The paths that these flags may read, apart from starts, which a refit may replace.
-    pub fn files(&self) -> impl Iterator<Item = &Path> {
+    pub(super) fn files(&self) -> impl Iterator<Item = &Path> {
         let vectors = self.equilibrium.iter().chain(&self.weights).chain([&self.scale]).map(Path::new);
         self.output_matrix.iter().chain(&self.input_matrix).map(PathBuf::as_path).chain(vectors)
     }
 
-    pub fn options(&self, data: &Dataset) -> Result<FitOptions> {
+    pub fn options(&self, data: &Dataset) -> CommandResult<FitOptions> {
         let mut options = FitOptions::new(1);
         options.rank = self.rank.map(Rank::Exactly).or(self.energy.map(Rank::Energy)).unwrap_or(Rank::Automatic);
         (options.method, options.must_certify) = (self.method.unwrap_or_default(), self.method.is_some());
@@ -176,7 +176,7 @@ impl Training {
         if let Some(path) = &self.output_matrix {
             options.output = Output::Matrix(data.read_per_state(path)?);
         } else if !self.outputs.is_empty() {
-            let indices: gasnitrom::Result<_> = self.outputs.iter().map(|name| data.state_index(name)).collect();
+            let indices: crate::Result<_> = self.outputs.iter().map(|name| data.state_index(name)).collect();
             options.output = Output::Variables(indices.map_err(|error| format!("--outputs: {error}"))?);
         }
         if let Some(path) = &self.input_matrix {
@@ -213,7 +213,7 @@ impl Training {
             if matches!(self.adjoint, AdjointName::Discrete) { Adjoint::Discrete } else { Adjoint::Continuous };
 
         let backend = self.backend()?;
-        crate::console::tell("device", &backend.to_string());
+        super::console::tell("device", &backend.to_string());
         options.execution.backend = Some(backend);
         Ok(options)
     }

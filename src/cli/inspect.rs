@@ -4,17 +4,17 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use gasnitrom::{Bounds, Mode, Model};
 use serde_json::{Value, json};
 
-use crate::Result;
-use crate::console::{self, field};
+use super::CommandResult;
+use super::console::{self, field};
+use crate::{Bounds, Mode, Model};
 
 const MOST_NAMES: usize = 12;
 const MOST_MODES: usize = 12;
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct InspectArguments {
     /// The model file
     model: PathBuf,
     /// Print the result as JSON
@@ -22,7 +22,7 @@ pub struct Arguments {
     json: bool,
 }
 
-pub fn summary(model: &Model) -> Result<Value> {
+pub fn summary(model: &Model) -> CommandResult<Value> {
     let (certificate, linearization) = (model.certificate()?, model.linearized()?);
     Ok(json!({
         "rank": model.rank(),
@@ -41,7 +41,7 @@ pub fn summary(model: &Model) -> Result<Value> {
     }))
 }
 
-pub fn certificate(model: &Model) -> Result<Vec<String>> {
+pub fn certificate(model: &Model) -> CommandResult<Vec<String>> {
     let Some(certificate) = model.certificate()? else {
         return Ok(vec![field("certificate", "none: this model has no guarantee, and may blow up")]);
     };
@@ -95,7 +95,7 @@ pub fn certificate(model: &Model) -> Result<Vec<String>> {
     Ok(lines)
 }
 
-fn eigenvalues(model: &Model) -> Result<Vec<String>> {
+fn eigenvalues(model: &Model) -> CommandResult<Vec<String>> {
     let linearization = model.linearized()?;
     let modes = linearization.modes()?;
     let about = match linearization.state.to_vec() {
@@ -138,7 +138,7 @@ fn counted(count: usize, names: &[String]) -> String {
     }
 }
 
-pub fn description(model: &Model) -> Result<Vec<String>> {
+pub fn description(model: &Model) -> CommandResult<Vec<String>> {
     let metadata = model.metadata();
     let mut lines = vec![
         field("method", &metadata.method),
@@ -150,13 +150,13 @@ pub fn description(model: &Model) -> Result<Vec<String>> {
             format!("{:.3e}, the largest real part of an eigenvalue of A", model.dynamics().growth_rate()?),
         ),
     ];
-    lines.extend(crate::summary::terms(model));
+    lines.extend(super::summary::terms(model));
     lines.extend(metadata.settings.iter().map(|(name, value)| field(&console::plain(name), value)));
     let sections = [Some(lines), Some(eigenvalues(model)?), equations(model), Some(certificate(model)?)];
     Ok(sections.into_iter().flatten().collect::<Vec<_>>().join(&String::new()))
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(arguments: &InspectArguments) -> CommandResult<ExitCode> {
     let model = Model::load(&arguments.model)?;
     if arguments.json {
         console::print_json(&summary(&model)?)?;

@@ -1,8 +1,7 @@
 //! The report of a fit, as text.
 
-use gasnitrom::{Attempt, FitReport, HeldOut, Model, Rest};
-
-use crate::console::field;
+use super::console::field;
+use crate::{Attempt, FitReport, HeldOut, Model, Rest};
 
 /// The table of what `--auto` tried, and the flags that repeat its choice.
 pub fn attempts(report: &FitReport) -> Vec<String> {

@@ -5,16 +5,16 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
-use gasnitrom::{Dataset, Fit, Origin, ReadOptions, StopReason, Team};
 use serde_json::json;
 
-use crate::arguments::{Reading, tell_of};
-use crate::console::{self, field};
-use crate::training::Training;
-use crate::{Result, evaluate, inspect, interruption, summary};
+use super::console::{self, field};
+use super::reading::{Reading, tell_of};
+use super::training::Training;
+use super::{CommandResult, evaluate, inspect, interruption, summary};
+use crate::{Dataset, Fit, Origin, ReadOptions, StopReason, Team};
 
 #[derive(Args)]
-pub struct Arguments {
+pub struct FitArguments {
     /// Trajectories, or folders of them: text, Parquet, .xlsx, NumPy, MATLAB, HDF5 or NetCDF-4
     #[arg(required = true)]
     data: Vec<PathBuf>,
@@ -37,7 +37,7 @@ pub struct Arguments {
 }
 
 /// Refuses what the leader could not write or resume from, before any training.
-fn check_files(arguments: &Arguments, data: &Dataset, checkpoint: &Path) -> Result<()> {
+fn check_files(arguments: &FitArguments, data: &Dataset, checkpoint: &Path) -> CommandResult<()> {
     console::check_model_output(&arguments.output, data.files().chain(arguments.training.files()))?;
     if arguments.resume && !checkpoint.exists() {
         return Err(
@@ -47,7 +47,7 @@ fn check_files(arguments: &Arguments, data: &Dataset, checkpoint: &Path) -> Resu
     Ok(())
 }
 
-pub fn run(team: &Team, arguments: &Arguments) -> Result<ExitCode> {
+pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
     // Alone, a signal during the reading can simply end the process. A rank must first tell the others.
     if team.size() > 1 {
         interruption::listen()?;
@@ -76,13 +76,13 @@ pub fn run(team: &Team, arguments: &Arguments) -> Result<ExitCode> {
     } else {
         console::tell("ranks", &team.size().to_string());
     }
-    let fitted = gasnitrom::fit_together(team, &data, &options)?;
+    let fitted = crate::fit_together(team, &data, &options)?;
     drop(options);
     fitted.map_or(Ok(ExitCode::SUCCESS), |fit| deliver(arguments, &data, &checkpoint, fit))
 }
 
 /// Saves the model, and says how good it is.
-fn deliver(arguments: &Arguments, data: &Dataset, checkpoint: &Path, fit: Fit) -> Result<ExitCode> {
+fn deliver(arguments: &FitArguments, data: &Dataset, checkpoint: &Path, fit: Fit) -> CommandResult<ExitCode> {
     let Fit { model, report, evaluations, .. } = fit;
     model.save(&arguments.output)?;
     report.notices.iter().for_each(|notice| console::tell("warning", notice));

@@ -1,27 +1,28 @@
 //! The `gasnitrom` command: a thin layer over the library.
-//!
-//! The Python package compiles these files too, for its own copy of the command and for its keywords.
 
-pub(crate) mod arguments;
+#[doc(hidden)]
+pub mod binding;
 mod check_gradient;
-pub(crate) mod console;
+mod console;
 mod describe;
-pub(crate) mod evaluate;
+mod evaluate;
 mod fit;
-pub(crate) mod inspect;
-pub(crate) mod interruption;
+mod inspect;
+mod interruption;
 mod predict;
-pub(crate) mod report;
-pub(crate) mod summary;
-pub(crate) mod training;
+mod reading;
+mod report;
+mod summary;
+mod training;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use gasnitrom::Team;
 
-pub(crate) type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+use crate::Team;
+
+type CommandResult<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 /// Small, provably stable models of large dynamical systems, learned from their trajectories.
 #[derive(Parser)]
@@ -34,34 +35,23 @@ struct Command {
 #[derive(Subcommand)]
 enum Action {
     /// Show how data are read, and their POD energies, without fitting
-    Describe(describe::Arguments),
+    Describe(describe::DescribeArguments),
     /// Fit a model to trajectories
-    Fit(fit::Arguments),
+    Fit(fit::FitArguments),
     /// Forecast from the first state of a trajectory, at its times and under its inputs
-    Predict(predict::Arguments),
+    Predict(predict::PredictArguments),
     /// Compare a model's forecasts with trajectories
-    Evaluate(evaluate::Arguments),
+    Evaluate(evaluate::EvaluateArguments),
     /// Write one HTML page that shows a model and its forecasts of trajectories
-    Report(report::Arguments),
+    Report(report::ReportArguments),
     /// Show a model, its eigenvalues and equations, and recompute its stability certificate
-    Inspect(inspect::Arguments),
+    Inspect(inspect::InspectArguments),
     /// Check the closed-form gradient against autodiff and finite differences
-    CheckGradient(check_gradient::Arguments),
-}
-
-/// The library turns its decoders' panics on a damaged file into errors, so they need no report of their own.
-pub(crate) fn quieten_decoders() {
-    const DECODERS: [&str; 4] = ["polars", "hdf5-reader", "calamine", "lzf"];
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| DECODERS.iter().any(|name| place.file().contains(name))) {
-            report(panic);
-        }
-    }));
+    CheckGradient(check_gradient::CheckGradientArguments),
 }
 
 /// Runs one rank's part of a command. Several ranks share a fit, and leave all else to rank 0.
-fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> Result<ExitCode> {
+fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> CommandResult<ExitCode> {
     let action = match command {
         Ok(command) => command.action,
         Err(usage) if usage.use_stderr() && team.size() > 1 => {
@@ -89,8 +79,11 @@ fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> Resul
     }
 }
 
-/// Runs a command line, which begins with the program's name.
-pub(crate) fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
+/// Runs a command line, which begins with the program's name, and gives its exit status.
+///
+/// It takes charge of the process: it prints, it sets a panic hook, and a fit handles signals.
+pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
+    console::quieten_decoders();
     let command = Command::try_parse_from(words);
     // Without MPI a launcher's processes may run other commands apart, and only a fit is refused.
     let joins = cfg!(feature = "mpi") || matches!(command, Ok(Command { action: Action::Fit(_) }));
@@ -107,9 +100,4 @@ pub(crate) fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
             ExitCode::FAILURE
         }
     }
-}
-
-fn main() -> ExitCode {
-    quieten_decoders();
-    run(std::env::args_os())
 }

@@ -1,0 +1,42 @@
+//! What the Python package shares with the command: its flags, its checks and its text.
+//!
+//! This is no part of the public API, and may change in any release.
+
+use std::sync::mpsc;
+
+use super::console::LISTENER;
+pub use super::console::{check_model_output, quieten_decoders};
+pub use super::evaluate::{listing as score_lines, score, summaries as score_summaries};
+pub use super::inspect::{description as model_lines, summary as model_summary};
+pub use super::reading::Reading;
+pub use super::report::check_page_name;
+pub use super::training::Training;
+use super::{CommandResult, inspect, summary};
+use crate::{FitReport, Model};
+
+/// Does some of the command's work in silence. What it would have noted or warned of is added to `notices`.
+pub fn quietly<T>(notices: &mut Vec<String>, work: impl FnOnce() -> T) -> T {
+    let (sender, receiver) = mpsc::channel();
+    let outer = LISTENER.replace(Some(Box::new(move |kind, message| {
+        if matches!(kind, "note" | "warning") {
+            // The receiver is gone only after a panic in `work`.
+            let _ = sender.send(message.to_owned());
+        }
+    })));
+    let result = work();
+    LISTENER.set(outer);
+    notices.extend(receiver.try_iter());
+    result
+}
+
+/// What `fit` prints, without the scores of the training runs.
+pub fn fit_text(model: &Model, report: &FitReport) -> CommandResult<String> {
+    let sections = [
+        summary::attempts(report),
+        summary::choices(model, report),
+        inspect::certificate(model)?,
+        summary::held_out(report),
+        summary::verdict(report),
+    ];
+    Ok(sections.join(&String::new()).join("\n").trim_start().to_owned())
+}
