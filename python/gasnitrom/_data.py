@@ -52,7 +52,7 @@ def _driven(data: _native.Data, functions: list[Callable[[float], Any]], target:
         for function, values in zip(functions * (runs // len(functions)), data.first_inputs, strict=True)
     ]
     driven = data.driven_by(joined, _parameters.merged(_parameters.numbered("u", width), parameters, places), places)
-    warn([] if target.model is None else target.model.doubts(driven))
+    warn([] if target.model is None else driven.doubts(target.model))
     return driven
 
 

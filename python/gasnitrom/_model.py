@@ -226,7 +226,8 @@ class Model:
         The data, and the options for reading them, are as for `fit`.
         """
         check_keywords(options, reading_only=True)
-        scores = self._compiled.evaluate(read(data, t, inputs, parameters, options, self._target), score_from)
+        runs = read(data, t, inputs, parameters, options, self._target)
+        scores = _native.evaluate(self._compiled, runs, score_from)
         runs = zip(json.loads(scores["summaries"]), scores["series"], strict=True)
         return Evaluation([RunErrors(summary | series) for summary, series in runs], scores["text"])
 

@@ -1,6 +1,8 @@
 //! NumPy arrays of f64, passed as their bytes.
 
-use gasnitrom::ndarray::{Array, ArrayRef, Dimension};
+use std::collections::BTreeMap;
+
+use gasnitrom::ndarray::{Array, ArrayRef, ArrayViewD, Dimension};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes};
@@ -27,4 +29,13 @@ pub fn to_numpy<'py, D: Dimension>(py: Python<'py>, array: &ArrayRef<f64, D>) ->
         Ok(())
     })?;
     py.import("numpy")?.call_method1("ndarray", (array.shape(), "float64", bytes))
+}
+
+pub type Arrays<'py> = BTreeMap<String, Bound<'py, PyAny>>;
+
+pub fn named<'py, 'a>(
+    py: Python<'py>,
+    arrays: impl IntoIterator<Item = (&'static str, ArrayViewD<'a, f64>)>,
+) -> PyResult<Arrays<'py>> {
+    arrays.into_iter().map(|(name, array)| Ok((name.to_owned(), to_numpy(py, &array)?))).collect()
 }

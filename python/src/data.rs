@@ -124,6 +124,12 @@ impl Data {
         self.set.input_names().to_vec()
     }
 
+    /// A sentence for each of a model's parameters that these data take outside its range.
+    fn doubts(&self, model: &Model) -> PyResult<Vec<String>> {
+        let runs = self.set.trajectories().iter().map(|run| model.0.parameters_out_of_range(run));
+        Ok(runs.collect::<gasnitrom::Result<Vec<_>>>().map_err(raise)?.concat())
+    }
+
     /// The same data under a function of time for each run, which gives inputs of these names.
     fn driven_by(&self, functions: Vec<Py<PyAny>>, names: Vec<String>, parameters: Vec<usize>) -> PyResult<Self> {
         let failure = Failure::default();

@@ -9,6 +9,7 @@ mod forecasts;
 mod inputs;
 mod model;
 mod page;
+mod scores;
 mod threads;
 
 use std::ffi::OsString;
@@ -36,5 +37,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fitting::fit, module)?)?;
     module.add_function(wrap_pyfunction!(fitting::check_gradient, module)?)?;
     module.add_function(wrap_pyfunction!(forecasts::forecast, module)?)?;
+    module.add_function(wrap_pyfunction!(scores::evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)
 }

@@ -1,36 +1,16 @@
-//! A model: its arrays, its file, and what it makes of data.
+//! A model: its arrays, its file and its description.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use gasnitrom::cli::binding::{check_model_output, model_lines, model_summary};
-use gasnitrom::ndarray::{ArrayViewD, Ix1, aview1};
-use gasnitrom::{Dynamics, ErrorKind, Evaluation};
+use gasnitrom::ndarray::Ix1;
+use gasnitrom::{Dynamics, ErrorKind};
 use pyo3::prelude::*;
 use serde_json::json;
 
-use crate::arrays::{from_numpy, to_numpy};
-use crate::data::Data;
+use crate::arrays::{Arrays, from_numpy, named, to_numpy};
 use crate::errors::{raise, raise_as};
 use crate::threads::unlocked;
-
-type Arrays<'py> = BTreeMap<String, Bound<'py, PyAny>>;
-
-fn named<'py, 'a>(
-    py: Python<'py>,
-    arrays: impl IntoIterator<Item = (&'static str, ArrayViewD<'a, f64>)>,
-) -> PyResult<Arrays<'py>> {
-    arrays.into_iter().map(|(name, array)| Ok((name.to_owned(), to_numpy(py, &array)?))).collect()
-}
-
-#[derive(IntoPyObject)]
-struct Scores<'py> {
-    /// A list with an entry for each run, as JSON.
-    summaries: String,
-    series: Vec<Arrays<'py>>,
-    /// The table that the command prints.
-    text: String,
-}
 
 #[derive(IntoPyObject)]
 struct Linearized<'py> {
@@ -40,13 +20,6 @@ struct Linearized<'py> {
 
 #[pyclass(frozen, module = "gasnitrom._native")]
 pub struct Model(pub gasnitrom::Model);
-
-impl Model {
-    pub fn score(&self, py: Python<'_>, data: &Data, from: f64) -> PyResult<Vec<Evaluation>> {
-        let score = || gasnitrom::cli::binding::score(&self.0, &data.set, from).map_err(raise_as(ErrorKind::Data));
-        data.failure.or(py, unlocked(py, score))
-    }
-}
 
 #[pymethods]
 impl Model {
@@ -97,12 +70,6 @@ impl Model {
         self.0.parameters().iter().map(|range| range.input).collect()
     }
 
-    /// A sentence for each parameter that these data take outside its range.
-    fn doubts(&self, data: &Data) -> PyResult<Vec<String>> {
-        let runs = data.set.trajectories().iter().map(|run| self.0.parameters_out_of_range(run));
-        Ok(runs.collect::<gasnitrom::Result<Vec<_>>>().map_err(raise)?.concat())
-    }
-
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
         check_model_output(&path, []).map_err(raise_as(ErrorKind::Io))?;
         unlocked(py, || self.0.save(path).map_err(raise))
@@ -139,23 +106,5 @@ impl Model {
         let arrays = matrices.map(|(name, matrix)| (name, matrix.view().into_dyn()));
         let arrays = named(py, arrays.into_iter().chain([("state", found.state.view().into_dyn())]))?;
         Ok(Linearized { arrays, is_equilibrium: found.is_equilibrium })
-    }
-
-    fn evaluate<'py>(&self, py: Python<'py>, data: &Data, score_from: f64) -> PyResult<Scores<'py>> {
-        let evaluations = self.score(py, data, score_from)?;
-        let series = |run: &Evaluation| {
-            let lists = [
-                ("t", &run.times),
-                ("error_by_time", &run.error_by_time),
-                ("projection_error_by_time", &run.projection_error_by_time),
-                ("error_by_state", &run.error_by_state),
-            ];
-            named(py, lists.map(|(name, values)| (name, aview1(values).into_dyn())))
-        };
-        Ok(Scores {
-            summaries: json!(gasnitrom::cli::binding::score_summaries(&data.set, &evaluations)).to_string(),
-            series: evaluations.iter().map(series).collect::<PyResult<_>>()?,
-            text: gasnitrom::cli::binding::score_lines(&data.set, &evaluations).join("\n"),
-        })
     }
 }

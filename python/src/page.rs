@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use crate::data::Data;
 use crate::errors::{raise, raise_as};
 use crate::model::Model;
+use crate::scores::score;
 use crate::threads::unlocked;
 
 #[pyclass(frozen, module = "gasnitrom._native")]
@@ -18,7 +19,7 @@ pub struct Page(gasnitrom::report::Page);
 impl Page {
     #[new]
     fn new(py: Python<'_>, title: &str, model: &Model, data: Option<&Data>, score_from: f64) -> PyResult<Self> {
-        let evaluations = data.map(|data| model.score(py, data, score_from)).transpose()?;
+        let evaluations = data.map(|data| score(py, model, data, score_from)).transpose()?;
         let draw = || match data.zip(evaluations) {
             Some((data, evaluations)) => gasnitrom::report::Page::new(title, &model.0, &data.set, &evaluations),
             None => gasnitrom::report::Page::without_data(title, &model.0),
