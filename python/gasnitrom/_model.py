@@ -226,8 +226,8 @@ class Model:
         The data, and the options for reading them, are as for `fit`.
         """
         check_keywords(options, reading_only=True)
-        runs = read(data, t, inputs, parameters, options, self._target)
-        scores = _native.evaluate(self._compiled, runs, score_from)
+        scored = read(data, t, inputs, parameters, options, self._target)
+        scores = _native.evaluate(self._compiled, scored, score_from)
         runs = zip(json.loads(scores["summaries"]), scores["series"], strict=True)
         return Evaluation([RunErrors(summary | series) for summary, series in runs], scores["text"])
 

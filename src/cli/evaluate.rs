@@ -40,6 +40,7 @@ pub struct EvaluateArguments {
     reading: Reading,
 }
 
+/// Forecasts each run from its start, and scores the times from `from` on.
 pub fn score(model: &Model, data: &Dataset, from: f64) -> CommandResult<Vec<Evaluation>> {
     let evaluations: Vec<_> = data.trajectories().par_iter().map(|run| model.evaluate_from(run, from)).collect();
     Ok(evaluations.into_iter().collect::<crate::Result<_>>()?)

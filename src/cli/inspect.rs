@@ -22,6 +22,7 @@ pub struct InspectArguments {
     json: bool,
 }
 
+/// What `inspect --json` prints.
 pub fn summary(model: &Model) -> CommandResult<Value> {
     let (certificate, linearization) = (model.certificate()?, model.linearized()?);
     Ok(json!({
@@ -138,6 +139,7 @@ fn counted(count: usize, names: &[String]) -> String {
     }
 }
 
+/// What `inspect` prints.
 pub fn description(model: &Model) -> CommandResult<Vec<String>> {
     let metadata = model.metadata();
     let mut lines = vec![

@@ -37,6 +37,7 @@ enum FileRole {
     Snapshot,
 }
 
+/// The flags that say how data files are read.
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Reading data")]
 pub struct Reading {

@@ -36,6 +36,7 @@ enum AdjointName {
     Continuous,
 }
 
+/// The flags that describe a model and its training.
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct Training {
@@ -165,6 +166,7 @@ impl Training {
         self.output_matrix.iter().chain(&self.input_matrix).map(PathBuf::as_path).chain(vectors)
     }
 
+    /// The options that these flags give for a fit of these data.
     pub fn options(&self, data: &Dataset) -> CommandResult<FitOptions> {
         let mut options = FitOptions::new(1);
         options.rank = self.rank.map(Rank::Exactly).or(self.energy.map(Rank::Energy)).unwrap_or(Rank::Automatic);
