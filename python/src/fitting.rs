@@ -29,12 +29,12 @@ struct Latest {
 }
 
 #[derive(Default)]
-struct Shared {
+struct FitWatch {
     latest: Mutex<Option<Latest>>,
     must_stop: AtomicBool,
 }
 
-impl Shared {
+impl FitWatch {
     fn hear(&self, progress: Progress<'_>) {
         let mut latest = lock(&self.latest);
         let cost =
@@ -80,7 +80,7 @@ fn options(py: Python<'_>, data: &Data, words: &[OsString], notices: &mut Vec<St
 
 #[pyfunction]
 pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Bound<'_, PyAny>) -> PyResult<Fitted> {
-    let (py, shared, mut notices) = (watch.py(), Arc::new(Shared::default()), Vec::new());
+    let (py, shared, mut notices) = (watch.py(), Arc::new(FitWatch::default()), Vec::new());
     let mut options = options(py, data, &words, &mut notices)?;
     let budget = |seconds: f64| {
         let refusal = |_| settings_error(&format!("time_budget is {seconds}. Give a number of seconds."));

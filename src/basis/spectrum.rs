@@ -71,13 +71,13 @@ fn add_product(sum: &mut ArrayRef2<f64>, left: &ArrayRef2<f64>, right: &ArrayRef
 }
 
 /// The snapshots, as R.
-struct Rows<'a> {
+struct SnapshotRows<'a> {
     runs: &'a [Snapshots],
     normalizer: &'a Normalizer,
     are_states: bool,
 }
 
-impl Rows<'_> {
+impl SnapshotRows<'_> {
     fn count(&self) -> usize {
         if self.are_states { self.runs[0].width() } else { snapshot_count(self.runs) }
     }
@@ -148,7 +148,11 @@ impl Spectrum {
     /// At least the `wanted` modes are found, if the data have so many.
     pub fn new(runs: &[Snapshots], normalizer: &Normalizer, sweep: &Sweep, wanted: usize) -> Result<Self> {
         let (width, count) = (runs[0].width(), snapshot_count(runs));
-        let rows = Rows { runs, normalizer, are_states: width <= count && (width <= MAX_GRAM || count > MAX_SKETCHED) };
+        let rows = SnapshotRows {
+            runs,
+            normalizer,
+            are_states: width <= count && (width <= MAX_GRAM || count > MAX_SKETCHED),
+        };
         if rows.count() <= MAX_GRAM {
             return rows.by_gram(sweep);
         }

@@ -11,7 +11,7 @@ use ndarray::{Array1, Array2, ArrayRef2, CowArray, Ix2, s};
 
 use super::normalized;
 use super::spectrum::{Combination, Directions, REDUCING, Spectrum};
-use crate::data::{Normalizer, Part, Purpose, Slab, Snapshots, Sweep, Tile, snapshot_count};
+use crate::data::{MatrixTile, Normalizer, Purpose, Slab, Snapshots, Sweep, Tile, snapshot_count};
 use crate::error::Result;
 use crate::runtime::team::{Each, Partial, Strip};
 
@@ -183,7 +183,7 @@ impl Subspace {
             }
             Modes::Stored(modes) => {
                 self.sweep.merge(PROJECTING, &Slab::packed(matrices, Snapshots::tiles), empty, |all, slab| {
-                    slab.0.iter().try_for_each(|Part { matrix, tile }| {
+                    slab.0.iter().try_for_each(|MatrixTile { matrix, tile }| {
                         add(all, *matrix, tile, &modes.slice(s![tile.states.clone(), ..]))
                     })
                 })?

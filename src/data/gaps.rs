@@ -11,7 +11,7 @@ use crate::runtime::linalg::all_finite;
 use crate::runtime::team::Partial;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Fault {
+struct NonFinite {
     time: usize,
     state: usize,
     value: f64,
@@ -21,12 +21,12 @@ struct Fault {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Gaps {
     times: BTreeSet<usize>,
-    first: Option<Fault>,
-    infinity: Option<Fault>,
+    first: Option<NonFinite>,
+    infinity: Option<NonFinite>,
 }
 
-fn earlier(left: Option<Fault>, right: Option<Fault>) -> Option<Fault> {
-    left.into_iter().chain(right).min_by_key(|fault| (fault.time, fault.state))
+fn earlier(left: Option<NonFinite>, right: Option<NonFinite>) -> Option<NonFinite> {
+    left.into_iter().chain(right).min_by_key(|entry| (entry.time, entry.state))
 }
 
 impl Partial for Gaps {
@@ -48,10 +48,10 @@ impl Gaps {
             return;
         }
         for ((time, state), &value) in block.indexed_iter().filter(|(_, value)| !value.is_finite()) {
-            let fault = Fault { time: tile.times.start + time, state: tile.states.start + state, value };
-            self.times.insert(fault.time);
-            self.first = earlier(self.first, Some(fault));
-            self.infinity = earlier(self.infinity, value.is_infinite().then_some(fault));
+            let entry = NonFinite { time: tile.times.start + time, state: tile.states.start + state, value };
+            self.times.insert(entry.time);
+            self.first = earlier(self.first, Some(entry));
+            self.infinity = earlier(self.infinity, value.is_infinite().then_some(entry));
         }
     }
 
@@ -61,24 +61,24 @@ impl Gaps {
 
     /// Fails if there are any. `skipped` snapshots of the file came before these.
     pub fn refuse(&self, skipped: usize) -> Result<()> {
-        self.first.map_or(Ok(()), |fault| Err(fault.error(skipped)))
+        self.first.map_or(Ok(()), |entry| Err(entry.error(skipped)))
     }
 
     /// The same for an infinity, which unlike NaN stands for no missing value.
     pub fn refuse_infinity(&self, skipped: usize) -> Result<()> {
-        self.infinity.map_or(Ok(()), |fault| Err(fault.error(skipped)))
+        self.infinity.map_or(Ok(()), |entry| Err(entry.error(skipped)))
     }
 
     /// The same where only the first snapshot is needed.
     pub fn refuse_first_infinity(&self) -> Result<()> {
-        self.infinity.filter(|fault| fault.time == 0).map_or(Ok(()), |fault| Err(fault.error(0)))
+        self.infinity.filter(|entry| entry.time == 0).map_or(Ok(()), |entry| Err(entry.error(0)))
     }
 
     /// Those of so many snapshots that have no gap. It is an error if there are none.
     pub fn complete(&self, count: usize) -> Result<Vec<usize>> {
         match self.first {
-            Some(fault) if self.times.len() == count => Err(Error::data(
-                format!("every snapshot has a missing value (NaN), such as state {}", fault.state + 1),
+            Some(entry) if self.times.len() == count => Err(Error::data(
+                format!("every snapshot has a missing value (NaN), such as state {}", entry.state + 1),
                 "Fill masked points with a constant such as zero, or leave them out",
             )),
             _ => Ok((0..count).filter(|time| !self.times.contains(time)).collect()),
@@ -86,7 +86,7 @@ impl Gaps {
     }
 }
 
-impl Fault {
+impl NonFinite {
     fn error(self, skipped: usize) -> Error {
         let remedy = "Remove that snapshot or fill the value in; uneven steps are fine";
         Error::data(format!("the value is {}", self.value), remedy).at(format!(

@@ -24,7 +24,7 @@ pub enum Interpolation {
 type Signal = dyn Fn(f64, &mut [f64]) + Send + Sync;
 
 #[derive(Clone)]
-enum Kind {
+enum InputKind {
     Sampled { times: Arc<[f64]>, values: Arc<Array2<f64>>, interpolation: Interpolation },
     Function(Arc<Signal>),
 }
@@ -33,7 +33,7 @@ enum Kind {
 #[derive(Clone)]
 pub struct Input {
     width: usize,
-    kind: Kind,
+    kind: InputKind,
 }
 
 impl Input {
@@ -58,12 +58,12 @@ impl Input {
 
     /// A smooth function that writes `width` values for a time.
     pub fn function(width: usize, signal: impl Fn(f64, &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self { width, kind: Kind::Function(Arc::new(signal)) }
+        Self { width, kind: InputKind::Function(Arc::new(signal)) }
     }
 
     fn from_samples(times: Vec<f64>, values: Array2<f64>, interpolation: Interpolation) -> Self {
         let width = values.ncols();
-        Self { width, kind: Kind::Sampled { times: times.into(), values: Arc::new(values), interpolation } }
+        Self { width, kind: InputKind::Sampled { times: times.into(), values: Arc::new(values), interpolation } }
     }
 
     /// The number of inputs.
@@ -85,8 +85,8 @@ impl Input {
     /// The values at `time` as seen from `inside` a step, so that a jump at its end does not leak in.
     pub(crate) fn write(&self, time: f64, inside: f64, out: &mut [f64]) {
         let (times, values, interpolation) = match &self.kind {
-            Kind::Function(signal) => return signal(time, out),
-            Kind::Sampled { times, values, interpolation } => (times, values, *interpolation),
+            InputKind::Function(signal) => return signal(time, out),
+            InputKind::Sampled { times, values, interpolation } => (times, values, *interpolation),
         };
         let probe = if interpolation == Interpolation::Hold { inside } else { time };
         let after = samples_up_to(times, probe);
@@ -104,15 +104,15 @@ impl Input {
     /// The times at which the input may have a jump or a corner.
     pub(crate) fn corners(&self) -> &[f64] {
         match &self.kind {
-            Kind::Sampled { times, .. } if times.len() > 1 => times,
+            InputKind::Sampled { times, .. } if times.len() > 1 => times,
             _ => &[],
         }
     }
 
     pub(crate) fn interpolation(&self) -> Interpolation {
         match self.kind {
-            Kind::Sampled { interpolation, .. } => interpolation,
-            Kind::Function(_) => Interpolation::default(),
+            InputKind::Sampled { interpolation, .. } => interpolation,
+            InputKind::Function(_) => Interpolation::default(),
         }
     }
 
@@ -120,10 +120,10 @@ impl Input {
     pub(crate) fn select(&self, channels: Vec<usize>) -> Self {
         match &self.kind {
             _ if channels.is_empty() => Self::none(),
-            Kind::Sampled { times, values, interpolation } => {
+            InputKind::Sampled { times, values, interpolation } => {
                 Self::from_samples(times.to_vec(), values.select(ndarray::Axis(1), &channels), *interpolation)
             }
-            Kind::Function(signal) => {
+            InputKind::Function(signal) => {
                 let (signal, width) = (signal.clone(), self.width);
                 Self::function(channels.len(), move |time, out| {
                     let mut all = vec![0.0; width];
@@ -137,12 +137,12 @@ impl Input {
     /// This input on another clock and in other units.
     pub(crate) fn converted(&self, clock: Clock, units: &ArrayRef1<f64>, round: impl Fn(f64) -> f64) -> Self {
         match &self.kind {
-            Kind::Sampled { times, values, interpolation } => {
+            InputKind::Sampled { times, values, interpolation } => {
                 let values: &ArrayRef2<f64> = values;
                 let times = times.iter().map(|&time| clock.read(time)).collect();
                 Self::from_samples(times, (values / units).mapv(round), *interpolation)
             }
-            Kind::Function(signal) => {
+            InputKind::Function(signal) => {
                 let (signal, units) = (signal.clone(), units.to_vec());
                 Self::function(self.width, move |time, out| {
                     signal(clock.original(time), out);

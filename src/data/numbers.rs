@@ -10,11 +10,11 @@ use crate::data::check_size;
 use crate::error::{Error, Result};
 
 /// A range of indices for each axis.
-pub(crate) type Block = Vec<Range<usize>>;
+pub(crate) type IndexRanges = Vec<Range<usize>>;
 pub(crate) type Values = ArcArray<f64, IxDyn>;
 
 /// Where the numbers of an array are kept.
-pub(crate) trait Store: Send + Sync {
+pub(crate) trait BlockStore: Send + Sync {
     fn read(&self, block: &[Range<usize>]) -> Result<Values>;
 
     fn is_in_memory(&self) -> bool {
@@ -22,7 +22,7 @@ pub(crate) trait Store: Send + Sync {
     }
 }
 
-impl Store for Values {
+impl BlockStore for Values {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
         let mut part = self.clone();
         part.slice_each_axis_inplace(|axis| block[axis.axis.index()].clone().into());
@@ -37,7 +37,7 @@ impl Store for Values {
 /// Arrays of one shape along a new first axis.
 struct Stack(Vec<Numbers>);
 
-impl Store for Stack {
+impl BlockStore for Stack {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
         let mut stacked = ArrayD::zeros(extents(block));
         for (mut out, layer) in stacked.outer_iter_mut().zip(&self.0[block[0].clone()]) {
@@ -55,7 +55,7 @@ pub(crate) fn extents(block: &[Range<usize>]) -> Vec<usize> {
     block.iter().map(Range::len).collect()
 }
 
-pub(crate) fn whole(shape: &[usize]) -> Block {
+pub(crate) fn whole(shape: &[usize]) -> IndexRanges {
     shape.iter().map(|&extent| 0..extent).collect()
 }
 
@@ -65,8 +65,8 @@ pub(crate) fn count(shape: &[usize]) -> usize {
 }
 
 /// The few blocks that hold, in order, some consecutive entries of an array whose last index runs fastest.
-pub(crate) fn covering(shape: &[usize], entries: Range<usize>) -> Vec<Block> {
-    let Some((_, inner)) = shape.split_first() else { return entries.map(|_| Block::new()).collect() };
+pub(crate) fn covering(shape: &[usize], entries: Range<usize>) -> Vec<IndexRanges> {
+    let Some((_, inner)) = shape.split_first() else { return entries.map(|_| IndexRanges::new()).collect() };
     let (stride, mut next, mut blocks) = (count(inner), entries.start, Vec::new());
     while next < entries.end {
         let (index, within) = (next / stride, next % stride);
@@ -85,15 +85,15 @@ pub(crate) fn covering(shape: &[usize], entries: Range<usize>) -> Vec<Block> {
 /// A view of a store. Reordering its axes or fixing an index reads nothing.
 #[derive(Clone)]
 pub(crate) struct Numbers {
-    store: Arc<dyn Store>,
+    store: Arc<dyn BlockStore>,
     /// The part of the store that is seen.
-    seen: Block,
+    seen: IndexRanges,
     /// The stored axis behind each axis of the view. The others are fixed at one index.
     axes: Vec<usize>,
 }
 
 impl Numbers {
-    pub fn new(store: impl Store + 'static, shape: &[usize]) -> Self {
+    pub fn new(store: impl BlockStore + 'static, shape: &[usize]) -> Self {
         Self { store: Arc::new(store), seen: whole(shape), axes: (0..shape.len()).collect() }
     }
 
@@ -156,7 +156,7 @@ impl Numbers {
 
     /// Some columns of the matrix that has the first axis as its rows and the others flattened, in consecutive pieces.
     pub fn pieces(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<ArcArray2<f64>>> {
-        let piece = |block: Block| {
+        let piece = |block: IndexRanges| {
             let shape = (rows.len(), count(&extents(&block)));
             self.read(&[vec![rows.clone()], block].concat())?.into_shape_clone(shape).map_err(Error::damaged)
         };

@@ -16,14 +16,14 @@ pub(crate) struct Presentation {
     /// The one of those that its derivatives are from.
     pub derivative_file: Option<PathBuf>,
     /// Which of its file's runs it is, if that has several.
-    pub run: Option<Run>,
+    pub run: Option<RunLabel>,
     pub time_name: Option<String>,
     /// Where the times came from, in words.
     pub time_source: String,
     /// How many snapshots it had before any window was cut.
     pub snapshots_read: usize,
     /// The arrays that make up the state, in order; empty for a table.
-    pub fields: Vec<Field>,
+    pub fields: Vec<StateArray>,
     pub state_names: Vec<String>,
     pub input_names: Vec<String>,
     /// The used columns of a table, in the file's order.
@@ -33,7 +33,7 @@ pub(crate) struct Presentation {
 
 /// One of several runs in a file.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Run {
+pub(crate) struct RunLabel {
     pub label: String,
     /// The column that holds the labels, in a table.
     pub column: Option<String>,
@@ -45,7 +45,7 @@ pub(crate) struct Run {
 /// running fastest: the real parts, and then any imaginary ones.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Field {
+pub(crate) struct StateArray {
     pub name: String,
     /// The shape of one snapshot.
     pub shape: Vec<usize>,
@@ -54,7 +54,7 @@ pub(crate) struct Field {
     pub complex: bool,
 }
 
-impl Field {
+impl StateArray {
     /// The entries of one snapshot.
     pub fn points(&self) -> usize {
         count(&self.shape)
@@ -114,7 +114,7 @@ pub(crate) struct Habits {
     pub encoding: Option<String>,
     pub sheet: Option<String>,
     /// The arrays of the state, unless it was one real vector.
-    pub fields: Vec<Field>,
+    pub fields: Vec<StateArray>,
 }
 
 impl Habits {

@@ -12,7 +12,7 @@ use crate::error::Result;
 pub(super) const BLOCK_VALUES: usize = 1 << 21;
 
 #[derive(Debug)]
-enum Store {
+enum SnapshotStorage {
     Memory(ArcArray2<f64>),
     /// Arrays with time as their first axis, whose snapshots are flattened and joined.
     Disk(Vec<Numbers>),
@@ -26,7 +26,7 @@ enum Store {
 /// Some consecutive rows of a (times, states) matrix. Clones and slices share the storage.
 #[derive(Clone, Debug)]
 pub(crate) struct Snapshots {
-    store: Arc<Store>,
+    store: Arc<SnapshotStorage>,
     rows: Range<usize>,
     width: usize,
 }
@@ -53,10 +53,10 @@ pub(crate) fn blocks(length: usize, across: usize) -> impl Iterator<Item = Range
 impl Snapshots {
     pub fn in_memory(values: Array2<f64>) -> Self {
         let values = if values.is_standard_layout() { values } else { values.as_standard_layout().into_owned() };
-        Self::new(values.dim(), Store::Memory(values.into()))
+        Self::new(values.dim(), SnapshotStorage::Memory(values.into()))
     }
 
-    fn new((length, width): (usize, usize), store: Store) -> Self {
+    fn new((length, width): (usize, usize), store: SnapshotStorage) -> Self {
         Self { rows: 0..length, width, store: Arc::new(store) }
     }
 
@@ -65,14 +65,14 @@ impl Snapshots {
         let length = parts.iter().map(|part| part.shape()[0]).min().unwrap_or(0);
         let size = (length, parts.iter().map(Numbers::row_width).fold(0, usize::saturating_add));
         if parts.iter().all(Numbers::is_in_memory) {
-            return Ok(Self::new(size, Store::Memory(read_joined(&parts, 0..size.0, 0..size.1)?)));
+            return Ok(Self::new(size, SnapshotStorage::Memory(read_joined(&parts, 0..size.0, 0..size.1)?)));
         }
-        Ok(Self::new(size, Store::Disk(parts)))
+        Ok(Self::new(size, SnapshotStorage::Disk(parts)))
     }
 
     /// The given rows, which must not decrease.
     pub fn select(&self, rows: Vec<usize>) -> Self {
-        Self::new((rows.len(), self.width), Store::Chosen { from: self.clone(), rows })
+        Self::new((rows.len(), self.width), SnapshotStorage::Chosen { from: self.clone(), rows })
     }
 
     pub fn len(&self) -> usize {
@@ -85,9 +85,9 @@ impl Snapshots {
 
     pub fn is_on_disk(&self) -> bool {
         match &*self.store {
-            Store::Memory(_) => false,
-            Store::Disk(_) => true,
-            Store::Chosen { from, .. } => from.is_on_disk(),
+            SnapshotStorage::Memory(_) => false,
+            SnapshotStorage::Disk(_) => true,
+            SnapshotStorage::Chosen { from, .. } => from.is_on_disk(),
         }
     }
 
@@ -108,9 +108,9 @@ impl Snapshots {
     pub fn read(&self, tile: &Tile) -> Result<CowArray<'_, f64, Ix2>> {
         let rows = self.rows.start + tile.times.start..self.rows.start + tile.times.end;
         match &*self.store {
-            Store::Memory(values) => Ok(values.slice(s![rows, tile.states.clone()]).into()),
-            Store::Disk(parts) => Ok(read_joined(parts, rows, tile.states.clone())?.into_owned().into()),
-            Store::Chosen { from, rows: chosen } => {
+            SnapshotStorage::Memory(values) => Ok(values.slice(s![rows, tile.states.clone()]).into()),
+            SnapshotStorage::Disk(parts) => Ok(read_joined(parts, rows, tile.states.clone())?.into_owned().into()),
+            SnapshotStorage::Chosen { from, rows: chosen } => {
                 super::check_size(rows.len(), tile.states.len())?;
                 let chosen = &chosen[rows];
                 let first = chosen.first().copied().unwrap_or(0);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::gaps::Gaps;
-use super::sweep::{Part, Purpose, Slab, Sweep};
+use super::sweep::{MatrixTile, Purpose, Slab, Sweep};
 use super::{Profile, Snapshots};
 use crate::error::Result;
 use crate::runtime::team::{Each, Partial};
@@ -53,7 +53,7 @@ impl Survey {
     pub(crate) fn with_gaps(runs: &[Snapshots], sweep: &Sweep) -> Result<(Option<Self>, Each<Gaps>)> {
         let count = super::snapshot_count(runs);
         let add = |(survey, gaps): &mut (Self, Each<Gaps>), slab: &Slab| {
-            for (Part { matrix, tile }, block) in slab.0.iter().zip(slab.read(runs)?) {
+            for (MatrixTile { matrix, tile }, block) in slab.0.iter().zip(slab.read(runs)?) {
                 gaps.0[*matrix].add(tile, &block);
                 survey.digest.add(&block);
                 survey.profile.add(tile, &block, runs[*matrix].len(), count);

@@ -10,20 +10,20 @@ use crate::runtime::progress::{Progress, Watch};
 use crate::runtime::team::{Forest, Partial, Team};
 
 /// A tile of one of several matrices.
-pub(crate) struct Part {
+pub(crate) struct MatrixTile {
     pub matrix: usize,
     pub tile: Tile,
 }
 
 /// The parts that are worked on at once, which come to about one block.
-pub(crate) struct Slab(pub Vec<Part>);
+pub(crate) struct Slab(pub Vec<MatrixTile>);
 
 impl Slab {
     /// Slabs of consecutive states, each with all the snapshots of every matrix.
     pub fn by_states(matrices: &[Snapshots]) -> Vec<Self> {
         let slab = |states: Range<usize>| {
             let tiles = matrices.iter().map(|matrix| Tile { times: 0..matrix.len(), states: states.clone() });
-            Self(tiles.enumerate().map(|(matrix, tile)| Part { matrix, tile }).collect())
+            Self(tiles.enumerate().map(|(matrix, tile)| MatrixTile { matrix, tile }).collect())
         };
         blocks(matrices[0].width(), snapshot_count(matrices)).map(slab).collect()
     }
@@ -54,7 +54,7 @@ impl Slab {
                     room = BLOCK_VALUES;
                 }
                 room = room.saturating_sub(tile.values());
-                slabs.last_mut().into_iter().for_each(|slab| slab.0.push(Part { matrix, tile: tile.clone() }));
+                slabs.last_mut().into_iter().for_each(|slab| slab.0.push(MatrixTile { matrix, tile: tile.clone() }));
             }
         }
         slabs

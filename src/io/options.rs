@@ -1,6 +1,6 @@
 //! The choices that say how files are read.
 
-use crate::data::{DecimalMark, Field, Habits, Interpolation, Layout};
+use crate::data::{DecimalMark, Habits, Interpolation, Layout, StateArray};
 
 /// How files are read. The default finds time and states by itself, and refuses what is ambiguous.
 #[derive(Clone, Debug, Default)]
@@ -70,7 +70,7 @@ impl ReadOptions {
     }
 
     /// What a model is to remember of these options, given how the first run turned out.
-    pub(super) fn remembered(&self, time_name: Option<&String>, fields: &[Field]) -> Habits {
+    pub(super) fn remembered(&self, time_name: Option<&String>, fields: &[StateArray]) -> Habits {
         let is_plain = matches!(fields, [only] if !only.complex && only.extents().len() < 2);
         Habits {
             time: self.time.clone(),

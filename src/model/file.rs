@@ -8,7 +8,7 @@ use super::{Dynamics, History, Metadata, Model, ParameterRange, check_ranges};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::io::format::array::{Dense, NamedArray};
 use crate::io::format::npz::{Archive, check_version};
-use crate::io::format::source::Source;
+use crate::io::format::source::ByteSource;
 use crate::io::format::{Format, extension, mat};
 use crate::io::write::{ArchiveWriter, write_atomically};
 
@@ -53,7 +53,7 @@ enum Stored {
 
 impl Stored {
     fn open(path: &Path) -> Result<Self> {
-        let source = Source::open(path)?;
+        let source = ByteSource::open(path)?;
         if !Format::of(&source).is_ok_and(|format| format == Format::Mat) {
             return Archive::of(&source).map(Self::Npz);
         }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Model, TrainedRange};
-use crate::data::{Dataset, Field, Habits, Interpolation};
+use crate::data::{Dataset, Habits, Interpolation, StateArray};
 use crate::io::ReadOptions;
 
 /// What a model file records besides its numbers.
@@ -46,7 +46,7 @@ impl Model {
     /// choice, such as the time column or the step, for any file that it suits. A field that is set goes first.
     pub fn read_options(&self) -> ReadOptions {
         let mut habits = self.metadata.reading.clone();
-        let width = habits.fields.iter().map(Field::width).fold(0, usize::saturating_add);
+        let width = habits.fields.iter().map(StateArray::width).fold(0, usize::saturating_add);
         if width != self.width() || habits.fields.iter().any(|field| field.time_axis > field.shape.len()) {
             // The model has been lifted to other states.
             habits.fields.clear();

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::digits::rounded;
 use crate::basis::Subspace;
-use crate::data::{Dataset, Field, Trajectory};
+use crate::data::{Dataset, StateArray, Trajectory};
 use crate::error::Result;
 use crate::io::format::names::listing;
 
@@ -67,7 +67,7 @@ fn range(least: String, most: String) -> String {
     if least == most { least } else { format!("{least} to {most}") }
 }
 
-fn field_in_words(field: &Field) -> String {
+fn field_in_words(field: &StateArray) -> String {
     let name = if field.name.is_empty() { "the array".to_owned() } else { format!("{:?}", field.name) };
     let mut axes: Vec<String> = field.shape.iter().map(usize::to_string).collect();
     axes.insert(field.time_axis, "times".to_owned());

@@ -12,7 +12,7 @@ const TIME_BETWEEN_LINES: Duration = Duration::from_secs(15);
 /// Shared, so that the bars of parallel work do not overwrite each other.
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
-struct Phase {
+struct TimedPhase {
     name: String,
     started: Instant,
     logged: Instant,
@@ -23,7 +23,7 @@ struct Phase {
 pub struct Meter {
     label: String,
     bar: ProgressBar,
-    phase: Mutex<Option<Phase>>,
+    phase: Mutex<Option<TimedPhase>>,
 }
 
 impl Meter {
@@ -40,7 +40,7 @@ impl Meter {
         let is_new = guard.take_if(|current| current.name != phase).is_some() || guard.is_none();
         let now = Instant::now();
         let current =
-            guard.get_or_insert_with(|| Phase { name: phase.to_owned(), started: now, logged: now, cost: None });
+            guard.get_or_insert_with(|| TimedPhase { name: phase.to_owned(), started: now, logged: now, cost: None });
         current.cost = cost.or(current.cost);
         if self.bar.is_hidden() && !is_new && now - current.logged < TIME_BETWEEN_LINES {
             return;

@@ -13,7 +13,7 @@ use super::candidate::{Candidate, Contest, Source};
 use super::exam::Score;
 use crate::error::{Error, Result};
 use crate::runtime::monitor::{Allotment, Deadline, Takings};
-use crate::runtime::team::Group;
+use crate::runtime::team::TaskGroup;
 use crate::train::{Entries, PackedPosition, Restraint, Trainer};
 
 /// Trains the start with this index, and gives the candidates that it has reached.
@@ -64,7 +64,7 @@ pub(super) fn side_by_side(
     if team.size() == 1 || starts.len() == 1 {
         return in_one_team(contest, phase, 0..starts.len(), end, task).into_iter().collect();
     }
-    let Group { team: group, tasks } = team.divide(starts.len())?;
+    let TaskGroup { team: group, tasks } = team.divide(starts.len())?;
     // So far all ranks have made the same entries.
     journal.take_news();
     let own = monitor.for_group(&group);

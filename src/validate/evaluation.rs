@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::scoring::{ModelPart, Scorer, Sums};
-use crate::data::{Part, Purpose, Slab, Snapshots, Sweep, Trajectory};
+use crate::data::{MatrixTile, Purpose, Slab, Snapshots, Sweep, Trajectory};
 use crate::error::Result;
 use crate::integrate::Forecast;
 use crate::model::Model;
@@ -69,7 +69,7 @@ impl Model {
         // Parts of snapshots are not enough to encode them, so that takes a pass of its own.
         if slabs[0].states().len() < self.width() {
             let encode = |all: &mut Each<Strip>, slab: &Slab| {
-                for (Part { matrix, tile }, block) in slab.0.iter().zip(slab.read(&scored)?) {
+                for (MatrixTile { matrix, tile }, block) in slab.0.iter().zip(slab.read(&scored)?) {
                     all.0[*matrix].rows(tile.times.clone(), self.rank()).scaled_add(1.0, &columns(slab).encode(&block));
                 }
                 Ok(())
@@ -78,7 +78,7 @@ impl Model {
             scorers.iter_mut().zip(encoded.0).for_each(|(scorer, encoded)| scorer.encoded = Some(encoded.values));
         }
         let score = |all: &mut Each<Sums>, slab: &Slab| {
-            slab.0.iter().zip(slab.read(&scored)?).try_for_each(|(Part { matrix, tile }, block)| {
+            slab.0.iter().zip(slab.read(&scored)?).try_for_each(|(MatrixTile { matrix, tile }, block)| {
                 scorers[*matrix].add(&mut all.0[*matrix], &columns(slab), tile, &block)
             })
         };

@@ -54,7 +54,7 @@ pub(crate) struct Normalizer {
 }
 
 /// Each variable's largest distance from an offset, and whether it moves like a signal rather than like noise.
-struct Sizes {
+struct VariableSizes {
     peaks: Array1<f64>,
     smooth: Vec<bool>,
 }
@@ -76,7 +76,7 @@ impl Normalizer {
         volumes: Option<&Array1<f64>>,
         unitless: bool,
     ) -> Result<Self> {
-        let (width, sizes) = (offset.len(), Sizes::new(profile, &offset));
+        let (width, sizes) = (offset.len(), VariableSizes::new(profile, &offset));
         let mut normalizer = Self { offset, unitless, ..Self::identity(width) };
         let scales = match scaling {
             Scaling::None => None,
@@ -135,7 +135,7 @@ fn positive<'a>(name: &str, values: &'a Array1<f64>, width: usize) -> Result<&'a
     Ok(values)
 }
 
-impl Sizes {
+impl VariableSizes {
     fn new(profile: &Profile, offset: &Array1<f64>) -> Self {
         let variables = || profile.variables.iter().zip(offset);
         Self {

@@ -41,7 +41,7 @@ impl Energies {
 
 /// One variable, over all runs.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Variable {
+pub(crate) struct VariableProfile {
     /// Moments are taken about its first value, so that a large offset costs them no digits.
     reference: f64,
     mean: f64,
@@ -53,7 +53,7 @@ pub(crate) struct Variable {
     energies: Energies,
 }
 
-impl Variable {
+impl VariableProfile {
     fn at(first: f64) -> Self {
         let (mean, mean_square, mean_square_jump, energies) = Default::default();
         Self { reference: first, mean, mean_square, mean_square_jump, lowest: first, highest: first, energies }
@@ -91,7 +91,7 @@ impl Variable {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Profile {
     first: usize,
-    pub variables: Vec<Variable>,
+    pub variables: Vec<VariableProfile>,
     /// The share of all snapshots that it covers.
     share: f64,
     /// Whether some run begins away from zero.
@@ -117,7 +117,7 @@ impl Profile {
         }
         let (own, share) = (tile.states.start - self.first..tile.states.end - self.first, (count as f64).recip());
         if own.end > self.variables.len() {
-            self.variables.extend(block.row(0).iter().map(|&first| Variable::at(first)));
+            self.variables.extend(block.row(0).iter().map(|&first| VariableProfile::at(first)));
         }
         self.share += if own.start == 0 { share * block.nrows() as f64 } else { 0.0 };
         self.is_displaced |= tile.times.start == 0 && block.row(0).iter().any(|&value| value != 0.0);
@@ -136,11 +136,11 @@ impl Profile {
     }
 
     pub fn mean(&self) -> Array1<f64> {
-        self.variables.iter().map(Variable::mean).collect()
+        self.variables.iter().map(VariableProfile::mean).collect()
     }
 
     /// The sum of some quantity of each variable that is quadratic in it, once it is multiplied by its factor.
-    pub fn total(&self, factors: &ArrayRef1<f64>, quantity: impl Fn(&Variable) -> f64) -> f64 {
+    pub fn total(&self, factors: &ArrayRef1<f64>, quantity: impl Fn(&VariableProfile) -> f64) -> f64 {
         self.variables.iter().zip(factors).map(|(variable, factor)| factor * factor * quantity(variable)).sum()
     }
 

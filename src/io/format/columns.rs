@@ -60,7 +60,7 @@ impl Column {
 }
 
 #[derive(Default)]
-pub(crate) struct Columns {
+pub(crate) struct DecodedTable {
     pub columns: Vec<Column>,
     pub has_header: bool,
     /// The line of each row in a text file; empty for other formats.
@@ -72,7 +72,7 @@ pub(crate) struct Columns {
     pub notices: Vec<String>,
 }
 
-impl Columns {
+impl DecodedTable {
     /// A table with a header, and as yet no rows.
     pub fn named(names: Vec<String>) -> Self {
         let columns = names.into_iter().map(|name| Column { name, ..Column::default() }).collect();

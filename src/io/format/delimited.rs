@@ -3,9 +3,9 @@
 //! polars' CSV reader is not used here, because it knows no runs of spaces or Fortran exponents and
 //! cannot name the line of a bad cell.
 
-use super::columns::{Columns, means_missing};
-use super::dialect::{Cells, comment, count_numbers, is_value, split};
-use super::heading::Heading;
+use super::columns::{DecodedTable, means_missing};
+use super::dialect::{RowCells, comment, count_numbers, is_value, split};
+use super::heading::TableHeading;
 use super::text::{self, Line};
 use super::{Contents, solver};
 use crate::data::check_size;
@@ -29,7 +29,7 @@ pub(super) fn read(bytes: Vec<u8>, options: &ReadOptions) -> Result<Contents> {
 }
 
 /// The cells of a row, without any comment after them.
-fn cells<'a>(line: &Line<'a>, delimiter: char) -> Cells<'a> {
+fn cells<'a>(line: &Line<'a>, delimiter: char) -> RowCells<'a> {
     let comment_start = line.text.match_indices(" # ").map(|(at, _)| at).find(|&at| {
         // In a cell of text, the mark is part of that text.
         let (before, after) = line.text.split_at(at);
@@ -42,11 +42,11 @@ fn cells<'a>(line: &Line<'a>, delimiter: char) -> Cells<'a> {
 }
 
 /// A table in no solver's own layout.
-pub(super) fn table(lines: &[Line<'_>], options: &ReadOptions) -> Result<Columns> {
-    let Some(Heading { dialect, names, start, notice }) = Heading::find(lines, options) else {
+pub(super) fn table(lines: &[Line<'_>], options: &ReadOptions) -> Result<DecodedTable> {
+    let Some(TableHeading { dialect, names, start, notice }) = TableHeading::find(lines, options) else {
         return Err(Error::format("it has no rows of numbers", "Give a table with a row for each time"));
     };
-    let is_full = |cells: Cells<'_>| count_numbers(&cells) >= dialect.numbers && cells.len() >= dialect.width;
+    let is_full = |cells: RowCells<'_>| count_numbers(&cells) >= dialect.numbers && cells.len() >= dialect.width;
     // Where the first column holds text, that text may begin like a comment.
     let starts_with_text =
         cells(&lines[start], dialect.delimiter).first().is_some_and(|cell| !is_value(cell) && !means_missing(cell));
@@ -62,7 +62,7 @@ pub(super) fn table(lines: &[Line<'_>], options: &ReadOptions) -> Result<Columns
     let first_width = rows.first().map_or(0, |line| cells(line, dialect.delimiter).len());
     let width = names.as_ref().map_or(first_width.max(dialect.width), Vec::len);
     check_size(rows.len(), width)?;
-    let mut table = Columns::named(names.clone().unwrap_or_else(|| vec![String::new(); width]));
+    let mut table = DecodedTable::named(names.clone().unwrap_or_else(|| vec![String::new(); width]));
     table.has_header = names.is_some();
     let is_numeric = |line: &&Line<'_>| {
         let cells = split(line.text, dialect.delimiter);

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::moment::{is_date, is_moment};
-use super::number::{self, Evidence, is_number};
+use super::number::{self, DecimalEvidence, is_number};
 use super::text::Line;
 use crate::data::DecimalMark;
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ const COMMENT_MARKS: [&str; 4] = ["#", "%", "!", "//"];
 const CELL_ERRORS: [&str; 7] = ["N/A", "REF!", "DIV/0!", "VALUE!", "NUM!", "NAME?", "NULL!"];
 const SAMPLED_LINES: usize = 24;
 
-pub(super) type Cells<'a> = Vec<Cow<'a, str>>;
+pub(super) type RowCells<'a> = Vec<Cow<'a, str>>;
 
 /// The line with no padding outside its quotes, since the csv crate only sees a quote that starts a cell.
 fn unpadded(line: &str, delimiter: char) -> String {
@@ -32,8 +32,8 @@ fn unpadded(line: &str, delimiter: char) -> String {
 }
 
 /// The cells of a line, without any empty ones at its end.
-pub(super) fn split(line: &str, delimiter: char) -> Cells<'_> {
-    let mut cells: Cells<'_> = if line.contains('"') {
+pub(super) fn split(line: &str, delimiter: char) -> RowCells<'_> {
+    let mut cells: RowCells<'_> = if line.contains('"') {
         let line = unpadded(line, delimiter);
         let mut reader =
             csv::ReaderBuilder::new().has_headers(false).delimiter(delimiter as u8).from_reader(line.as_bytes());
@@ -71,7 +71,7 @@ pub(super) fn is_value(cell: &str) -> bool {
     is_number(cell) || is_moment(cell)
 }
 
-pub(super) fn count_numbers(cells: &Cells<'_>) -> usize {
+pub(super) fn count_numbers(cells: &RowCells<'_>) -> usize {
     cells.iter().filter(|cell| is_value(cell)).count()
 }
 
@@ -94,9 +94,9 @@ impl Dialect {
             .take(SAMPLED_LINES)
             .collect();
         let judge = |delimiter: char| {
-            let rows: Vec<Cells<'_>> =
+            let rows: Vec<RowCells<'_>> =
                 sample.iter().map(|line| split(line, delimiter)).filter(|cells| count_numbers(cells) > 0).collect();
-            let median = |measure: fn(&Cells<'_>) -> usize| {
+            let median = |measure: fn(&RowCells<'_>) -> usize| {
                 let mut counts: Vec<usize> = rows.iter().map(measure).collect();
                 counts.sort_unstable();
                 counts.get(counts.len() / 2).copied().unwrap_or(0)
@@ -125,9 +125,11 @@ impl Dialect {
         for line in rows {
             for cell in split(line.text, self.delimiter) {
                 match number::evidence(&cell) {
-                    Evidence::Proves(mark) => return Ok(mark),
+                    DecimalEvidence::Proves(mark) => return Ok(mark),
                     // Only files with semicolons use a point between thousands.
-                    Evidence::Ambiguous if ambiguous.is_none() && (cell.contains(',') || self.delimiter == ';') => {
+                    DecimalEvidence::Ambiguous
+                        if ambiguous.is_none() && (cell.contains(',') || self.delimiter == ';') =>
+                    {
                         let cause = format!(
                             "{cell:?} could have a decimal mark or a thousands separator, and no other value tells"
                         );

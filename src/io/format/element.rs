@@ -1,7 +1,7 @@
 //! Binary numbers of any width and byte order, as f64.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum NumberKind {
     Float,
     Signed,
     Unsigned,
@@ -9,22 +9,19 @@ pub(super) enum Kind {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Element {
-    kind: Kind,
+    kind: NumberKind,
     pub size: usize,
     big_endian: bool,
 }
 
 impl Element {
     #[cfg(feature = "hdf5")]
-    pub const DOUBLE: Self = Self { kind: Kind::Float, size: 8, big_endian: false };
+    pub const DOUBLE: Self = Self { kind: NumberKind::Float, size: 8, big_endian: false };
 
     /// `None` for widths that are not supported.
-    pub fn new(kind: Kind, size: usize, big_endian: bool) -> Option<Self> {
-        matches!((kind, size), (Kind::Float, 4 | 8) | (Kind::Signed | Kind::Unsigned, 1 | 2 | 4 | 8)).then_some(Self {
-            kind,
-            size,
-            big_endian,
-        })
+    pub fn new(kind: NumberKind, size: usize, big_endian: bool) -> Option<Self> {
+        matches!((kind, size), (NumberKind::Float, 4 | 8) | (NumberKind::Signed | NumberKind::Unsigned, 1 | 2 | 4 | 8))
+            .then_some(Self { kind, size, big_endian })
     }
 
     /// The 64-bit integers in `bytes`, with all their digits.
@@ -46,16 +43,16 @@ impl Element {
             }};
         }
         match (self.kind, self.size) {
-            (Kind::Float, 4) => extend!(f32),
-            (Kind::Float, _) => extend!(f64),
-            (Kind::Signed, 1) => extend!(i8),
-            (Kind::Signed, 2) => extend!(i16),
-            (Kind::Signed, 4) => extend!(i32),
-            (Kind::Signed, _) => extend!(i64),
-            (Kind::Unsigned, 1) => extend!(u8),
-            (Kind::Unsigned, 2) => extend!(u16),
-            (Kind::Unsigned, 4) => extend!(u32),
-            (Kind::Unsigned, _) => extend!(u64),
+            (NumberKind::Float, 4) => extend!(f32),
+            (NumberKind::Float, _) => extend!(f64),
+            (NumberKind::Signed, 1) => extend!(i8),
+            (NumberKind::Signed, 2) => extend!(i16),
+            (NumberKind::Signed, 4) => extend!(i32),
+            (NumberKind::Signed, _) => extend!(i64),
+            (NumberKind::Unsigned, 1) => extend!(u8),
+            (NumberKind::Unsigned, 2) => extend!(u16),
+            (NumberKind::Unsigned, 4) => extend!(u32),
+            (NumberKind::Unsigned, _) => extend!(u64),
         }
     }
 }

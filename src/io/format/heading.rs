@@ -1,7 +1,7 @@
 //! What stands above the rows of a text table: titles, column names and units.
 
 use super::columns::means_missing;
-use super::dialect::{Cells, DELIMITERS, Dialect, comment, count_numbers, is_value, split};
+use super::dialect::{DELIMITERS, Dialect, RowCells, comment, count_numbers, is_value, split};
 use super::names::{names_time, suggests_time};
 use super::number::{self, is_number};
 use super::text::Line;
@@ -11,7 +11,7 @@ use crate::io::ReadOptions;
 /// A header is looked for in this many lines.
 const MOST_PREAMBLE: usize = 2000;
 
-pub(super) struct Heading {
+pub(super) struct TableHeading {
     pub dialect: Dialect,
     pub names: Option<Vec<String>>,
     /// The index of the first line of data.
@@ -43,7 +43,7 @@ fn names_on(line: &Line<'_>, delimiter: char) -> Vec<String> {
     names
 }
 
-impl Heading {
+impl TableHeading {
     /// `None` if there are no rows of numbers.
     pub fn find(lines: &[Line<'_>], options: &ReadOptions) -> Option<Self> {
         let dialect = Some(Dialect::of(lines)).filter(|dialect| dialect.numbers > 0)?;
@@ -152,7 +152,7 @@ impl Heading {
 }
 
 /// Whether a line below the header gives units, in which 1 means none, and is not a faulty row.
-fn is_units(cells: &Cells<'_>, time: usize) -> bool {
+fn is_units(cells: &RowCells<'_>, time: usize) -> bool {
     let is_unit = |cell: &str| !is_value(cell) && (cell == "-" || !means_missing(cell));
     let has_unit = cells.get(time).is_some_and(|cell| is_unit(cell));
     let is_blank = cells.iter().all(|cell| cell.is_empty() || is_unit(cell));

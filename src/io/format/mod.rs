@@ -27,8 +27,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use self::array::NamedArray;
-use self::columns::Columns;
-use self::source::Source;
+use self::columns::DecodedTable;
+use self::source::ByteSource;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 
@@ -45,7 +45,7 @@ pub(crate) enum Format {
 
 /// What a file holds.
 pub(crate) enum Contents {
-    Table(Columns),
+    Table(DecodedTable),
     Arrays(Vec<NamedArray>),
 }
 
@@ -68,7 +68,7 @@ pub(crate) fn not_built(feature: &str) -> Error {
 
 impl Format {
     /// The format that a file's first bytes show, whatever its name.
-    pub fn of(source: &Source) -> Result<Self> {
+    pub fn of(source: &ByteSource) -> Result<Self> {
         const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
         let mut head = Vec::new();
         source.reader()?.take(4096 + 8).read_to_end(&mut head).map_err(|cause| source.unreadable(cause))?;
@@ -105,7 +105,7 @@ impl Format {
         }
     }
 
-    pub fn decode(self, source: &Source, options: &ReadOptions) -> Result<Contents> {
+    pub fn decode(self, source: &ByteSource, options: &ReadOptions) -> Result<Contents> {
         Ok(match self {
             Self::Text => delimited::read(source.bytes()?, options)?,
             Self::Parquet => Contents::Table(guarded(|| parquet::read(source))?),

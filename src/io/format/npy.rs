@@ -6,10 +6,10 @@ use ndarray::{ArrayD, ArrayRef, Dimension};
 use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar};
 
 use super::array::{Dense, NamedArray, Parts, holds_text};
-use super::element::{Element, Kind};
+use super::element::{Element, NumberKind};
 use super::moment::{DAY, Dating, SECOND};
 use super::raw::{BUFFER_BYTES, InFile, Raw};
-use super::source::Source;
+use super::source::ByteSource;
 use crate::data::check_size;
 use crate::data::numbers::{Numbers, count};
 use crate::error::{Error, Result};
@@ -95,14 +95,14 @@ impl Header {
         let DType::Plain(scalar) = parsed.dtype() else { return Err(unsupported()) };
         let size = scalar.size_field() as usize;
         let (kind, size, content) = match scalar.type_char() {
-            TypeChar::Float => (Kind::Float, size, Content::Real),
-            TypeChar::Complex => (Kind::Float, size / 2, Content::Complex),
-            TypeChar::Int => (Kind::Signed, size, Content::Real),
-            TypeChar::Uint | TypeChar::Bool => (Kind::Unsigned, size, Content::Real),
-            TypeChar::UnicodeStr => (Kind::Unsigned, 4, Content::Text(size)),
+            TypeChar::Float => (NumberKind::Float, size, Content::Real),
+            TypeChar::Complex => (NumberKind::Float, size / 2, Content::Complex),
+            TypeChar::Int => (NumberKind::Signed, size, Content::Real),
+            TypeChar::Uint | TypeChar::Bool => (NumberKind::Unsigned, size, Content::Real),
+            TypeChar::UnicodeStr => (NumberKind::Unsigned, 4, Content::Text(size)),
             kind @ (TypeChar::DateTime | TypeChar::TimeDelta) => {
                 let tick = scalar.time_units().and_then(nanoseconds).ok_or_else(unsupported)?;
-                (Kind::Signed, 8, Content::Ticks { tick, are_dates: kind == TypeChar::DateTime })
+                (NumberKind::Signed, 8, Content::Ticks { tick, are_dates: kind == TypeChar::DateTime })
             }
             _ => return Err(unsupported()),
         };
@@ -197,7 +197,7 @@ impl Header {
 }
 
 /// The array of a `.npy` file. Its numbers stay on disk.
-pub(crate) fn array(source: &Source) -> Result<NamedArray> {
+pub(crate) fn array(source: &ByteSource) -> Result<NamedArray> {
     let mut reader = source.reader()?;
     let header = Header::read(&mut reader, source.length())?;
     let parts = if let Content::Ticks { .. } = header.content {

@@ -9,13 +9,13 @@ use zip::ZipArchive;
 
 use super::array::NamedArray;
 use super::npy::Header;
-use super::source::{Reader, Source, unpacked_length};
+use super::source::{ByteSource, ReadSeek, unpacked_length};
 use crate::error::{Error, Result};
 use crate::limits::MAX_UNPACKED_BYTES;
 
-type Zip = ZipArchive<BufReader<Box<dyn Reader>>>;
+type Zip = ZipArchive<BufReader<Box<dyn ReadSeek>>>;
 
-pub(super) fn open_zip(source: &Source) -> Result<Zip> {
+pub(super) fn open_zip(source: &ByteSource) -> Result<Zip> {
     ZipArchive::new(BufReader::new(source.reader()?))
         .map_err(|cause| Error::damaged(format!("it is not a whole .npz or .xlsx archive: {cause}")))
 }
@@ -26,7 +26,7 @@ pub(crate) struct Archive {
 }
 
 /// The arrays of an archive, each of which opens it again if it is needed.
-pub(super) fn arrays(source: &Source) -> Result<Vec<NamedArray>> {
+pub(super) fn arrays(source: &ByteSource) -> Result<Vec<NamedArray>> {
     let mut archive = Archive::of(source)?;
     let names = archive.names.clone();
     let array = |name: String| match archive.start(&name) {
@@ -41,10 +41,10 @@ pub(super) fn arrays(source: &Source) -> Result<Vec<NamedArray>> {
 
 impl Archive {
     pub fn open(path: &Path) -> Result<Self> {
-        Self::of(&Source::open(path)?)
+        Self::of(&ByteSource::open(path)?)
     }
 
-    pub fn of(source: &Source) -> Result<Self> {
+    pub fn of(source: &ByteSource) -> Result<Self> {
         let zip = open_zip(source)?;
         let names: Vec<String> =
             zip.file_names().flatten().filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned())).collect();

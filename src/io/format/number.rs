@@ -39,22 +39,22 @@ pub(crate) fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
 
 /// What one cell shows about the decimal mark of its file.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Evidence {
+pub(super) enum DecimalEvidence {
     Nothing,
     Proves(DecimalMark),
     /// Such as 1,234, which is a number either way.
     Ambiguous,
 }
 
-pub(super) fn evidence(text: &str) -> Evidence {
+pub(super) fn evidence(text: &str) -> DecimalEvidence {
     if !text.contains(['.', ',']) {
-        return Evidence::Nothing;
+        return DecimalEvidence::Nothing;
     }
     match (parse(text, DecimalMark::Point), parse(text, DecimalMark::Comma)) {
-        (Some(_), Some(_)) => Evidence::Ambiguous,
-        (Some(_), None) => Evidence::Proves(DecimalMark::Point),
-        (None, Some(_)) => Evidence::Proves(DecimalMark::Comma),
-        (None, None) => Evidence::Nothing,
+        (Some(_), Some(_)) => DecimalEvidence::Ambiguous,
+        (Some(_), None) => DecimalEvidence::Proves(DecimalMark::Point),
+        (None, Some(_)) => DecimalEvidence::Proves(DecimalMark::Comma),
+        (None, None) => DecimalEvidence::Nothing,
     }
 }
 

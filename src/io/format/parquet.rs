@@ -8,17 +8,17 @@ use polars_parquet::read::{
     BasicDecompressor, FileMetadata, PageReader, column_iter_to_arrays, infer_schema, read_metadata,
 };
 
-use super::columns::{Column, Columns};
+use super::columns::{Column, DecodedTable};
 use super::moment::{DAY, Dating, SECOND};
-use super::source::Source;
+use super::source::ByteSource;
 use crate::data::{DecimalMark, check_size};
 use crate::error::{Error, Result};
 
-pub(super) fn read(source: &Source) -> Result<Columns> {
+pub(super) fn read(source: &ByteSource) -> Result<DecodedTable> {
     let metadata = read_metadata(&mut source.reader()?).map_err(Error::damaged)?;
     let rows = metadata.row_groups.iter().fold(0, |rows: usize, group| rows.saturating_add(group.num_rows()));
     check_size(rows.max(metadata.num_rows), metadata.schema().columns().len())?;
-    let mut table = Columns::named(Vec::new());
+    let mut table = DecodedTable::named(Vec::new());
     for field in infer_schema(&metadata).map_err(Error::damaged)?.iter_values() {
         let mut column = Column { name: field.name.trim().to_owned(), ..Column::default() };
         let mut field = field.clone();
@@ -40,7 +40,7 @@ pub(super) fn read(source: &Source) -> Result<Columns> {
 }
 
 /// A column's values, in pieces.
-fn arrays(source: &Source, metadata: &FileMetadata, field: &Field) -> Result<Vec<Box<dyn Array>>> {
+fn arrays(source: &ByteSource, metadata: &FileMetadata, field: &Field) -> Result<Vec<Box<dyn Array>>> {
     let (mut reader, mut arrays) = (source.reader()?, Vec::new());
     for chunk in metadata.row_groups.iter().filter_map(|group| group.columns_under_root_iter(&field.name)?.next()) {
         let (range, mut bytes) = (chunk.byte_range(), Vec::new());

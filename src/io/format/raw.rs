@@ -6,8 +6,8 @@ use std::ops::Range;
 use ndarray::Dimension;
 
 use super::element::Element;
-use super::source::Source;
-use crate::data::numbers::{Store, Values, count, extents};
+use super::source::ByteSource;
+use crate::data::numbers::{BlockStore, Values, count, extents};
 use crate::error::{Error, Result};
 
 pub(super) const BUFFER_BYTES: usize = 1 << 20;
@@ -53,10 +53,10 @@ impl Raw {
 /// A raw array in a user's file.
 pub(super) struct InFile {
     pub raw: Raw,
-    pub source: Source,
+    pub source: ByteSource,
 }
 
-impl Store for InFile {
+impl BlockStore for InFile {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
         self.raw.read(&mut self.source.reader()?, block).map_err(|cause| Error::reading(self.source.path(), cause))
     }
@@ -64,7 +64,7 @@ impl Store for InFile {
 
 #[cfg(test)]
 mod tests {
-    use super::super::element::Kind;
+    use super::super::element::NumberKind;
     use super::*;
 
     #[test]
@@ -75,7 +75,7 @@ mod tests {
             let mut file = io::Cursor::new(
                 [0; 8].into_iter().chain(array.iter().flat_map(|n| n.to_be_bytes())).collect::<Vec<_>>(),
             );
-            let raw = Raw { shape, element: Element::new(Kind::Float, 8, true).unwrap(), start: 8 };
+            let raw = Raw { shape, element: Element::new(NumberKind::Float, 8, true).unwrap(), start: 8 };
             for block in [[0..3, 0..4, 0..2, 0..width], [1..3, 1..3, 0..2, 0..width], [1..3, 2..4, 1..2, 2..4]] {
                 assert_eq!(raw.read(&mut file, &block).unwrap(), array.read(&block).unwrap());
             }

@@ -11,14 +11,14 @@ use flate2::read::MultiGzDecoder;
 use crate::error::{Error, Result};
 use crate::limits::MAX_UNPACKED_BYTES;
 
-pub(crate) trait Reader: Read + Seek {}
+pub(crate) trait ReadSeek: Read + Seek {}
 
-impl<T: Read + Seek> Reader for T {}
+impl<T: Read + Seek> ReadSeek for T {}
 
 #[derive(Clone)]
-struct Shared(Arc<Vec<u8>>);
+struct SharedBytes(Arc<Vec<u8>>);
 
-impl AsRef<[u8]> for Shared {
+impl AsRef<[u8]> for SharedBytes {
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
@@ -27,10 +27,10 @@ impl AsRef<[u8]> for Shared {
 /// A file stays on disk, and is not held open, since a folder may have thousands. A pipe can be
 /// read only once, so its bytes are kept, as are those unpacked from gzip.
 #[derive(Clone)]
-pub(crate) struct Source {
+pub(crate) struct ByteSource {
     path: Arc<Path>,
     length: u64,
-    kept: Option<Shared>,
+    kept: Option<SharedBytes>,
     /// Whether several ranks read it, each its own share.
     pub is_shared: bool,
 }
@@ -48,7 +48,7 @@ pub(super) fn unpacked_length(unpacker: impl Read, limit: usize) -> Result<usize
     if length > limit { Err(too_much_to_unpack()) } else { Ok(length) }
 }
 
-impl Source {
+impl ByteSource {
     pub fn open(path: &Path) -> Result<Self> {
         let unreadable = |cause| Error::reading(path, cause);
         let mut file = File::open(path).map_err(unreadable)?;
@@ -77,7 +77,7 @@ impl Source {
     }
 
     fn keep(&mut self, bytes: Vec<u8>) {
-        (self.length, self.kept) = (bytes.len() as u64, Some(Shared(Arc::new(bytes))));
+        (self.length, self.kept) = (bytes.len() as u64, Some(SharedBytes(Arc::new(bytes))));
     }
 
     pub fn path(&self) -> &Path {
@@ -93,7 +93,7 @@ impl Source {
     }
 
     /// A reader at the first byte.
-    pub fn reader(&self) -> Result<Box<dyn Reader>> {
+    pub fn reader(&self) -> Result<Box<dyn ReadSeek>> {
         Ok(match &self.kept {
             Some(bytes) => Box::new(Cursor::new(bytes.clone())),
             None => Box::new(File::open(&self.path).map_err(|cause| self.unreadable(cause))?),

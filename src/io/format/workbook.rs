@@ -5,9 +5,9 @@ use std::io::BufReader;
 
 use calamine::{DataRef, Reader, Xlsx};
 
-use super::columns::Columns;
+use super::columns::DecodedTable;
 use super::names::{names_time, suggests_time};
-use super::source::{self, Source, unpacked_length};
+use super::source::{self, ByteSource, unpacked_length};
 use super::text::Line;
 use super::{delimited, npz};
 use crate::data::check_size;
@@ -16,7 +16,7 @@ use crate::io::ReadOptions;
 use crate::io::format::names::listing;
 use crate::limits::MAX_UNPACKED_BYTES;
 
-type Workbook = Xlsx<BufReader<Box<dyn source::Reader>>>;
+type Workbook = Xlsx<BufReader<Box<dyn source::ReadSeek>>>;
 
 fn spelled(cell: &DataRef<'_>) -> String {
     let quoted = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
@@ -40,7 +40,7 @@ fn spelled(cell: &DataRef<'_>) -> String {
     }
 }
 
-fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<Columns> {
+fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<DecodedTable> {
     let mut cells = workbook.worksheet_cells_reader(name).map_err(Error::damaged)?;
     let (mut rows, mut column, mut bytes): (Vec<(usize, String)>, usize, usize) = (Vec::new(), 0, 0);
     while let Some(cell) = cells.next_cell().map_err(Error::damaged)? {
@@ -66,7 +66,7 @@ fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<C
     delimited::table(&lines, options)
 }
 
-pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Columns> {
+pub(super) fn read(source: &ByteSource, options: &ReadOptions) -> Result<DecodedTable> {
     let (mut zip, mut room) = (npz::open_zip(source)?, MAX_UNPACKED_BYTES);
     for index in 0..zip.len() {
         room -= unpacked_length(zip.by_index(index).map_err(Error::damaged)?, room)?;
@@ -85,12 +85,12 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Columns> {
             Error::data(cause, "Correct the name in --sheet")
         })?),
     };
-    let mut sheets: Vec<(&String, Result<Columns>)> = Vec::new();
+    let mut sheets: Vec<(&String, Result<DecodedTable>)> = Vec::new();
     for name in names.iter().filter(|name| chosen.is_none_or(|chosen| chosen == *name)) {
         sheets.push((name, sheet(&mut workbook, name, options).map_err(|error| error.at(format!("sheet {name:?}")))));
     }
     // A table with a column of times goes before any other table, and that before a sheet with none.
-    let merit = |table: &Result<Columns>| {
+    let merit = |table: &Result<DecodedTable>| {
         table.as_ref().ok().map(|table| table.names().any(|name| names_time(name) || suggests_time(name)))
     };
     let best = sheets.iter().map(|(_, table)| merit(table)).max().flatten();

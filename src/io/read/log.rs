@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use crate::data::{Interpolation, Run};
+use crate::data::{Interpolation, RunLabel};
 use crate::io::ReadOptions;
 use crate::io::format::names::suggests_run;
 
@@ -55,11 +55,11 @@ impl Log {
     }
 
     /// Notes something of one run, if its file has several.
-    pub fn note_of(&mut self, run: Option<&Run>, text: String) {
+    pub fn note_of(&mut self, run: Option<&RunLabel>, text: String) {
         self.note(run.map_or(text.clone(), |run| format!("{run}: {text}")));
     }
 
-    pub fn note_missing(&mut self, run: Option<&Run>, count: usize) {
+    pub fn note_missing(&mut self, run: Option<&RunLabel>, count: usize) {
         self.note_of(run, format!("skipped {} with missing states", counted(count, "snapshot")));
     }
 
@@ -97,7 +97,7 @@ impl Log {
 }
 
 /// How messages name a run.
-impl std::fmt::Display for Run {
+impl std::fmt::Display for RunLabel {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(formatter, "{}{}", if suggests_run(&self.label) { "" } else { "run " }, self.label)
     }

@@ -41,13 +41,13 @@ fn read_file(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Tr
 }
 
 /// The runs that have been read, and the options for the next file.
-struct Reader {
+struct DatasetReader {
     options: ReadOptions,
     runs: Vec<Trajectory>,
     log: Log,
 }
 
-impl Reader {
+impl DatasetReader {
     /// Adds the runs of a file, or of a folder of snapshots.
     fn add(&mut self, source: &Path, runs: Vec<Trajectory>) {
         for mut run in runs {
@@ -135,7 +135,7 @@ impl Dataset {
     ) -> Result<Self> {
         options.step.map_or(Ok(()), |step| expect_positive("the time step", step))?;
         let own = ReadOptions { is_shared: team.size() > 1, ..options.clone() };
-        let mut reader = Reader { options: own, runs: Vec::new(), log: Log::default() };
+        let mut reader = DatasetReader { options: own, runs: Vec::new(), log: Log::default() };
         origins.into_iter().try_for_each(|origin| reader.read_origin(&origin)).map_err(|error| team.fail(error))?;
         let whole = Self::new(reader.runs)?;
         inspection::compare_with_leader(&whole.trajectories, team)?;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-pub(super) struct Member {
+pub(super) struct NumberedName {
     /// Its place in the list of names.
     pub index: usize,
     pub number: f64,
@@ -28,7 +28,7 @@ fn dissect(name: &str) -> (String, Vec<f64>) {
 }
 
 /// Most of the names, in the order of the first number in which they differ; empty unless there are two such.
-pub(super) fn numbered(names: &[String]) -> Vec<Member> {
+pub(super) fn numbered(names: &[String]) -> Vec<NumberedName> {
     let mut families: BTreeMap<String, Vec<(usize, Vec<f64>)>> = BTreeMap::new();
     for (index, (pattern, numbers)) in names.iter().map(|name| dissect(name)).enumerate() {
         families.entry(pattern).or_default().push((index, numbers));
@@ -39,8 +39,8 @@ pub(super) fn numbered(names: &[String]) -> Vec<Member> {
     else {
         return Vec::new();
     };
-    let mut members: Vec<Member> =
-        family.iter().map(|(index, numbers)| Member { index: *index, number: numbers[place] }).collect();
+    let mut members: Vec<NumberedName> =
+        family.iter().map(|(index, numbers)| NumberedName { index: *index, number: numbers[place] }).collect();
     members.sort_by(|left, right| left.number.total_cmp(&right.number));
     // Names such as run1_step2 number two things at once.
     if members.is_sorted_by(|left, right| left.number < right.number) { members } else { Vec::new() }

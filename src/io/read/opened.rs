@@ -5,7 +5,7 @@ use std::path::Path;
 use super::log::{Flag, Log};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::source::Source;
+use crate::io::format::source::ByteSource;
 use crate::io::format::{Contents, Format};
 
 pub(super) struct Opened {
@@ -16,7 +16,7 @@ pub(super) struct Opened {
 impl Opened {
     pub fn new(path: &Path, options: &ReadOptions) -> Result<Self> {
         let open = || {
-            let source = Source::open(path)?.shared(options.is_shared);
+            let source = ByteSource::open(path)?.shared(options.is_shared);
             let format = Format::of(&source)?;
             Ok(Self { format, contents: format.decode(&source, options)? })
         };

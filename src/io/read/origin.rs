@@ -8,11 +8,11 @@ use std::sync::Arc;
 use ndarray::ArrayD;
 
 use crate::data::DecimalMark;
-use crate::data::numbers::{Numbers, Store, Values, count, extents};
+use crate::data::numbers::{BlockStore, Numbers, Values, count, extents};
 use crate::error::{Error, Result, expect_shape};
 use crate::io::format::Contents;
 use crate::io::format::array::{NamedArray, Parts};
-use crate::io::format::columns::{Column, Columns};
+use crate::io::format::columns::{Column, DecodedTable};
 
 /// A larger array is left where it is, and read a block at a time (32 MiB).
 const MOST_COPIED_VALUES: usize = 1 << 22;
@@ -63,7 +63,7 @@ impl HeldArray {
     }
 }
 
-impl Store for HeldArray {
+impl BlockStore for HeldArray {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
         let values = (self.read)(block).map_err(|cause| {
             Error::data(
@@ -141,7 +141,7 @@ impl Origin {
             Held::Arrays(arrays) => Contents::Arrays(arrays.iter().map(HeldArray::named).collect()),
             Held::Table(held) => {
                 let columns = held.iter().map(|column| column.0.clone()).collect();
-                Contents::Table(Columns { columns, has_header: true, ..Columns::default() })
+                Contents::Table(DecodedTable { columns, has_header: true, ..DecodedTable::default() })
             }
         })
     }

@@ -11,7 +11,7 @@ use crate::error::{Error, Result, expect_finite};
 use crate::io::ReadOptions;
 use crate::io::format::Contents;
 use crate::io::format::array::NamedArray;
-use crate::io::format::columns::Columns;
+use crate::io::format::columns::DecodedTable;
 
 impl Dataset {
     /// Reads values that belong to this data set's states, such as an equilibrium or an output
@@ -50,7 +50,7 @@ pub(super) struct Matrix {
 }
 
 /// A table with no time. If it has a header and as many columns as there are `names`, or more, they are found by name.
-fn table_matrix(table: &Columns, names: &[String]) -> Result<Matrix> {
+fn table_matrix(table: &DecodedTable, names: &[String]) -> Result<Matrix> {
     let all: Vec<usize> = (0..table.columns.len()).filter(|&index| !is_filler(table, index)).collect();
     let by_name = table.has_header && names.len() > 1 && all.len() >= names.len();
     let chosen = if by_name { names.iter().map(|name| find(table, name)).collect::<Result<_>>()? } else { all };

@@ -6,7 +6,7 @@ use ndarray::Array1;
 
 use super::folder::Folder;
 use super::log::Log;
-use super::numbering::{Member, numbered};
+use super::numbering::{NumberedName, numbered};
 use super::opened::Opened;
 use super::stack::{self, are_snapshots, stack};
 use super::{arrays, npy_file, table};
@@ -112,7 +112,7 @@ fn are_one_run(files: &[&PathBuf], beside: Option<&NamedArray>, options: &ReadOp
 }
 
 /// The times for a step between consecutive files, with a gap wherever a number is missing.
-fn stepped_times(members: &[Member], step: f64, log: &mut Log) -> Result<Vec<f64>> {
+fn stepped_times(members: &[NumberedName], step: f64, log: &mut Log) -> Result<Vec<f64>> {
     let least = members.windows(2).map(|pair| pair[1].number - pair[0].number).fold(f64::INFINITY, f64::min);
     let counts: Vec<f64> = members.iter().map(|member| (member.number - members[0].number) / least).collect();
     if counts.iter().any(|count| (count - count.round()).abs() > 0.01) {

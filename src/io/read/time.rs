@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::io::format::names::{may_name_temperature, names_time, suggests_counter, suggests_time};
 
-pub(super) struct Candidate<'a> {
+pub(super) struct TimeCandidate<'a> {
     /// The caller's index for it.
     pub index: usize,
     pub name: &'a str,
@@ -33,7 +33,7 @@ pub(super) fn is_counter(name: &str, values: &[f64]) -> bool {
     suggests_counter(name) && values.iter().all(|value| value.fract() == 0.0) && rises(values)
 }
 
-impl Candidate<'_> {
+impl TimeCandidate<'_> {
     fn is_named(&self) -> bool {
         names_time(self.name) && !may_name_temperature(self.name)
     }
@@ -46,12 +46,12 @@ impl Candidate<'_> {
     }
 }
 
-fn ambiguous(first: &Candidate<'_>, second: &Candidate<'_>) -> Error {
+fn ambiguous(first: &TimeCandidate<'_>, second: &TimeCandidate<'_>) -> Error {
     Error::format(format!("both {:?} and {:?} could be the time", first.name, second.name), "Choose with --time")
 }
 
 /// The only one of some candidates, if there is any. Plain numbers go before dates, and copies count once.
-fn only<'a>(mut found: Vec<&'a Candidate<'a>>) -> Result<Option<&'a Candidate<'a>>> {
+fn only<'a>(mut found: Vec<&'a TimeCandidate<'a>>) -> Result<Option<&'a TimeCandidate<'a>>> {
     if found.iter().any(|candidate| !candidate.is_dated) {
         found.retain(|candidate| !candidate.is_dated);
     }
@@ -64,9 +64,10 @@ fn only<'a>(mut found: Vec<&'a Candidate<'a>>) -> Result<Option<&'a Candidate<'a
 
 /// The index of the time: what is named `t` or `time`, or else what looks like time, or else `T` if
 /// nothing else can be. If the file `has_step`, it needs no time.
-pub(super) fn choose(candidates: &[Candidate<'_>], has_step: bool) -> Result<Option<usize>> {
-    let those =
-        |test: &dyn Fn(&Candidate<'_>) -> bool| only(candidates.iter().filter(|candidate| test(candidate)).collect());
+pub(super) fn choose(candidates: &[TimeCandidate<'_>], has_step: bool) -> Result<Option<usize>> {
+    let those = |test: &dyn Fn(&TimeCandidate<'_>) -> bool| {
+        only(candidates.iter().filter(|candidate| test(candidate)).collect())
+    };
     if let Some(named) = those(&|candidate| candidate.is_named())? {
         return Ok(Some(named.index));
     }
@@ -76,7 +77,7 @@ pub(super) fn choose(candidates: &[Candidate<'_>], has_step: bool) -> Result<Opt
     else {
         return Ok(likely.map(|likely| likely.index));
     };
-    let is_rival = |other: &&Candidate<'_>| {
+    let is_rival = |other: &&TimeCandidate<'_>| {
         let is_clock = ticks_evenly(other.values) && !is_counter(other.name, other.values);
         let increases = other.values.len() > 2 && steps(other.values).all(|step| step > 0.0);
         other.index != capital.index && increases && (is_clock || !ticks_evenly(capital.values))

@@ -7,7 +7,7 @@ use ndarray::{ArrayD, ArrayView2, Axis, aview1, s, stack};
 use super::archive::ArchiveWriter;
 use super::atomic::write_atomically;
 use super::names::{names_or_numbered, time_name};
-use crate::data::{Field, Layout, Trajectory};
+use crate::data::{Layout, StateArray, Trajectory};
 use crate::error::{Error, Result};
 use crate::io::format::array::Dense;
 use crate::io::format::names::{array_of, distinct, identifier, leaf};
@@ -16,13 +16,13 @@ use crate::io::format::{self, extension, mat, npy};
 pub(super) const EXTENSIONS: [&str; 5] = ["npz", "npy", "mat", "h5", "hdf5"];
 
 /// An array with one value for the whole file, or one for each run.
-struct Variable {
+struct OutputVariable {
     name: String,
     values: Vec<Dense>,
 }
 
 /// The columns of a (times, states) matrix in the shape of a field.
-fn shaped(columns: ArrayView2<'_, f64>, field: &Field) -> Result<Dense> {
+fn shaped(columns: ArrayView2<'_, f64>, field: &StateArray) -> Result<Dense> {
     let part = |index: usize| -> Result<ArrayD<f64>> {
         let part = columns.slice(s![.., index * field.points()..(index + 1) * field.points()]).to_owned();
         let mut axes: Vec<usize> = (1..=field.shape.len()).collect();
@@ -34,17 +34,17 @@ fn shaped(columns: ArrayView2<'_, f64>, field: &Field) -> Result<Dense> {
 }
 
 /// The arrays that the columns of a matrix are cut into.
-fn cut(matrix: ArrayView2<'_, f64>, fields: &[Field]) -> Result<Vec<Dense>> {
+fn cut(matrix: ArrayView2<'_, f64>, fields: &[StateArray]) -> Result<Vec<Dense>> {
     let mut first = 0;
-    let next = |field: &Field| {
+    let next = |field: &StateArray| {
         first += field.width();
         shaped(matrix.slice(s![.., first - field.width()..first]), field)
     };
     fields.iter().map(next).collect()
 }
 
-fn matrix_field(name: &str, width: usize, layout: Layout) -> Field {
-    Field {
+fn matrix_field(name: &str, width: usize, layout: Layout) -> StateArray {
+    StateArray {
         name: name.to_owned(),
         shape: vec![width],
         time_axis: usize::from(layout == Layout::TimeColumns),
@@ -54,18 +54,19 @@ fn matrix_field(name: &str, width: usize, layout: Layout) -> Field {
 
 /// The arrays that the inputs were read from, the arrays of the state, and the times. With `one_state`, several
 /// arrays of the state are joined.
-fn variables(runs: &[Trajectory], one_state: bool) -> Result<Vec<Variable>> {
+fn variables(runs: &[Trajectory], one_state: bool) -> Result<Vec<OutputVariable>> {
     let first = &runs[0];
-    let layout = first.presentation.fields.first().map_or(Layout::TimeRows, Field::layout);
+    let layout = first.presentation.fields.first().map_or(Layout::TimeRows, StateArray::layout);
     let names = names_or_numbered(&first.presentation.input_names, "u", first.input.width());
     let groups = names.chunk_by(|left, right| array_of(left) == array_of(right));
-    let inputs: Vec<Field> = groups.map(|group| matrix_field(leaf(array_of(&group[0])), group.len(), layout)).collect();
+    let inputs: Vec<StateArray> =
+        groups.map(|group| matrix_field(leaf(array_of(&group[0])), group.len(), layout)).collect();
     let mut states = first.presentation.fields.clone();
     if states.is_empty() || (one_state && states.len() > 1) {
         states = vec![matrix_field("", first.width(), layout)];
     }
     let unnamed = if inputs.iter().any(|input| input.name == "x") { "states" } else { "x" };
-    let name = |field: &Field| match leaf(&field.name) {
+    let name = |field: &StateArray| match leaf(&field.name) {
         name if name.is_empty() || name.ends_with('}') => unnamed.to_owned(),
         name => name.to_owned(),
     };
@@ -74,7 +75,7 @@ fn variables(runs: &[Trajectory], one_state: bool) -> Result<Vec<Variable>> {
         .map(|input| input.name.clone())
         .chain(states.iter().map(name))
         .chain([time_name(first).to_owned()]);
-    let mut variables: Vec<Variable> = names.map(|name| Variable { name, values: Vec::new() }).collect();
+    let mut variables: Vec<OutputVariable> = names.map(|name| OutputVariable { name, values: Vec::new() }).collect();
     for run in runs {
         let times = Dense::real(aview1(run.times()).to_owned().into_dyn());
         let values =
@@ -85,10 +86,10 @@ fn variables(runs: &[Trajectory], one_state: bool) -> Result<Vec<Variable>> {
 }
 
 /// Joins the runs along the axis that counted them. The times, which come last, are shared.
-fn join_batch(variables: &mut [Variable], axis: usize) -> Result<()> {
+fn join_batch(variables: &mut [OutputVariable], axis: usize) -> Result<()> {
     let Some((times, others)) = variables.split_last_mut() else { return Ok(()) };
     times.values.truncate(1);
-    for Variable { values, .. } in others {
+    for OutputVariable { values, .. } in others {
         let join = |parts: Vec<&ArrayD<f64>>| {
             stack(Axis(axis.min(parts[0].ndim())), &parts.iter().map(|part| part.view()).collect::<Vec<_>>())
                 .map_err(Error::damaged)
@@ -103,9 +104,9 @@ fn join_batch(variables: &mut [Variable], axis: usize) -> Result<()> {
 }
 
 /// Each array with its path, which for one of several runs is in a group such as `run2/`.
-fn paths(variables: &[Variable]) -> Vec<(String, &Dense)> {
+fn paths(variables: &[OutputVariable]) -> Vec<(String, &Dense)> {
     let mut paths = Vec::new();
-    for Variable { name, values } in variables {
+    for OutputVariable { name, values } in variables {
         let path = |index: usize| if values.len() == 1 { name.clone() } else { format!("run{}/{name}", index + 1) };
         paths.extend(values.iter().enumerate().map(|(index, value)| (path(index), value)));
     }
@@ -137,7 +138,7 @@ pub(super) fn write(runs: &[Trajectory], path: &Path) -> Result<()> {
         }),
         "mat" => write_atomically(path, |file| {
             mat::write_header(file)?;
-            variables.iter().try_for_each(|Variable { name, values }| match &values[..] {
+            variables.iter().try_for_each(|OutputVariable { name, values }| match &values[..] {
                 [only] => mat::write_array(file, name, only),
                 cells => mat::write_cells(file, name, cells),
             })

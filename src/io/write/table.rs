@@ -19,7 +19,7 @@ use crate::io::format::number::is_number;
 pub(super) const EXTENSIONS: [&str; 7] = ["", "csv", "tsv", "tab", "txt", "dat", "parquet"];
 
 #[derive(Clone, Debug)]
-enum Cells {
+enum ColumnValues {
     Numbers(Vec<f64>),
     Text(Vec<String>),
 }
@@ -27,7 +27,7 @@ enum Cells {
 /// A table, built column by column.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
-    columns: Vec<(String, Cells)>,
+    columns: Vec<(String, ColumnValues)>,
 }
 
 /// Text that a spreadsheet will show and not run. The reader removes the apostrophe again.
@@ -54,13 +54,13 @@ fn write_parquet(frame: &DataFrame, file: impl Write) -> PolarsResult<()> {
 impl Table {
     /// Adds a column of numbers.
     pub fn numbers(mut self, name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
-        self.columns.push((name.into(), Cells::Numbers(values.into_iter().collect())));
+        self.columns.push((name.into(), ColumnValues::Numbers(values.into_iter().collect())));
         self
     }
 
     /// Adds a column of text.
     pub fn text<T: Into<String>>(mut self, name: impl Into<String>, values: impl IntoIterator<Item = T>) -> Self {
-        self.columns.push((name.into(), Cells::Text(values.into_iter().map(Into::into).collect())));
+        self.columns.push((name.into(), ColumnValues::Text(values.into_iter().map(Into::into).collect())));
         self
     }
 
@@ -95,9 +95,9 @@ impl Table {
     }
 
     fn frame(&self, spell: fn(&str) -> String) -> Result<DataFrame> {
-        let column = |(name, cells): &(String, Cells)| match cells {
-            Cells::Numbers(values) => Column::new(spell(name).into(), values),
-            Cells::Text(values) => {
+        let column = |(name, cells): &(String, ColumnValues)| match cells {
+            ColumnValues::Numbers(values) => Column::new(spell(name).into(), values),
+            ColumnValues::Text(values) => {
                 Column::new(spell(name).into(), values.iter().map(|text| spell(text)).collect::<Vec<String>>())
             }
         };

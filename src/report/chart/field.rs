@@ -7,7 +7,7 @@ use ndarray::Array2;
 use plotters::prelude::DrawingBackend;
 
 use super::axes::{Axes, Axis, Scale};
-use super::canvas::{Anchor, Area, Canvas, Point};
+use super::canvas::{Anchor, Area, Canvas, CanvasPoint};
 use super::{Colour, Stroke, TEXT_SIZE};
 
 /// The bands of colour on each side of white.
@@ -100,10 +100,13 @@ impl FieldPlot {
         canvas.frame(bar)?;
         for tick in Axis::new(Scale::Linear, &(-self.limit..self.limit)).ticks((bar.bottom - bar.top) / 26.0) {
             let y = level(tick.position);
-            canvas.line(&[Point::new(bar.right, y), Point::new(bar.right + 4.0, y)], Stroke::thin(Colour::BLACK))?;
+            canvas.line(
+                &[CanvasPoint::new(bar.right, y), CanvasPoint::new(bar.right + 4.0, y)],
+                Stroke::thin(Colour::BLACK),
+            )?;
             canvas.text(
                 &tick.label.unwrap_or_default(),
-                Point::new(bar.right + 7.0, y),
+                CanvasPoint::new(bar.right + 7.0, y),
                 TEXT_SIZE - 2.0,
                 Anchor::Left,
                 Colour::BLACK,
@@ -111,7 +114,7 @@ impl FieldPlot {
         }
         canvas.text(
             &self.quantity,
-            Point::new(bar.right + 59.0, bar.centre().y),
+            CanvasPoint::new(bar.right + 59.0, bar.centre().y),
             TEXT_SIZE - 1.0,
             Anchor::Upright,
             Colour::BLACK,

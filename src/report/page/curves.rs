@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{Array2, Axis};
 
 use super::markup::Markup;
-use super::replay::{Replay, Survey};
+use super::replay::{Replay, StateStatistics};
 use super::summary::{ROUNDING, percent};
 use crate::data::FEW_VARIABLES;
 use crate::error::Result;
@@ -57,17 +57,17 @@ struct Shown {
 }
 
 /// A few variables are ranked against their own variations. In a field that would single out points which hardly move.
-fn shown(replay: &Replay<'_>, survey: &Survey) -> Vec<Shown> {
+fn shown(replay: &Replay<'_>, statistics: &StateStatistics) -> Vec<Shown> {
     let (relative, width) = (&replay.evaluation.variation_error_by_state, replay.run.width());
     let is_ranked_by_size = width > FEW_VARIABLES || replay.evaluation.latent.blow_up().is_some();
     let error =
-        |state: usize| if is_ranked_by_size { survey.squared_error[state] } else { relative[state].unwrap_or(0.0) };
+        |state: usize| if is_ranked_by_size { statistics.squared_error[state] } else { relative[state].unwrap_or(0.0) };
     let mut states: Vec<usize> = (0..width).filter(|&state| relative[state].is_some()).collect();
     states.sort_by(|&left, &right| error(right).total_cmp(&error(left)));
     let Some((&worst, others)) = states.split_first() else { return vec![Shown { role: "constant", state: 0 }] };
     let typical = states[states.len() / 2];
     let liveliest = others.iter().copied().filter(|&state| state != typical);
-    let liveliest = liveliest.max_by(|&left, &right| survey.variance[left].total_cmp(&survey.variance[right]));
+    let liveliest = liveliest.max_by(|&left, &right| statistics.variance[left].total_cmp(&statistics.variance[right]));
     let third = if width > FEW_VARIABLES { liveliest } else { others.last().copied().filter(|&best| best != typical) };
     let mut shown = vec![Shown { role: if others.is_empty() { "error" } else { "worst" }, state: worst }];
     shown.extend(
@@ -77,8 +77,8 @@ fn shown(replay: &Replay<'_>, survey: &Survey) -> Vec<Shown> {
     shown
 }
 
-pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, survey: &Survey) -> Result<()> {
-    let (shown, mark) = (shown(replay, survey), replay.evaluation.latent.blow_up());
+pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statistics: &StateStatistics) -> Result<()> {
+    let (shown, mark) = (shown(replay, statistics), replay.evaluation.latent.blow_up());
     let rows = replay.rows((MOST_VALUES / replay.run.width()).max(STRETCHES));
     let times: Vec<f64> = rows.iter().map(|&row| replay.run.times()[row]).collect();
     let sample = replay.sample(&rows, &shown.iter().map(|shown| shown.state).collect::<Vec<_>>())?;

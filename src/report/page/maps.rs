@@ -5,8 +5,8 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayRef2, Axis};
 
 use super::markup::Markup;
-use super::replay::{Pair, Replay, Survey};
-use crate::data::{FEW_VARIABLES, Field};
+use super::replay::{Replay, StateStatistics, TruthAndForecast};
+use crate::data::{FEW_VARIABLES, StateArray};
 use crate::error::Result;
 use crate::report::FieldPlot;
 use crate::report::digits::rounded;
@@ -18,29 +18,29 @@ const MOST_PARTS: usize = 4;
 const DOMINANT_MEAN: f64 = 4.0;
 
 /// Consecutive states that lie on one grid.
-struct Part {
+struct GridPart {
     name: String,
     states: Range<usize>,
     extents: Vec<usize>,
 }
 
-fn parts(replay: &Replay<'_>) -> Vec<Part> {
+fn parts(replay: &Replay<'_>) -> Vec<GridPart> {
     let (fields, width) = (&replay.run.presentation.fields, replay.run.width());
-    let mut parts: Vec<Part> = Vec::new();
-    if fields.iter().map(Field::width).sum::<usize>() == width {
+    let mut parts: Vec<GridPart> = Vec::new();
+    if fields.iter().map(StateArray::width).sum::<usize>() == width {
         for field in fields {
             let name =
                 if field.name.is_empty() { "the state".to_owned() } else { format!("the array {:?}", field.name) };
             for prefix in if field.complex { &["the real part of ", "the imaginary part of "][..] } else { &[""] } {
                 let first = parts.last().map_or(0, |part| part.states.end);
                 let states = first..first + field.points();
-                parts.push(Part { name: format!("{prefix}{name}"), states, extents: field.extents() });
+                parts.push(GridPart { name: format!("{prefix}{name}"), states, extents: field.extents() });
             }
         }
     }
     parts.retain(|part| part.states.len() > FEW_VARIABLES);
     if parts.is_empty() && width > FEW_VARIABLES {
-        parts.push(Part { name: "the state".to_owned(), states: 0..width, extents: vec![width] });
+        parts.push(GridPart { name: "the state".to_owned(), states: 0..width, extents: vec![width] });
     }
     parts
 }
@@ -67,7 +67,7 @@ fn peak(values: &ArrayRef2<f64>) -> f64 {
 }
 
 /// Truth and forecast share their colours. The error has its own, unless it is larger than the truth.
-fn triple(Pair { truth, forecast }: Pair, frame: &FieldPlot) -> [FieldPlot; 3] {
+fn triple(TruthAndForecast { truth, forecast }: TruthAndForecast, frame: &FieldPlot) -> [FieldPlot; 3] {
     let (limit, error) = (peak(&truth), &forecast - &truth);
     let map = |title: &str, values: Array2<f64>, limit: f64| {
         let remark = if values.iter().any(|value| value.is_nan()) { "blank after the blow-up" } else { "" }.to_owned();
@@ -77,23 +77,25 @@ fn triple(Pair { truth, forecast }: Pair, frame: &FieldPlot) -> [FieldPlot; 3] {
     [map("truth", truth, limit), map("forecast", forecast, limit), map("forecast − truth", error, error_limit)]
 }
 
-impl Part {
-    fn draw(&self, page: &mut Markup, replay: &Replay<'_>, survey: &Survey) -> Result<()> {
+impl GridPart {
+    fn draw(&self, page: &mut Markup, replay: &Replay<'_>, statistics: &StateStatistics) -> Result<()> {
         let total = |term: &dyn Fn(usize) -> f64| self.states.clone().map(term).sum::<f64>();
-        let is_centred =
-            total(&|state| survey.mean[state].powi(2)) > DOMINANT_MEAN.powi(2) * total(&|state| survey.variance[state]);
-        let sample = |rows: &[usize], states: Vec<usize>| -> Result<Pair> {
-            let Pair { truth, forecast } = replay.sample(rows, &states)?;
-            let mean = survey.mean.select(Axis(0), &states) * f64::from(is_centred);
-            Ok(Pair { truth: truth - &mean, forecast: forecast - &mean })
+        let is_centred = total(&|state| statistics.mean[state].powi(2))
+            > DOMINANT_MEAN.powi(2) * total(&|state| statistics.variance[state]);
+        let sample = |rows: &[usize], states: Vec<usize>| -> Result<TruthAndForecast> {
+            let TruthAndForecast { truth, forecast } = replay.sample(rows, &states)?;
+            let mean = statistics.mean.select(Axis(0), &states) * f64::from(is_centred);
+            Ok(TruthAndForecast { truth: truth - &mean, forecast: forecast - &mean })
         };
         let subject = format!("{}{}", self.name, if is_centred { ", less its mean over time," } else { "" });
 
         // A grid of several axes is cut along its longest, through the point that moves most.
         let axis = (0..self.extents.len()).max_by_key(|&axis| self.extents[axis]).unwrap_or(0);
         let (length, stride) = (self.extents[axis], self.extents[axis + 1..].iter().product::<usize>());
-        let liveliest =
-            self.states.clone().max_by(|&left, &right| survey.variance[left].total_cmp(&survey.variance[right]));
+        let liveliest = self
+            .states
+            .clone()
+            .max_by(|&left, &right| statistics.variance[left].total_cmp(&statistics.variance[right]));
         let liveliest = liveliest.unwrap_or(self.states.start);
         let first = liveliest - (liveliest - self.states.start) / stride % length * stride;
         let line =
@@ -111,7 +113,10 @@ impl Part {
             ..FieldPlot::default()
         };
         page.element("p", &format!("The maps show {subject} in {}{cut}.", replay.name));
-        page.maps(triple(Pair { truth: line.truth.reversed_axes(), forecast: line.forecast.reversed_axes() }, &frame))?;
+        page.maps(triple(
+            TruthAndForecast { truth: line.truth.reversed_axes(), forecast: line.forecast.reversed_axes() },
+            &frame,
+        ))?;
 
         let [height, width] = self.extents[..] else { return Ok(()) };
         let last = replay.evaluation.latent.reached().nrows().clamp(1, replay.run.len()) - 1;
@@ -131,16 +136,19 @@ impl Part {
             ..frame
         };
         page.element("p", &format!("The whole grid at t = {}.", rounded(replay.run.times()[last], 6)));
-        page.maps(triple(Pair { truth: folded(snapshot.truth), forecast: folded(snapshot.forecast) }, &frame))
+        page.maps(triple(
+            TruthAndForecast { truth: folded(snapshot.truth), forecast: folded(snapshot.forecast) },
+            &frame,
+        ))
     }
 }
 
-pub(super) fn fields(page: &mut Markup, replay: &Replay<'_>, survey: &Survey) -> Result<()> {
+pub(super) fn fields(page: &mut Markup, replay: &Replay<'_>, statistics: &StateStatistics) -> Result<()> {
     let parts = parts(replay);
     if !parts.is_empty() {
         page.element("h2", "Space and time");
     }
-    parts.iter().take(MOST_PARTS).try_for_each(|part| part.draw(page, replay, survey))?;
+    parts.iter().take(MOST_PARTS).try_for_each(|part| part.draw(page, replay, statistics))?;
     if parts.len() > MOST_PARTS {
         page.aside(&format!("These are the first {MOST_PARTS} of {} fields.", parts.len()));
     }

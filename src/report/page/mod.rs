@@ -36,20 +36,20 @@ impl Page {
             runs.map(|(run, evaluation)| Replay::new(model, run, evaluation, folder)).collect::<Result<_>>()?;
         replays.sort_by(|left, right| right.evaluation.variation_error.total_cmp(&left.evaluation.variation_error));
         let (worst, typical) = (&replays[0], &replays[replays.len() / 2]);
-        let survey = worst.survey()?;
+        let statistics = worst.statistics()?;
 
         let mut page = Markup::default();
         summary::introduce(&mut page, title, model);
         summary::errors(&mut page, data, &replays);
         page.element("h2", "Truth and forecast");
         if replays.len() > 1 {
-            curves::states(&mut page, "The worst run", worst, &survey)?;
-            curves::states(&mut page, "A typical run", typical, &typical.survey()?)?;
+            curves::states(&mut page, "The worst run", worst, &statistics)?;
+            curves::states(&mut page, "A typical run", typical, &typical.statistics()?)?;
         } else {
-            curves::states(&mut page, "The only run", worst, &survey)?;
+            curves::states(&mut page, "The only run", worst, &statistics)?;
         }
         curves::errors(&mut page, &replays)?;
-        maps::fields(&mut page, worst, &survey)?;
+        maps::fields(&mut page, worst, &statistics)?;
         curves::portrait(&mut page, worst)?;
         spectra::energies(&mut page, model, data)?;
         Self::finish(page, title, model)

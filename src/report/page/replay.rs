@@ -21,13 +21,13 @@ pub(super) struct Replay<'a> {
 }
 
 /// Values with a row for each time. The forecast is NaN after a blow-up.
-pub(super) struct Pair {
+pub(super) struct TruthAndForecast {
     pub truth: Array2<f64>,
     pub forecast: Array2<f64>,
 }
 
 /// For each state, over a sample of the times.
-pub(super) struct Survey {
+pub(super) struct StateStatistics {
     pub mean: Array1<f64>,
     pub variance: Array1<f64>,
     pub squared_error: Array1<f64>,
@@ -68,7 +68,11 @@ impl<'a> Replay<'a> {
     }
 
     /// Calls `visit` with whole states at some of the `rows`, which must not decrease, and their places among those.
-    pub fn visit(&self, rows: &[usize], mut visit: impl FnMut(Range<usize>, Pair) -> Result<()>) -> Result<()> {
+    pub fn visit(
+        &self,
+        rows: &[usize],
+        mut visit: impl FnMut(Range<usize>, TruthAndForecast) -> Result<()>,
+    ) -> Result<()> {
         let latent = self.evaluation.latent.reached();
         for places in blocks(rows.len(), self.run.width()) {
             let rows = &rows[places.clone()];
@@ -82,15 +86,15 @@ impl<'a> Replay<'a> {
             let reached = &rows[..rows.partition_point(|&row| row < latent.nrows())];
             let mut forecast = Array2::from_elem(truth.dim(), f64::NAN);
             forecast.slice_mut(s![..reached.len(), ..]).assign(&self.model.decode(&latent.select(Axis(0), reached))?);
-            visit(places, Pair { truth, forecast })?;
+            visit(places, TruthAndForecast { truth, forecast })?;
         }
         Ok(())
     }
 
     /// Some states at some rows.
-    pub fn sample(&self, rows: &[usize], states: &[usize]) -> Result<Pair> {
+    pub fn sample(&self, rows: &[usize], states: &[usize]) -> Result<TruthAndForecast> {
         let zeros = Array2::zeros((rows.len(), states.len()));
-        let mut sample = Pair { truth: zeros.clone(), forecast: zeros };
+        let mut sample = TruthAndForecast { truth: zeros.clone(), forecast: zeros };
         self.visit(rows, |places, whole| {
             sample.truth.slice_mut(s![places.clone(), ..]).assign(&whole.truth.select(Axis(1), states));
             sample.forecast.slice_mut(s![places, ..]).assign(&whole.forecast.select(Axis(1), states));
@@ -99,12 +103,12 @@ impl<'a> Replay<'a> {
         Ok(sample)
     }
 
-    pub fn survey(&self) -> Result<Survey> {
+    pub fn statistics(&self) -> Result<StateStatistics> {
         let (rows, first) = (self.rows(SURVEYED_TIMES), self.run.initial_state()?);
         let [mut shift, mut square, mut squared_error] = [(); 3].map(|()| Array1::<f64>::zeros(self.run.width()));
         let add =
             |mean: &mut Array1<f64>, values: &ArrayRef2<f64>| *mean += &(values.sum_axis(Axis(0)) / rows.len() as f64);
-        self.visit(&rows, |_, Pair { truth, forecast }| {
+        self.visit(&rows, |_, TruthAndForecast { truth, forecast }| {
             add(
                 &mut squared_error,
                 &(forecast - &truth).mapv(|error| if error.is_nan() { 0.0 } else { error * error }),
@@ -115,6 +119,6 @@ impl<'a> Replay<'a> {
             add(&mut square, &moved.pow2());
             Ok(())
         })?;
-        Ok(Survey { variance: square - shift.pow2(), mean: first + shift, squared_error })
+        Ok(StateStatistics { variance: square - shift.pow2(), mean: first + shift, squared_error })
     }
 }

@@ -54,7 +54,7 @@ fn part(count: usize, parts: usize, index: usize) -> Range<usize> {
 }
 
 /// One of the groups that a team has divided into, and the tasks that fall to it.
-pub(crate) struct Group {
+pub(crate) struct TaskGroup {
     pub team: Team,
     pub tasks: Range<usize>,
 }
@@ -155,14 +155,14 @@ impl Team {
     }
 
     /// Divides the ranks into as many groups as there are tasks, or the tasks among the ranks.
-    pub(crate) fn divide(&self, tasks: usize) -> Result<Group> {
+    pub(crate) fn divide(&self, tasks: usize) -> Result<TaskGroup> {
         self.agree(&tasks)?;
         let count = tasks.clamp(1, self.size());
         let ranks = |group: usize| part(self.size(), count, group);
         let own = (0..count).find(|&group| ranks(group).contains(&self.rank())).unwrap_or(0);
         let members = self.members.start + ranks(own).start..self.members.start + ranks(own).end;
         let division = self.post.as_ref().map_or(0, |post| post.next_division());
-        Ok(Group { team: Self { post: self.post.clone(), members, division }, tasks: part(tasks, count, own) })
+        Ok(TaskGroup { team: Self { post: self.post.clone(), members, division }, tasks: part(tasks, count, own) })
     }
 
     /// Asks the other groups to stop, without waiting for them.

@@ -50,21 +50,21 @@ pub(super) fn wait_for<T>(mut poll: impl FnMut() -> Option<T>) -> T {
 
 /// What a letter begins with.
 #[derive(Serialize, Deserialize)]
-enum Heading {
+enum MessageHeader {
     /// A value follows, whose type has this hash.
     Value(u64),
     Alarm(u64),
-    Goodbye(Option<Failure>),
+    Goodbye(Option<RankFailure>),
 }
 
 /// The error that ended the work, and where it arose.
 #[derive(Clone, Serialize, Deserialize)]
-struct Failure {
+struct RankFailure {
     rank: usize,
     text: String,
 }
 
-impl Failure {
+impl RankFailure {
     fn error(&self) -> Error {
         let cause = format!("rank {} failed: {}", self.rank, self.text.trim_end_matches('.'));
         Error::device(cause, "If it works on one process, check what that rank's node sees")
@@ -92,7 +92,7 @@ struct State {
     link: Box<dyn Link>,
     peers: Vec<Peer>,
     /// The first that any rank has told of.
-    failure: Option<Failure>,
+    failure: Option<RankFailure>,
     divisions: u64,
     /// The last division in which an alarm was raised.
     alarm: u64,
@@ -102,19 +102,19 @@ impl State {
     fn take_in(&mut self) {
         while let Some(Letter { from, bytes }) = self.link.poll() {
             match postcard::from_bytes(&bytes) {
-                Ok(Heading::Alarm(division)) => self.alarm = self.alarm.max(division),
-                Ok(Heading::Goodbye(failure)) => self.note_goodbye(from, failure),
+                Ok(MessageHeader::Alarm(division)) => self.alarm = self.alarm.max(division),
+                Ok(MessageHeader::Goodbye(failure)) => self.note_goodbye(from, failure),
                 _ => self.peers[from].unread.push_back(bytes),
             }
         }
     }
 
-    fn note_goodbye(&mut self, rank: usize, failure: Option<Failure>) {
+    fn note_goodbye(&mut self, rank: usize, failure: Option<RankFailure>) {
         self.peers[rank].has_left = true;
         self.failure = self.failure.take().or(failure);
     }
 
-    fn tell_others(&mut self, own: usize, heading: &Heading) {
+    fn tell_others(&mut self, own: usize, heading: &MessageHeader) {
         let bytes = postcard::to_allocvec(heading).unwrap_or_default();
         (0..self.peers.len()).filter(|&rank| rank != own).for_each(|rank| self.link.send(rank, &bytes));
     }
@@ -149,7 +149,8 @@ impl Post {
         let (mut state, mut ranks) = (self.state(), ranks.into_iter().peekable());
         state.check()?;
         if ranks.peek().is_some() {
-            let bytes = postcard::to_allocvec(&(Heading::Value(subject::<T>()), value)).map_err(|_| out_of_step())?;
+            let bytes =
+                postcard::to_allocvec(&(MessageHeader::Value(subject::<T>()), value)).map_err(|_| out_of_step())?;
             ranks.for_each(|rank| state.link.send(rank, &bytes));
         }
         Ok(())
@@ -169,7 +170,7 @@ impl Post {
             (health.is_err() || letter.is_some() || peer.has_left).then(|| health.map(|()| letter.unwrap_or_default()))
         })?;
         let value = match postcard::take_from_bytes(&bytes) {
-            Ok((Heading::Value(found), rest)) if found == subject::<T>() => postcard::from_bytes(rest).ok(),
+            Ok((MessageHeader::Value(found), rest)) if found == subject::<T>() => postcard::from_bytes(rest).ok(),
             _ => None,
         };
         value.ok_or_else(out_of_step).inspect_err(|error| self.say_goodbye(Some(error.to_string())))
@@ -185,7 +186,7 @@ impl Post {
         let mut state = self.state();
         if state.alarm < division && !state.peers[self.rank].has_left {
             state.alarm = division;
-            state.tell_others(self.rank, &Heading::Alarm(division));
+            state.tell_others(self.rank, &MessageHeader::Alarm(division));
         }
     }
 
@@ -199,8 +200,8 @@ impl Post {
     pub fn say_goodbye(&self, error: Option<String>) {
         let mut state = self.state();
         if !state.peers[self.rank].has_left {
-            state.note_goodbye(self.rank, error.map(|text| Failure { rank: self.rank, text }));
-            let goodbye = Heading::Goodbye(state.failure.clone());
+            state.note_goodbye(self.rank, error.map(|text| RankFailure { rank: self.rank, text }));
+            let goodbye = MessageHeader::Goodbye(state.failure.clone());
             state.tell_others(self.rank, &goodbye);
         }
     }

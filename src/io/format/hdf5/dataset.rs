@@ -7,12 +7,12 @@ use hdf5_reader::{Attribute, ByteOrder, Dataset, Datatype, H5Type, SliceInfo, Sl
 
 use super::failure;
 use super::unpacked::Unpacked;
-use crate::data::numbers::{Numbers, Store, Values, count, extents, whole};
+use crate::data::numbers::{BlockStore, Numbers, Values, count, extents, whole};
 use crate::error::{Error, Result};
 use crate::io::format::array::{NamedArray, Parts, holds_text};
-use crate::io::format::element::{Element, Kind};
+use crate::io::format::element::{Element, NumberKind};
 use crate::io::format::guarded;
-use crate::io::format::source::Source;
+use crate::io::format::source::ByteSource;
 use crate::limits::{MAX_EXPANSION, MAX_VALUES};
 
 /// The most values of a dataset that are read at once (32 MiB). A larger one is streamed.
@@ -24,9 +24,9 @@ const NETCDF_FILL: f64 = 9.969_209_968_386_869e36;
 
 fn element(kind: &Datatype) -> Option<Element> {
     let (kind, size, order) = match kind {
-        Datatype::FloatingPoint { size, byte_order } => (Kind::Float, size, byte_order),
-        Datatype::FixedPoint { size, signed: true, byte_order } => (Kind::Signed, size, byte_order),
-        Datatype::FixedPoint { size, signed: false, byte_order } => (Kind::Unsigned, size, byte_order),
+        Datatype::FloatingPoint { size, byte_order } => (NumberKind::Float, size, byte_order),
+        Datatype::FixedPoint { size, signed: true, byte_order } => (NumberKind::Signed, size, byte_order),
+        Datatype::FixedPoint { size, signed: false, byte_order } => (NumberKind::Unsigned, size, byte_order),
         // As h5py stores truth values.
         Datatype::Enum { base, .. } => return element(base),
         _ => return None,
@@ -51,9 +51,9 @@ pub(super) fn attribute_numbers(attribute: &Attribute) -> Vec<f64> {
 
 /// An entry of any numeric type, as its one or two parts.
 #[derive(Clone)]
-struct Entry<const PARTS: usize>([f64; PARTS]);
+struct NumericEntry<const PARTS: usize>([f64; PARTS]);
 
-impl<const PARTS: usize> H5Type for Entry<PARTS> {
+impl<const PARTS: usize> H5Type for NumericEntry<PARTS> {
     fn hdf5_type() -> Datatype {
         f64::hdf5_type()
     }
@@ -75,9 +75,9 @@ impl<const PARTS: usize> H5Type for Entry<PARTS> {
 }
 
 /// A dataset in its file. If it is complex, a last axis holds the two parts.
-struct Stored {
+struct StoredDataset {
     dataset: Dataset,
-    source: Source,
+    source: ByteSource,
     complex: bool,
     /// By NetCDF's conventions: the values that mean "missing", and how the others were packed into integers.
     fills: Vec<f64>,
@@ -85,8 +85,8 @@ struct Stored {
     offset: f64,
 }
 
-impl Stored {
-    fn new(dataset: Dataset, source: Source, complex: bool) -> Self {
+impl StoredDataset {
+    fn new(dataset: Dataset, source: ByteSource, complex: bool) -> Self {
         let numbers = |name| dataset.attribute(name).map(|found| attribute_numbers(&found)).unwrap_or_default();
         let fills = [numbers("_FillValue"), numbers("missing_value"), vec![NETCDF_FILL]].concat();
         let (scale, offset) =
@@ -98,7 +98,7 @@ impl Stored {
         let slice =
             |range: &Range<usize>| SliceInfoElem::Slice { start: range.start as u64, end: range.end as u64, step: 1 };
         let entries = if block.iter().map(|range| range.len() as u64).eq(self.dataset.shape().iter().copied()) {
-            self.dataset.read_array::<Entry<PARTS>>()
+            self.dataset.read_array::<NumericEntry<PARTS>>()
         } else {
             self.dataset.read_slice(&SliceInfo { selections: block.iter().map(slice).collect() })
         };
@@ -114,7 +114,7 @@ impl Stored {
     }
 }
 
-impl Store for Stored {
+impl BlockStore for StoredDataset {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
         let read = || match block.split_last().filter(|_| self.complex) {
             None => Values::from_shape_vec(extents(block), self.entries::<1>(block)?).map_err(Error::damaged),
@@ -128,15 +128,15 @@ impl Store for Stored {
 }
 
 /// A dataset that is read after its file has been, so that an error must name it.
-struct Streamed(Stored);
+struct Streamed(StoredDataset);
 
-impl Store for Streamed {
+impl BlockStore for Streamed {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
         self.0.read(block).map_err(|error| error.in_array(self.0.dataset.name()))
     }
 }
 
-fn numbers(stored: Stored, shape: Vec<usize>) -> Result<Numbers> {
+fn numbers(stored: StoredDataset, shape: Vec<usize>) -> Result<Numbers> {
     let (values, file_bytes) = (count(&shape), stored.source.length() as usize);
     if values <= if stored.source.is_shared { MOST_SHARED } else { MOST_AT_ONCE } {
         return Ok(Numbers::new(stored.read(&whole(&shape))?, &shape));
@@ -152,7 +152,7 @@ fn numbers(stored: Stored, shape: Vec<usize>) -> Result<Numbers> {
 }
 
 /// A dataset as an array with no name yet. MATLAB stores its axes `reversed`.
-pub(super) fn array(dataset: Dataset, source: &Source, reversed: bool) -> NamedArray {
+pub(super) fn array(dataset: Dataset, source: &ByteSource, reversed: bool) -> NamedArray {
     let complex = complex_element(dataset.dtype()).is_some();
     if matches!(dataset.dtype(), Datatype::String { .. } | Datatype::VarLen { .. }) {
         return NamedArray::unusable("", holds_text());
@@ -166,7 +166,8 @@ pub(super) fn array(dataset: Dataset, source: &Source, reversed: bool) -> NamedA
         shape.reverse();
     }
     NamedArray::new("", shape, move || {
-        let parts = Parts::of_pairs(guarded(|| numbers(Stored::new(dataset, source, complex), stored_shape))?, complex);
+        let parts =
+            Parts::of_pairs(guarded(|| numbers(StoredDataset::new(dataset, source, complex), stored_shape))?, complex);
         Ok(if reversed { parts.map(Numbers::reversed) } else { parts })
     })
 }

@@ -11,16 +11,16 @@ use crate::data::check_size;
 use crate::data::numbers::count;
 use crate::error::{Error, Result};
 use crate::io::format::array::{NamedArray, holds_text};
-use crate::io::format::mat::tree::{MAX_DEPTH, Variable};
-use crate::io::format::source::Source;
+use crate::io::format::mat::tree::{MAX_DEPTH, MatlabVariable};
+use crate::io::format::source::ByteSource;
 
 #[derive(Clone)]
-enum Member {
+enum GroupMember {
     Group(Group),
     Dataset(Box<Dataset>),
 }
 
-impl Member {
+impl GroupMember {
     fn all(group: &Group) -> Result<Vec<Self>> {
         let (groups, datasets) = group.members().map_err(failure)?;
         Ok(datasets.into_iter().map(Box::new).map(Self::Dataset).chain(groups.into_iter().map(Self::Group)).collect())
@@ -50,16 +50,16 @@ fn is_references(dataset: &Dataset) -> bool {
     matches!(dataset.dtype(), Datatype::Reference { .. })
 }
 
-struct Reader<'a> {
-    source: &'a Source,
+struct MatlabReader<'a> {
+    source: &'a ByteSource,
     offset_size: u8,
-    referred: HashMap<u64, Member>,
+    referred: HashMap<u64, GroupMember>,
     /// How many more members may be visited. References could otherwise multiply without end.
     allowance: u64,
 }
 
-impl Reader<'_> {
-    fn cells(&mut self, dataset: &Dataset, depth: usize) -> Result<Vec<Variable>> {
+impl MatlabReader<'_> {
+    fn cells(&mut self, dataset: &Dataset, depth: usize) -> Result<Vec<MatlabVariable>> {
         check_size(count(&dataset.shape().iter().map(|&extent| extent as usize).collect::<Vec<_>>()), 16)?;
         let addresses = read_object_references(&dataset.read_raw_bytes().map_err(failure)?, self.offset_size);
         let cell = |address: u64| match self.referred.get(&address).cloned() {
@@ -69,52 +69,52 @@ impl Reader<'_> {
         addresses.map_err(failure)?.into_iter().map(cell).collect()
     }
 
-    fn structs(&mut self, group: &Group, depth: usize) -> Result<Variable> {
-        let mut elements: Vec<Vec<(String, Variable)>> = Vec::new();
-        for member in Member::all(group)? {
+    fn structs(&mut self, group: &Group, depth: usize) -> Result<MatlabVariable> {
+        let mut elements: Vec<Vec<(String, MatlabVariable)>> = Vec::new();
+        for member in GroupMember::all(group)? {
             let name = member.name().to_owned();
             let values = match &member {
-                Member::Dataset(dataset) if member.is_column_of_fields() => self.cells(dataset, depth)?,
+                GroupMember::Dataset(dataset) if member.is_column_of_fields() => self.cells(dataset, depth)?,
                 _ => vec![self.variable(member, depth + 1)?],
             };
             elements.resize_with(elements.len().max(values.len()), Vec::new);
             elements.iter_mut().zip(values).for_each(|(fields, value)| fields.push((name.clone(), value)));
         }
-        Ok(Variable::Structs(elements))
+        Ok(MatlabVariable::Structs(elements))
     }
 
-    fn variable(&mut self, member: Member, depth: usize) -> Result<Variable> {
+    fn variable(&mut self, member: GroupMember, depth: usize) -> Result<MatlabVariable> {
         self.allowance =
             self.allowance.checked_sub(1).ok_or_else(|| Error::damaged("its cells refer to each other"))?;
         let dataset = match member {
-            _ if depth > MAX_DEPTH => return Ok(Variable::other("nested too deeply")),
-            Member::Group(group) if group.attribute("MATLAB_sparse").is_ok() => {
-                return Ok(Variable::other("a sparse matrix"));
+            _ if depth > MAX_DEPTH => return Ok(MatlabVariable::other("nested too deeply")),
+            GroupMember::Group(group) if group.attribute("MATLAB_sparse").is_ok() => {
+                return Ok(MatlabVariable::other("a sparse matrix"));
             }
-            Member::Group(group) => return self.structs(&group, depth),
-            Member::Dataset(dataset) => *dataset,
+            GroupMember::Group(group) => return self.structs(&group, depth),
+            GroupMember::Dataset(dataset) => *dataset,
         };
         Ok(if dataset.attribute("MATLAB_empty").is_ok() {
-            Variable::other("empty")
+            MatlabVariable::other("empty")
         } else if text(dataset.attribute("MATLAB_class")).is_some_and(|class| class == "char") {
-            Variable::Array(NamedArray::unusable("", holds_text()))
+            MatlabVariable::Array(NamedArray::unusable("", holds_text()))
         } else if dataset.attribute("MATLAB_object_decode").is_ok() {
-            Variable::other("an object, such as a table, a string or a datetime")
+            MatlabVariable::other("an object, such as a table, a string or a datetime")
         } else if is_references(&dataset) {
             let rows = dataset.shape().last().map_or(1, |&rows| rows as usize);
-            Variable::Cells { rows, cells: self.cells(&dataset, depth)? }
+            MatlabVariable::Cells { rows, cells: self.cells(&dataset, depth)? }
         } else {
-            Variable::Array(dataset::array(dataset, self.source, true))
+            MatlabVariable::Array(dataset::array(dataset, self.source, true))
         })
     }
 }
 
-pub(super) fn read(root: &Group, source: &Source) -> Result<Vec<NamedArray>> {
-    let referred = root.group("#refs#").map_or(Ok(Vec::new()), |group| Member::all(&group))?;
+pub(super) fn read(root: &Group, source: &ByteSource) -> Result<Vec<NamedArray>> {
+    let referred = root.group("#refs#").map_or(Ok(Vec::new()), |group| GroupMember::all(&group))?;
     let referred = referred.into_iter().map(|member| (member.address(), member)).collect();
-    let mut reader = Reader { source, offset_size: root.offset_size(), referred, allowance: source.length() };
+    let mut reader = MatlabReader { source, offset_size: root.offset_size(), referred, allowance: source.length() };
     let mut arrays = Vec::new();
-    for member in Member::all(root)?.into_iter().filter(|member| !member.name().starts_with('#')) {
+    for member in GroupMember::all(root)?.into_iter().filter(|member| !member.name().starts_with('#')) {
         let name = member.name().to_owned();
         reader.variable(member, 0)?.flatten(&name, None, &mut arrays);
     }

@@ -19,7 +19,7 @@ pub(crate) use self::write::write;
 use super::array::NamedArray;
 use super::mat::tree::MAX_DEPTH;
 use super::names::{leaf, names_time};
-use super::source::Source;
+use super::source::ByteSource;
 use crate::error::{Error, Result};
 
 /// The filter behind h5py's `compression="lzf"`.
@@ -47,7 +47,7 @@ fn relabel_old_layouts(headers: &mut [u8]) {
 }
 
 /// While `is_listing`, what is read of the file is headers and not numbers.
-fn open(source: &Source, is_listing: Arc<AtomicBool>) -> Result<Hdf5File> {
+fn open(source: &ByteSource, is_listing: Arc<AtomicBool>) -> Result<Hdf5File> {
     let invalid = |cause: &dyn std::fmt::Display| hdf5_reader::error::Error::InvalidData(cause.to_string());
     let bytes = source.clone();
     let storage = RangeRequestStorage::new(source.length(), move |offset, length| {
@@ -82,7 +82,7 @@ fn text(attribute: hdf5_reader::error::Result<Attribute>) -> Option<String> {
 
 /// What a walk through the groups has found.
 struct Walk<'a> {
-    source: &'a Source,
+    source: &'a ByteSource,
     arrays: Vec<NamedArray>,
     /// Links can lead in a circle.
     visited: HashSet<u64>,
@@ -135,14 +135,14 @@ impl Walk<'_> {
     }
 }
 
-pub(super) fn read(source: &Source) -> Result<Vec<NamedArray>> {
+pub(super) fn read(source: &ByteSource) -> Result<Vec<NamedArray>> {
     let is_listing = Arc::new(AtomicBool::new(true));
     let arrays = list(&open(source, is_listing.clone())?.root_group().map_err(failure)?, source);
     is_listing.store(false, Ordering::Relaxed);
     arrays
 }
 
-fn list(root: &Group, source: &Source) -> Result<Vec<NamedArray>> {
+fn list(root: &Group, source: &ByteSource) -> Result<Vec<NamedArray>> {
     let mut mark = [0; 6];
     if source.reader()?.read_exact(&mut mark).is_ok() && mark == *b"MATLAB" {
         return matlab::read(root, source);

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use ndarray::{ArrayD, Dimension};
 
-use crate::data::numbers::{Block, Store, Values, count, extents};
+use crate::data::numbers::{BlockStore, IndexRanges, Values, count, extents};
 use crate::error::{Error, Result};
 use crate::io::format::element::Element;
 use crate::io::format::raw::Raw;
@@ -39,10 +39,10 @@ pub(super) struct Unpacked<S> {
     cell: Vec<usize>,
     scratch: Arc<Mutex<File>>,
     /// Where each cell that has been unpacked begins in the scratch file.
-    starts: Mutex<HashMap<Block, u64>>,
+    starts: Mutex<HashMap<IndexRanges, u64>>,
 }
 
-impl<S: Store> Unpacked<S> {
+impl<S: BlockStore> Unpacked<S> {
     /// Axes beyond those of a chunk are not cut.
     pub fn new(packed: S, shape: &[usize], chunk: &[u32]) -> Result<Self> {
         let within =
@@ -58,7 +58,7 @@ impl<S: Store> Unpacked<S> {
     }
 
     /// A block of one cell, with its ranges counted from the cell's corner.
-    fn read_within(&self, cell: &Block, block: &[Range<usize>]) -> Result<Values> {
+    fn read_within(&self, cell: &IndexRanges, block: &[Range<usize>]) -> Result<Values> {
         let mut starts = self.starts.lock().unwrap_or_else(PoisonError::into_inner);
         let file = || self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&start) = starts.get(cell) {
@@ -79,18 +79,18 @@ fn overlap(range: &Range<usize>, within: &Range<usize>) -> Range<usize> {
     range.start.max(within.start) - within.start..range.end.min(within.end) - within.start
 }
 
-impl<S: Store> Store for Unpacked<S> {
+impl<S: BlockStore> BlockStore for Unpacked<S> {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
         let mut values = ArrayD::zeros(extents(block));
-        let touched: Block =
+        let touched: IndexRanges =
             block.iter().zip(&self.cell).map(|(range, &size)| range.start / size..range.end.div_ceil(size)).collect();
         for place in ndarray::indices(extents(&touched)) {
             let range = |(axis, step): (usize, &usize)| {
                 let start = (touched[axis].start + step) * self.cell[axis];
                 start..self.shape[axis].min(start + self.cell[axis])
             };
-            let cell: Block = place.slice().iter().enumerate().map(range).collect();
-            let own: Block = block.iter().zip(&cell).map(|(wanted, cell)| overlap(wanted, cell)).collect();
+            let cell: IndexRanges = place.slice().iter().enumerate().map(range).collect();
+            let own: IndexRanges = block.iter().zip(&cell).map(|(wanted, cell)| overlap(wanted, cell)).collect();
             values
                 .slice_each_axis_mut(|axis| overlap(&cell[axis.axis.index()], &block[axis.axis.index()]).into())
                 .assign(&self.read_within(&cell, &own)?);

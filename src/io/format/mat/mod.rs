@@ -12,10 +12,10 @@ use std::rc::Rc;
 use flate2::read::ZlibDecoder;
 use ndarray::{ArrayD, ShapeBuilder};
 
-use self::tree::{MAX_DEPTH, Variable};
+use self::tree::{MAX_DEPTH, MatlabVariable};
 pub(crate) use self::write::{write_array, write_cells, write_header, write_json};
 use super::array::{NamedArray, Parts, holds_text};
-use super::element::{Element, Kind};
+use super::element::{Element, NumberKind};
 use super::source::too_much_to_unpack;
 use crate::data::check_size;
 use crate::data::numbers::{Numbers, count};
@@ -80,14 +80,14 @@ impl<'a> Elements<'a> {
     fn numbers(&mut self) -> Result<Vec<f64>> {
         let Tagged { kind, body } = self.next()?;
         let (kind, size) = match kind {
-            1..=6 => (if kind % 2 == 1 { Kind::Signed } else { Kind::Unsigned }, 1 << ((kind - 1) / 2)),
-            7 => (Kind::Float, 4),
-            DOUBLE => (Kind::Float, 8),
-            12 => (Kind::Signed, 8),
-            13 => (Kind::Unsigned, 8),
+            1..=6 => (if kind % 2 == 1 { NumberKind::Signed } else { NumberKind::Unsigned }, 1 << ((kind - 1) / 2)),
+            7 => (NumberKind::Float, 4),
+            DOUBLE => (NumberKind::Float, 8),
+            12 => (NumberKind::Signed, 8),
+            13 => (NumberKind::Unsigned, 8),
             // Text in UTF-8, UTF-16 and UTF-32.
-            16..=18 => (Kind::Unsigned, 1 << (kind - 16)),
-            _ => (Kind::Float, 0),
+            16..=18 => (NumberKind::Unsigned, 1 << (kind - 16)),
+            _ => (NumberKind::Float, 0),
         };
         let element = Element::new(kind, size, self.big_endian)
             .ok_or_else(|| Error::damaged("an element has an unknown type"))?;
@@ -119,38 +119,38 @@ impl<'a> Elements<'a> {
     }
 
     /// The next cell or field.
-    fn member(&mut self, depth: usize) -> Result<Variable> {
+    fn member(&mut self, depth: usize) -> Result<MatlabVariable> {
         let mut body = self.next()?.body;
         if body.bytes.is_empty() {
-            return Ok(Variable::other("empty"));
+            return Ok(MatlabVariable::other("empty"));
         }
         let opening = body.opening()?;
         body.variable(&opening, depth + 1)
     }
 
     /// The variable that follows an opening.
-    fn variable(mut self, opening: &Opening, depth: usize) -> Result<Variable> {
+    fn variable(mut self, opening: &Opening, depth: usize) -> Result<MatlabVariable> {
         let elements = 0..count(&opening.shape);
         Ok(match opening.class {
-            _ if depth > MAX_DEPTH => Variable::other("nested too deeply"),
+            _ if depth > MAX_DEPTH => MatlabVariable::other("nested too deeply"),
             CELL_CLASS => {
                 let cells = elements.map(|_| self.member(depth)).collect::<Result<_>>()?;
-                Variable::Cells { rows: opening.shape.first().copied().unwrap_or(1), cells }
+                MatlabVariable::Cells { rows: opening.shape.first().copied().unwrap_or(1), cells }
             }
             STRUCT_CLASS => {
                 let length = self.numbers()?.first().map_or(1, |&length| (length as usize).max(1));
                 let name = |padded: &[u8]| String::from_utf8_lossy(padded).split('\0').take(1).collect::<String>();
                 let names: Vec<String> = self.next()?.body.bytes.chunks(length).map(name).collect();
                 let fields = |_| names.iter().map(|name| Ok((name.clone(), self.member(depth)?))).collect();
-                Variable::Structs(elements.take_while(|_| !names.is_empty()).map(fields).collect::<Result<_>>()?)
+                MatlabVariable::Structs(elements.take_while(|_| !names.is_empty()).map(fields).collect::<Result<_>>()?)
             }
-            CHAR_CLASS => Variable::Array(NamedArray::unusable("", holds_text())),
-            SPARSE_CLASS => Variable::other("a sparse matrix"),
+            CHAR_CLASS => MatlabVariable::Array(NamedArray::unusable("", holds_text())),
+            SPARSE_CLASS => MatlabVariable::other("a sparse matrix"),
             class if NUMERIC_CLASSES.contains(&class) => {
                 let parts = self.parts(opening);
-                Variable::Array(NamedArray::new("", opening.shape.clone(), || parts))
+                MatlabVariable::Array(NamedArray::new("", opening.shape.clone(), || parts))
             }
-            _ => Variable::other("an object, such as a table, a string or a datetime"),
+            _ => MatlabVariable::other("an object, such as a table, a string or a datetime"),
         })
     }
 }

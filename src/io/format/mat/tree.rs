@@ -10,16 +10,16 @@ use crate::io::format::array::NamedArray;
 /// Containers are followed to this depth.
 pub(crate) const MAX_DEPTH: usize = 16;
 
-pub(crate) enum Variable {
+pub(crate) enum MatlabVariable {
     /// As yet without its name.
     Array(NamedArray),
     /// With the first index running fastest.
-    Cells { rows: usize, cells: Vec<Variable> },
+    Cells { rows: usize, cells: Vec<MatlabVariable> },
     /// The fields of each element.
-    Structs(Vec<Vec<(String, Variable)>>),
+    Structs(Vec<Vec<(String, MatlabVariable)>>),
 }
 
-impl Variable {
+impl MatlabVariable {
     /// Something that holds no full array of numbers, such as "a sparse matrix".
     pub fn other(kind: &str) -> Self {
         let remedy = "Save full numeric arrays, as from full(), table2array() or seconds()";

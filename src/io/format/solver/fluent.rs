@@ -5,7 +5,7 @@
 use super::OPENING_LINES;
 use crate::error::Result;
 use crate::io::ReadOptions;
-use crate::io::format::columns::Columns;
+use crate::io::format::columns::DecodedTable;
 use crate::io::format::dialect::{Dialect, comment, count_numbers, split};
 use crate::io::format::text::Line;
 
@@ -14,11 +14,11 @@ fn header(line: &Line<'_>) -> Option<Vec<String>> {
     Some(list.split('"').step_by(2).filter(|name| !name.is_empty()).map(|name| name.trim().to_owned()).collect())
 }
 
-pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<Columns>> {
+pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<DecodedTable>> {
     let (start, names) =
         lines.iter().take(OPENING_LINES).enumerate().find_map(|(at, line)| Some((at, header(line)?)))?;
     let time = names.iter().position(|name| name == "flow-time");
-    let mut table = Columns { time, ..Columns::named(names) };
+    let mut table = DecodedTable { time, ..DecodedTable::named(names) };
     // A run that is continued writes its titles again.
     let is_title = |line: &Line<'_>| line.text.contains('"') && count_numbers(&split(line.text, ' ')) == 0;
     let rows: Vec<Line<'_>> =

@@ -6,7 +6,7 @@ use super::OPENING_LINES;
 use crate::data::DecimalMark;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::columns::Columns;
+use crate::io::format::columns::DecodedTable;
 use crate::io::format::dialect::{Dialect, split};
 use crate::io::format::number::{self};
 use crate::io::format::text::Line;
@@ -14,14 +14,14 @@ use crate::io::format::text::Line;
 const MARK: &str = "LabVIEW Measurement";
 const TIME: &str = "X_Value";
 
-pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<Columns>> {
+pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<DecodedTable>> {
     lines.iter().take(OPENING_LINES).find(|line| line.text.trim_start_matches(['"', ' ']).starts_with(MARK))?;
     let start = lines.iter().position(|line| line.text.trim_start_matches(['"', ' ']).starts_with(TIME))?;
     let delimiter = lines[start].text.chars().find(|letter| "\t,;".contains(*letter)).unwrap_or(' ');
     Some(table(lines, start, delimiter, options))
 }
 
-fn table(lines: &[Line<'_>], start: usize, delimiter: char, options: &ReadOptions) -> Result<Columns> {
+fn table(lines: &[Line<'_>], start: usize, delimiter: char, options: &ReadOptions) -> Result<DecodedTable> {
     let names: Vec<String> = split(lines[start].text, delimiter).into_iter().map(String::from).collect();
     let mut in_header = false;
     let is_row = |line: &&Line<'_>| {
@@ -39,7 +39,7 @@ fn table(lines: &[Line<'_>], start: usize, delimiter: char, options: &ReadOption
     let dialect = Dialect { delimiter, width: names.len(), numbers: names.len() };
     let mark = dialect.decimal_mark(&rows, options).or_else(|ambiguity| declared.ok_or(ambiguity))?;
 
-    let mut table = Columns { time: Some(0), ..Columns::named(names) };
+    let mut table = DecodedTable { time: Some(0), ..DecodedTable::named(names) };
     rows.iter().try_for_each(|line| table.push_row(line.number, &split(line.text, delimiter), mark))?;
     // Without a column of times, the header gives their start and step.
     let number = |key| number::parse(&setting(key)?, mark);

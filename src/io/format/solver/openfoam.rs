@@ -4,7 +4,7 @@
 
 use crate::error::Result;
 use crate::io::ReadOptions;
-use crate::io::format::columns::Columns;
+use crate::io::format::columns::DecodedTable;
 use crate::io::format::dialect::{Dialect, comment};
 use crate::io::format::names::names_time;
 use crate::io::format::number::is_number;
@@ -55,7 +55,7 @@ fn components(quantity: &str, size: usize) -> Vec<String> {
     suffixes.split(' ').map(|suffix| format!("{quantity}_{suffix}")).collect()
 }
 
-pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<Columns>> {
+pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<DecodedTable>> {
     let is_time_line = |text: &&str| tokens(text).first().is_some_and(|first| names_time(first));
     let comments = |line: &Line<'_>| line.text.trim_start().starts_with('#');
     let first_comment = lines.iter().take(super::OPENING_LINES).position(comments)?;
@@ -84,7 +84,7 @@ pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<C
     if given.len() != width {
         given = given.iter().zip(sizes).flat_map(|(quantity, size)| components(quantity, size)).collect();
     }
-    let mut table = Columns { time: Some(0), ..Columns::named(given) };
+    let mut table = DecodedTable { time: Some(0), ..DecodedTable::named(given) };
     let filled = Dialect { delimiter: ' ', width, numbers: width }
         .decimal_mark(&rows, options)
         .and_then(|mark| rows.iter().try_for_each(|line| table.push_row(line.number, &tokens(line.text), mark)));

@@ -8,7 +8,7 @@ use crate::data::check_size;
 use crate::error::{Error, Result};
 use crate::io::format::Contents;
 use crate::io::format::array::NamedArray;
-use crate::io::format::columns::Columns;
+use crate::io::format::columns::DecodedTable;
 use crate::io::format::dialect::{comment, split};
 use crate::io::format::names::means_time;
 use crate::io::format::number::{self, is_number};
@@ -47,7 +47,7 @@ impl Zone<'_> {
     }
 
     /// Adds its points to a table, as rows of any `extra` cell and then the `width` variables.
-    fn fill(&self, table: &mut Columns, width: usize, extra: Option<&str>) -> Result<()> {
+    fn fill(&self, table: &mut DecodedTable, width: usize, extra: Option<&str>) -> Result<()> {
         let at_zone = |error: Error| error.at(format!("line {}", self.lines[0].number));
         if self.header.contains("CELLCENTERED") || self.header.contains("VARLIST") || self.header.contains("SHARELIST")
         {
@@ -124,7 +124,7 @@ fn zones<'a>(lines: &[Line<'a>]) -> Vec<Zone<'a>> {
 fn snapshots(names: &[String], zones: &[Zone<'_>], times: Vec<f64>) -> Result<Vec<NamedArray>> {
     let mut arrays = Vec::new();
     for (index, (zone, time)) in zones.iter().zip(times).enumerate() {
-        let mut table = Columns::named(names.to_vec());
+        let mut table = DecodedTable::named(names.to_vec());
         zone.fill(&mut table, names.len(), None)?;
         let record = [NamedArray::in_memory("time", ndarray::arr0(time).into_dyn())].into_iter().chain(table.arrays());
         arrays.extend(
@@ -163,7 +163,7 @@ fn contents(names: Vec<String>, zones: &[Zone<'_>]) -> Result<Contents> {
         return snapshots(&names, zones, times).map(Contents::Arrays);
     }
     let (width, several) = (names.len(), zones.len() > 1);
-    let mut table = Columns::named(several.then(|| "zone".to_owned()).into_iter().chain(names).collect());
+    let mut table = DecodedTable::named(several.then(|| "zone".to_owned()).into_iter().chain(names).collect());
     for (zone, number) in zones.iter().zip(1..) {
         zone.fill(&mut table, width, Some(&*format!("{number}")).filter(|_| several))?;
     }

@@ -3,7 +3,7 @@
 use ndarray::Axis;
 
 use super::axes::Hints;
-use super::{Roles, times_in};
+use super::{ArrayRoles, times_in};
 use crate::data::{Input, Interpolation, Layout};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
@@ -12,7 +12,7 @@ use crate::io::format::names::{array_of, leaf};
 use crate::io::read::inputs;
 use crate::io::read::log::{Log, counted};
 
-impl Roles {
+impl ArrayRoles {
     /// The channels of one array of inputs, given the times of the states.
     fn channels(
         &mut self,

@@ -10,14 +10,14 @@ use self::pool::Pool;
 use super::log::Log;
 use super::{stack, time};
 use crate::data::numbers::Numbers;
-use crate::data::{Field, Gaps, Presentation, Run, Snapshots, Trajectory, check_size, check_times};
+use crate::data::{Gaps, Presentation, RunLabel, Snapshots, StateArray, Trajectory, check_size, check_times};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 use crate::io::format::array::NamedArray;
 use crate::io::format::names::leaf;
 
 /// The arrays of one run, by role.
-struct Roles {
+struct ArrayRoles {
     time: Option<NamedArray>,
     states: Vec<NamedArray>,
     inputs: Vec<NamedArray>,
@@ -47,7 +47,7 @@ fn complete_rows(snapshots: &Snapshots, options: &ReadOptions) -> Result<Vec<usi
     gaps.complete(snapshots.len())
 }
 
-impl Roles {
+impl ArrayRoles {
     fn assign(arrays: Vec<NamedArray>, options: &ReadOptions) -> Result<Self> {
         let mut rest = Pool::new(arrays);
         let inputs = rest.take_inputs(&options.inputs)?;
@@ -63,9 +63,9 @@ impl Roles {
         Ok(Self { time, states, inputs, input_time, rest })
     }
 
-    fn trajectory(mut self, run: Option<Run>, options: &ReadOptions, log: &mut Log) -> Result<Trajectory> {
+    fn trajectory(mut self, run: Option<RunLabel>, options: &ReadOptions, log: &mut Log) -> Result<Trajectory> {
         let parts = self.parts(options, log)?;
-        let fields: Vec<Field> = parts.iter().map(|part| part.field.clone()).collect();
+        let fields: Vec<StateArray> = parts.iter().map(|part| part.field.clone()).collect();
         let numbers: Vec<Numbers> = parts.into_iter().flat_map(|part| part.numbers).collect();
         let blame = |error: Error| if let [only] = &self.states[..] { only.blame(error) } else { error };
         let mut snapshots = Snapshots::joined(numbers).map_err(blame)?;
@@ -127,10 +127,10 @@ pub(super) fn trajectories(
     let layers = records::split(&arrays);
     if stack::are_snapshots(&layers) {
         let (stacked, options) = stack::stack(&layers, options, log)?;
-        return Ok(vec![Roles::assign(stacked, &options)?.trajectory(None, &options, log)?]);
+        return Ok(vec![ArrayRoles::assign(stacked, &options)?.trajectory(None, &options, log)?]);
     }
     let axis = records::cut_batch(&mut arrays, options, log)?;
-    let first = Roles::assign(records::first_of_each(&arrays), options)?;
+    let first = ArrayRoles::assign(records::first_of_each(&arrays), options)?;
     if first.states[0].record.is_none() {
         return Ok(vec![first.trajectory(None, options, log)?]);
     }
@@ -139,13 +139,13 @@ pub(super) fn trajectories(
         ReadOptions { states: first.states.iter().map(|array| array.name.clone()).collect(), ..options.clone() };
     let mut trajectories = Vec::new();
     for record in records::split(&arrays) {
-        let run = Run { label: record[0].record.clone().unwrap_or_default(), column: None, axis };
+        let run = RunLabel { label: record[0].record.clone().unwrap_or_default(), column: None, axis };
         if !record.iter().any(|array| array.name == options.states[0] && array.fault.is_none()) {
             log.note(format!("left out {run}, which has no numbers in {:?}", options.states[0]));
             continue;
         }
         let place = run.to_string();
-        let read = Roles::assign(record, &options).and_then(|roles| roles.trajectory(Some(run), &options, log));
+        let read = ArrayRoles::assign(record, &options).and_then(|roles| roles.trajectory(Some(run), &options, log));
         let trajectory = read.map_err(|error| error.at(place))?;
         if options.habits.fields.is_empty() {
             options.habits.fields.clone_from(&trajectory.presentation.fields);

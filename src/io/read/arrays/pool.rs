@@ -8,7 +8,7 @@ use crate::io::format::names::{
     words,
 };
 use crate::io::read::log::Log;
-use crate::io::read::time::{self, Candidate};
+use crate::io::read::time::{self, TimeCandidate};
 
 /// The arrays of a run that have no role yet.
 pub(super) struct Pool {
@@ -150,10 +150,10 @@ impl Pool {
             .iter()
             .map(|(_, array)| array.values().map(|values| values.into_iter().collect()))
             .collect::<Result<_>>()?;
-        let candidates: Vec<Candidate<'_>> = vectors
+        let candidates: Vec<TimeCandidate<'_>> = vectors
             .iter()
             .zip(&values)
-            .map(|(&(index, array), values)| Candidate {
+            .map(|(&(index, array), values)| TimeCandidate {
                 index,
                 name: leaf(&array.name),
                 values,

@@ -2,18 +2,18 @@
 
 use ndarray::ArrayD;
 
-use super::Roles;
+use super::ArrayRoles;
 use super::axes::{self, Hints};
 use crate::data::numbers::Numbers;
-use crate::data::{Field, Layout, check_size};
+use crate::data::{Layout, StateArray, check_size};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 use crate::io::format::array::{NamedArray, ROUNDING};
 use crate::io::read::log::{Flag, Log};
 
 /// An array of the state, with time as its first axis.
-pub(super) struct Part {
-    pub field: Field,
+pub(super) struct StatePart {
+    pub field: StateArray,
     /// The real parts, and any imaginary ones.
     pub numbers: Vec<Numbers>,
 }
@@ -22,10 +22,10 @@ pub(super) struct Part {
 fn part(
     array: &NamedArray,
     hints: Hints,
-    expected: Option<&Field>,
+    expected: Option<&StateArray>,
     options: &ReadOptions,
     log: &mut Log,
-) -> Result<Part> {
+) -> Result<StatePart> {
     if array.size() == 0 {
         return Err(Error::data(format!("the shape {:?} has no entries", array.shape), "Save it again"));
     }
@@ -35,7 +35,7 @@ fn part(
         .filter(|needed| hints.points.and_then(|points| points.checked_mul(*needed)) == Some(array.size()));
     let time_axis =
         if is_first_state { None } else { Hints { times: history.or(hints.times), ..hints }.time_axis(array)? };
-    let mut field = Field { name: array.name.clone(), shape: array.shape.clone(), ..Field::default() };
+    let mut field = StateArray { name: array.name.clone(), shape: array.shape.clone(), ..StateArray::default() };
     if let Some(axis) = time_axis {
         field.shape.remove(axis);
         field.time_axis = axis;
@@ -80,11 +80,11 @@ fn part(
             array.name
         ));
     }
-    Ok(Part { field, numbers })
+    Ok(StatePart { field, numbers })
 }
 
-impl Roles {
-    pub(super) fn parts(&self, options: &ReadOptions, log: &mut Log) -> Result<Vec<Part>> {
+impl ArrayRoles {
+    pub(super) fn parts(&self, options: &ReadOptions, log: &mut Log) -> Result<Vec<StatePart>> {
         let (habits, is_single) = (&options.habits, self.states.len() == 1);
         // Without times, a vector among several arrays tells how many there are.
         let vector =
@@ -94,10 +94,10 @@ impl Roles {
             let expected = habits.fields.get(index).filter(|_| habits.fields.len() == self.states.len());
             let is_one_each = options.expected_width == Some(self.states.len());
             let points = expected
-                .map(Field::points)
+                .map(StateArray::points)
                 .or(options.expected_width.filter(|_| is_single))
                 .or(is_one_each.then_some(1));
-            let end = expected.map(Field::layout);
+            let end = expected.map(StateArray::layout);
             let hints = Hints { times, points, layout: options.layout, usual: habits.layout.or(end) };
             let part = part(array, hints, expected, options, log).map_err(|error| array.blame(error))?;
             times = times.or(Some(part.numbers[0].shape()[0]));

@@ -4,7 +4,7 @@ use chrono::NaiveDate;
 
 use crate::error::Error;
 use crate::io::ReadOptions;
-use crate::io::format::columns::{Column, Columns, Word};
+use crate::io::format::columns::{Column, DecodedTable, Word};
 use crate::io::format::moment::{self, Dating, Moment};
 use crate::io::format::names::{names_time, words};
 use crate::io::read::log::{Flag, Log};
@@ -62,7 +62,7 @@ fn spell_compact_dates(column: &mut Column) {
 }
 
 /// Turns dates and durations into seconds. A column of days and one of times of day both become their sum.
-pub(in crate::io::read) fn read_dates(table: &mut Columns, options: &ReadOptions, log: &mut Log) {
+pub(in crate::io::read) fn read_dates(table: &mut DecodedTable, options: &ReadOptions, log: &mut Log) {
     const DAY: f64 = 86_400.0;
     let (mut days, mut clock) = (None, None);
     for (index, column) in table.columns.iter_mut().enumerate() {

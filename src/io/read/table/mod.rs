@@ -7,21 +7,21 @@ mod runs;
 mod shape;
 
 pub(super) use self::dates::read_dates;
-use self::roles::Roles;
+use self::roles::ColumnRoles;
 use super::log::Log;
 use super::time;
-use crate::data::{Presentation, Run, Trajectory};
+use crate::data::{Presentation, RunLabel, Trajectory};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::columns::Columns;
+use crate::io::format::columns::DecodedTable;
 use crate::io::format::names::{listing, position_or_number, suggests_counter};
 
-fn quoted_names(table: &Columns) -> String {
+fn quoted_names(table: &DecodedTable) -> String {
     listing(table.names().map(|name| format!("{name:?}")))
 }
 
 /// A column by name or, failing that, by its number from one.
-pub(super) fn find(table: &Columns, name: &str) -> Result<usize> {
+pub(super) fn find(table: &DecodedTable, name: &str) -> Result<usize> {
     position_or_number(table.names(), table.columns.len(), name).ok_or_else(|| {
         if table.has_header {
             let cause = format!("it has no column {name:?}; its columns are {}", quoted_names(table));
@@ -36,23 +36,23 @@ pub(super) fn find(table: &Columns, name: &str) -> Result<usize> {
 }
 
 /// Whether a column is where pandas and R write their index.
-fn is_index(table: &Columns, column: usize) -> bool {
+fn is_index(table: &DecodedTable, column: usize) -> bool {
     let name = &table.columns[column].name;
     table.has_header && (name.is_empty() || (suggests_counter(name) && name.starts_with(['U', '_'])))
 }
 
 /// Whether a column has neither a name nor values, or holds an index of row numbers, in any order.
-pub(super) fn is_filler(table: &Columns, column: usize) -> bool {
+pub(super) fn is_filler(table: &DecodedTable, column: usize) -> bool {
     let values = &table.columns[column].values;
     let is_blank = table.columns[column].name.is_empty() && values.iter().all(|value| value.is_nan());
     let counts = || values.iter().all(|value| value.fract() == 0.0) && table.columns[column].dating.is_none();
     is_blank || (is_index(table, column) && counts())
 }
 
-pub(super) fn trajectories(table: Columns, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
+pub(super) fn trajectories(table: DecodedTable, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
     let mut table = shape::with_time_in_rows(table, options, log);
     read_dates(&mut table, options, log);
-    let roles = Roles::assign(&table, options, log)?;
+    let roles = ColumnRoles::assign(&table, options, log)?;
 
     let names = |columns: &[usize]| -> Vec<String> {
         columns.iter().filter(|_| table.has_header).map(|&column| table.columns[column].name.clone()).collect()
@@ -66,9 +66,9 @@ pub(super) fn trajectories(table: Columns, options: &ReadOptions, log: &mut Log)
         column_order: names(&roles.used()),
         ..Presentation::default()
     };
-    let read = |group: runs::Group| {
-        let run = group.label.map(|label| Run { label, column: names(roles.run.as_slice()).pop(), axis: None });
-        let trajectory = rows::Rows { table: &table, roles: &roles, rows: &group.rows, run: run.as_ref() }
+    let read = |group: runs::RunRows| {
+        let run = group.label.map(|label| RunLabel { label, column: names(roles.run.as_slice()).pop(), axis: None });
+        let trajectory = rows::RunReader { table: &table, roles: &roles, rows: &group.rows, run: run.as_ref() }
             .trajectory(options, log)?;
         Ok(Trajectory { presentation: Presentation { run, ..presentation.clone() }, ..trajectory })
     };

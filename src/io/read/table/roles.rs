@@ -5,13 +5,13 @@ use std::collections::HashSet;
 use super::{find, is_filler, is_index, quoted_names, runs};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::columns::{Column, Columns};
+use crate::io::format::columns::{Column, DecodedTable};
 use crate::io::format::names::{listing, suggests_time};
 use crate::io::read::log::Log;
-use crate::io::read::time::{self, Candidate};
+use crate::io::read::time::{self, TimeCandidate};
 
 #[derive(Default)]
-pub(super) struct Roles {
+pub(super) struct ColumnRoles {
     pub time: Option<usize>,
     /// The step that stands in for times, or replaces them.
     pub step: Option<f64>,
@@ -37,7 +37,7 @@ fn is_text(column: &Column) -> bool {
 }
 
 /// Why a column is no state unless it is asked for, as what "it holds".
-fn reason_to_pass_over(table: &Columns, index: usize, keeps_first_rows: bool) -> Option<String> {
+fn reason_to_pass_over(table: &DecodedTable, index: usize, keeps_first_rows: bool) -> Option<String> {
     let column = &table.columns[index];
     let (numbers, has_words) = (column.numbers().count(), column.text().next().is_some());
     Some(match numbers {
@@ -57,7 +57,7 @@ fn reason_to_pass_over(table: &Columns, index: usize, keeps_first_rows: bool) ->
     })
 }
 
-impl Roles {
+impl ColumnRoles {
     /// The columns that have a role, in the file's order.
     pub fn used(&self) -> Vec<usize> {
         let single = [self.time, self.input_time, self.run];
@@ -66,12 +66,12 @@ impl Roles {
         used
     }
 
-    fn free(&self, table: &Columns) -> Vec<usize> {
+    fn free(&self, table: &DecodedTable) -> Vec<usize> {
         let used = self.used();
         (0..table.columns.len()).filter(|index| used.binary_search(index).is_err()).collect()
     }
 
-    pub fn assign(table: &Columns, options: &ReadOptions, log: &mut Log) -> Result<Self> {
+    pub fn assign(table: &DecodedTable, options: &ReadOptions, log: &mut Log) -> Result<Self> {
         let mut roles = Self {
             inputs: find_all(table, &options.inputs)?,
             states: named_states(table, options)?,
@@ -99,7 +99,7 @@ impl Roles {
         Ok(roles)
     }
 
-    fn find_time(&self, table: &Columns, options: &ReadOptions) -> Result<Option<usize>> {
+    fn find_time(&self, table: &DecodedTable, options: &ReadOptions) -> Result<Option<usize>> {
         let remembered = options.habits.time.as_ref().filter(|name| table.has_header != name.parse::<usize>().is_ok());
         let named = options.time.as_ref().map(|name| find(table, name)).transpose()?;
         if let Some(time) = named.or(remembered.and_then(|name| find(table, name).ok())).or(table.time) {
@@ -110,7 +110,7 @@ impl Roles {
         let found = if table.has_header {
             let candidate = |&index: &usize| {
                 let Column { name, values, dating, .. } = &table.columns[index];
-                Candidate { index, name, values, is_dated: dating.is_some(), is_nameless: is_index(table, index) }
+                TimeCandidate { index, name, values, is_dated: dating.is_some(), is_nameless: is_index(table, index) }
             };
             time::choose(&free.iter().map(candidate).collect::<Vec<_>>(), options.has_step())?
         } else {
@@ -127,7 +127,7 @@ impl Roles {
     }
 
     /// Takes the free columns as the states if none were named, and tells of each that is left out.
-    fn settle_states(&mut self, table: &Columns, options: &ReadOptions, log: &mut Log) -> Result<()> {
+    fn settle_states(&mut self, table: &DecodedTable, options: &ReadOptions, log: &mut Log) -> Result<()> {
         let free = self.free(table);
         let reason = |index: usize, keeps_first_rows: bool| {
             let Column { name, values, .. } = &table.columns[index];
@@ -171,7 +171,7 @@ impl Roles {
         Ok(())
     }
 
-    fn check(&self, table: &Columns) -> Result<()> {
+    fn check(&self, table: &DecodedTable) -> Result<()> {
         let mut seen = HashSet::new();
         for index in self.used() {
             let column = &table.columns[index];
@@ -187,12 +187,12 @@ impl Roles {
     }
 }
 
-fn find_all(table: &Columns, names: &[String]) -> Result<Vec<usize>> {
+fn find_all(table: &DecodedTable, names: &[String]) -> Result<Vec<usize>> {
     names.iter().map(|name| find(table, name)).collect()
 }
 
 /// The states that the options, an earlier table or a model name; empty if they name none.
-fn named_states(table: &Columns, options: &ReadOptions) -> Result<Vec<usize>> {
+fn named_states(table: &DecodedTable, options: &ReadOptions) -> Result<Vec<usize>> {
     let expected = find_all(table, if table.has_header { &options.expected_names } else { &[] });
     let chosen = find_all(table, &options.states)?;
     match expected {

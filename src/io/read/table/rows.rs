@@ -2,22 +2,22 @@
 
 use ndarray::Array2;
 
-use super::roles::Roles;
-use crate::data::{Input, Run, Trajectory, disorder_error, first_disorder};
+use super::roles::ColumnRoles;
+use crate::data::{Input, RunLabel, Trajectory, disorder_error, first_disorder};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::columns::{Columns, means_missing};
+use crate::io::format::columns::{DecodedTable, means_missing};
 use crate::io::read::log::{Log, counted};
 use crate::io::read::{inputs, time};
 
-pub(super) struct Rows<'a> {
-    pub table: &'a Columns,
-    pub roles: &'a Roles,
+pub(super) struct RunReader<'a> {
+    pub table: &'a DecodedTable,
+    pub roles: &'a ColumnRoles,
     pub rows: &'a [usize],
-    pub run: Option<&'a Run>,
+    pub run: Option<&'a RunLabel>,
 }
 
-impl Rows<'_> {
+impl RunReader<'_> {
     fn value(&self, column: usize, row: usize) -> f64 {
         self.table.columns[column].values[row]
     }
@@ -39,7 +39,7 @@ impl Rows<'_> {
 
     /// The positions among the rows of those that become snapshots.
     fn kept(&self, clock: &[f64], options: &ReadOptions, log: &mut Log) -> Result<Vec<usize>> {
-        let Roles { states, inputs, .. } = self.roles;
+        let ColumnRoles { states, inputs, .. } = self.roles;
         let time = self.roles.time.filter(|_| self.roles.step.is_none());
         let [mut kept, mut incomplete, mut repeated]: [Vec<usize>; 3] = Default::default();
         for (position, &row) in self.rows.iter().enumerate() {

@@ -5,26 +5,26 @@ use std::collections::HashMap;
 use super::find;
 use crate::error::Result;
 use crate::io::ReadOptions;
-use crate::io::format::columns::{Column, Columns};
+use crate::io::format::columns::{Column, DecodedTable};
 use crate::io::format::names::{suggests_run, words};
 use crate::io::read::log::{Flag, Log};
 
-pub(super) struct Group {
+pub(super) struct RunRows {
     pub label: Option<String>,
     pub rows: Vec<usize>,
 }
 
 /// The rows that share each label in a column, in the order of their first. A blank continues the run above.
-pub(super) fn groups(table: &Columns, column: Option<usize>) -> Vec<Group> {
+pub(super) fn groups(table: &DecodedTable, column: Option<usize>) -> Vec<RunRows> {
     let Some(column) = column.map(|column| &table.columns[column]) else {
-        return vec![Group { label: None, rows: (0..table.rows()).collect() }];
+        return vec![RunRows { label: None, rows: (0..table.rows()).collect() }];
     };
     let (mut groups, mut by_label, mut label) = (Vec::new(), HashMap::new(), String::new());
     for (row, value) in column.values.iter().enumerate() {
         label = if value.is_nan() { column.word_at(row).map_or(label, str::to_owned) } else { value.to_string() };
         let index = *by_label.entry(label.clone()).or_insert(groups.len());
         if index == groups.len() {
-            groups.push(Group { label: Some(label.clone()), rows: Vec::new() });
+            groups.push(RunRows { label: Some(label.clone()), rows: Vec::new() });
         }
         groups[index].rows.push(row);
     }
@@ -32,7 +32,7 @@ pub(super) fn groups(table: &Columns, column: Option<usize>) -> Vec<Group> {
 }
 
 /// The column that the options or the format name for the runs. `Some(None)` if they say that there is none.
-pub(super) fn named(table: &Columns, options: &ReadOptions, log: &mut Log) -> Result<Option<Option<usize>>> {
+pub(super) fn named(table: &DecodedTable, options: &ReadOptions, log: &mut Log) -> Result<Option<Option<usize>>> {
     log.heed(Flag::Runs);
     let column = |name: &String| if name == "none" { Ok(None) } else { find(table, name).map(Some) };
     // A remembered number is that of an axis if the table has a header.
@@ -47,7 +47,7 @@ pub(super) fn named(table: &Columns, options: &ReadOptions, log: &mut Log) -> Re
 }
 
 /// Of the `free` columns, one that is named like a run or holds text, and under each of whose labels time increases.
-pub(super) fn evident(table: &Columns, time: Option<usize>, free: &[usize]) -> Option<usize> {
+pub(super) fn evident(table: &DecodedTable, time: Option<usize>, free: &[usize]) -> Option<usize> {
     let increases = |rows: &[usize]| {
         let times = time.into_iter().flat_map(|time| rows.iter().map(move |&row| table.columns[time].values[row]));
         times.filter(|time| !time.is_nan()).is_sorted()
@@ -58,7 +58,7 @@ pub(super) fn evident(table: &Columns, time: Option<usize>, free: &[usize]) -> O
     let restarts = !increases(&all) || time.is_some_and(|time| 4 * repeats(time) >= table.rows());
     let splits = |column: usize| {
         let groups = groups(table, Some(column));
-        let is_run = |group: &Group| group.rows.len() > 1 && increases(&group.rows);
+        let is_run = |group: &RunRows| group.rows.len() > 1 && increases(&group.rows);
         groups.iter().all(is_run)
             && (groups.len() > 1 || (!restarts && table.columns[column].numbers().next().is_some()))
     };

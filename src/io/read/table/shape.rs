@@ -2,7 +2,7 @@
 
 use crate::data::{DecimalMark, Layout};
 use crate::io::ReadOptions;
-use crate::io::format::columns::{Column, Columns, Word};
+use crate::io::format::columns::{Column, DecodedTable, Word};
 use crate::io::format::moment;
 use crate::io::format::names::{names_time, suggests_time};
 use crate::io::format::number::is_number;
@@ -10,12 +10,13 @@ use crate::io::read::log::{Flag, Log};
 use crate::io::read::time;
 
 /// The table with a column for each of its rows. A first column of text gives their names.
-fn transposed(table: &Columns, log: &mut Log) -> Columns {
+fn transposed(table: &DecodedTable, log: &mut Log) -> DecodedTable {
     let has_names = table.columns[0].numbers().next().is_none();
     let has_index = super::is_filler(table, 0) && !has_names;
     let (corner, body) = table.columns.split_at(usize::from(has_names || has_index));
     let name = |row: usize| table.columns[0].word_at(row).filter(|_| has_names).unwrap_or_default().to_owned();
-    let mut turned = Columns { has_header: has_names, ..Columns::named((0..table.rows()).map(name).collect()) };
+    let mut turned =
+        DecodedTable { has_header: has_names, ..DecodedTable::named((0..table.rows()).map(name).collect()) };
     for (row, source) in body.iter().enumerate() {
         turned.columns.iter_mut().zip(&source.values).for_each(|(column, &value)| column.values.push(value));
         source.words.iter().for_each(|word| turned.columns[word.row].words.push(Word { row, text: word.text.clone() }));
@@ -38,7 +39,7 @@ fn transposed(table: &Columns, log: &mut Log) -> Columns {
     turned
 }
 
-pub(super) fn with_time_in_rows(table: Columns, options: &ReadOptions, log: &mut Log) -> Columns {
+pub(super) fn with_time_in_rows(table: DecodedTable, options: &ReadOptions, log: &mut Log) -> DecodedTable {
     let is_time = |column: &Column| {
         let is_named = (names_time(&column.name) || suggests_time(&column.name))
             && !column.name.contains(|letter: char| letter.is_ascii_digit());
