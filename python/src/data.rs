@@ -19,7 +19,7 @@ use crate::threads::unlocked;
 
 /// `gasnitrom._held.HeldArray`.
 #[derive(FromPyObject)]
-struct Lent {
+struct PythonArray {
     name: String,
     shape: Vec<usize>,
     is_complex: bool,
@@ -27,7 +27,7 @@ struct Lent {
     read: Py<PyAny>,
 }
 
-impl Lent {
+impl PythonArray {
     fn held(self) -> HeldArray {
         let read = move |block: &[Range<usize>]| -> Result<ArrayD<f64>, String> {
             let ends: Vec<[usize; 2]> = block.iter().map(|range| [range.start, range.end]).collect();
@@ -52,8 +52,8 @@ impl Origin {
     }
 
     #[staticmethod]
-    fn arrays(name: &str, arrays: Vec<Lent>) -> Self {
-        Self(gasnitrom::Origin::arrays(name, arrays.into_iter().map(Lent::held).collect()))
+    fn arrays(name: &str, arrays: Vec<PythonArray>) -> Self {
+        Self(gasnitrom::Origin::arrays(name, arrays.into_iter().map(PythonArray::held).collect()))
     }
 
     /// Each column's cells are a list of text, or an array.

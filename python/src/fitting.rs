@@ -19,7 +19,7 @@ use crate::flags::parse;
 use crate::model::Model;
 use crate::threads::{lock, new_pool, unlocked};
 
-const TIME_BETWEEN_LOOKS: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Default)]
 struct Latest {
@@ -35,7 +35,7 @@ struct FitWatch {
 }
 
 impl FitWatch {
-    fn hear(&self, progress: Progress<'_>) {
+    fn record(&self, progress: Progress<'_>) {
         let mut latest = lock(&self.latest);
         let cost =
             progress.cost.or(latest.as_ref().filter(|last| last.phase == progress.phase).and_then(|last| last.cost));
@@ -43,7 +43,7 @@ impl FitWatch {
     }
 
     /// Runs Python's signal handlers, which only its own thread can, and shows the progress.
-    fn look(&self, watch: &Bound<'_, PyAny>) -> PyResult<()> {
+    fn poll(&self, watch: &Bound<'_, PyAny>) -> PyResult<()> {
         watch.py().check_signals()?;
         let latest = lock(&self.latest).clone();
         latest.map_or(Ok(()), |now| watch.call1((now.phase, now.fraction, now.cost)).map(drop))
@@ -88,10 +88,10 @@ pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Boun
     };
     options.execution.time_budget = execution.time_budget.map(budget).transpose()?;
     (options.execution.checkpoint, options.execution.resume) = (execution.checkpoint, execution.resume);
-    let (heard, failure) = (shared.clone(), data.failure.clone());
+    let (observed, failure) = (shared.clone(), data.failure.clone());
     options.execution.observer = Some(Arc::new(move |progress| {
-        heard.hear(progress);
-        let must_stop = heard.must_stop.load(Ordering::Relaxed) || failure.has_happened();
+        observed.record(progress);
+        let must_stop = observed.must_stop.load(Ordering::Relaxed) || failure.has_happened();
         if must_stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }));
 
@@ -100,14 +100,14 @@ pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Boun
     // Nobody listens any more if the fit was abandoned.
     pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| gasnitrom::fit(&set, &options))))));
     let outcome = loop {
-        if let Err(error) = if interruption.is_none() { shared.look(watch) } else { py.check_signals() } {
+        if let Err(error) = if interruption.is_none() { shared.poll(watch) } else { py.check_signals() } {
             // A second Ctrl-C does not wait for the best model.
             if shared.must_stop.swap(true, Ordering::Relaxed) {
                 return Err(error);
             }
             interruption = Some(error);
         }
-        if let Ok(outcome) = py.detach(|| lock(&receiver).recv_timeout(TIME_BETWEEN_LOOKS)) {
+        if let Ok(outcome) = py.detach(|| lock(&receiver).recv_timeout(POLL_INTERVAL)) {
             break outcome.unwrap_or_else(|panic| resume_unwind(panic));
         }
     };

@@ -8,7 +8,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::console::{self, field};
-use super::reading::{Reading, tell_of};
+use super::reading::{Reading, print_account};
 use super::training::Training;
 use super::{CommandResult, evaluate, inspect, interruption, summary};
 use crate::{Dataset, Fit, Origin, ReadOptions, StopReason, Team};
@@ -56,7 +56,7 @@ pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
     let (origins, reading) =
         (arguments.data.iter().map(Origin::from), arguments.reading.on_top_of(ReadOptions::default()));
     let data = Dataset::read_together(team, origins, &reading, observer())?;
-    tell_of(&data);
+    print_account(&data);
     let checkpoint = arguments.output.with_extension("checkpoint.npz");
     if team.leads() {
         check_files(arguments, &data, &checkpoint)?;

@@ -99,7 +99,7 @@ fn is_channel_of(input: &str, name: &str) -> bool {
 }
 
 /// Says what was read.
-pub fn tell_of(data: &Dataset) {
+pub fn print_account(data: &Dataset) {
     let account = data.account();
     account.summary().iter().for_each(|(heading, line)| console::tell(heading, line));
     account.notices.iter().for_each(|notice| console::tell("note", notice));
@@ -128,7 +128,7 @@ impl Reading {
 
     /// Reads data with these flags on top of `options`, and says what was read.
     pub fn read(&self, paths: &[impl Into<Origin> + Clone], options: ReadOptions) -> CommandResult<Dataset> {
-        self.read_quietly(paths, options).inspect(tell_of)
+        self.read_quietly(paths, options).inspect(print_account)
     }
 
     pub(super) fn read_quietly(

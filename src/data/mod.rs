@@ -19,7 +19,7 @@ pub(crate) use self::gaps::Gaps;
 pub(crate) use self::input::Clock;
 pub use self::input::{Input, Interpolation};
 pub use self::presentation::{DecimalMark, Layout};
-pub(crate) use self::presentation::{Habits, Presentation, RunLabel, StateArray};
+pub(crate) use self::presentation::{Presentation, RememberedOptions, RunLabel, StateArray};
 pub use self::scaling::Scaling;
 pub(crate) use self::scaling::{Energies, FEW_VARIABLES, Normalizer, Profile};
 pub(crate) use self::snapshots::{Snapshots, Tile, blocks};

@@ -28,7 +28,7 @@ pub(crate) struct Presentation {
     pub input_names: Vec<String>,
     /// The used columns of a table, in the file's order.
     pub column_order: Vec<String>,
-    pub habits: Arc<Habits>,
+    pub remembered: Arc<RememberedOptions>,
 }
 
 /// One of several runs in a file.
@@ -99,7 +99,7 @@ pub enum DecimalMark {
 /// a model is also run on files that are laid out in another way, such as its own forecasts.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Habits {
+pub(crate) struct RememberedOptions {
     pub time: Option<String>,
     pub states: Vec<String>,
     pub input_time: Option<String>,
@@ -117,7 +117,7 @@ pub(crate) struct Habits {
     pub fields: Vec<StateArray>,
 }
 
-impl Habits {
+impl RememberedOptions {
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }

@@ -1,6 +1,6 @@
 //! The choices that say how files are read.
 
-use crate::data::{DecimalMark, Habits, Interpolation, Layout, StateArray};
+use crate::data::{DecimalMark, Interpolation, Layout, RememberedOptions, StateArray};
 
 /// How files are read. The default finds time and states by itself, and refuses what is ambiguous.
 #[derive(Clone, Debug, Default)]
@@ -47,7 +47,7 @@ pub struct ReadOptions {
     pub(crate) expected_width: Option<usize>,
     /// The snapshots that a model with a history begins from.
     pub(crate) history: usize,
-    pub(crate) habits: Habits,
+    pub(crate) remembered: RememberedOptions,
 }
 
 impl ReadOptions {
@@ -58,21 +58,21 @@ impl ReadOptions {
 
     /// Whether a file can do without times of its own.
     pub(crate) fn has_step(&self) -> bool {
-        self.step.or(self.habits.step).is_some()
+        self.step.or(self.remembered.step).is_some()
     }
 
     /// The step to use for a file that has these times, if any, under this name.
     pub(super) fn step_in_place_of(&self, name: Option<&str>, times: &[f64]) -> Option<f64> {
         // A forecast has the name that was replaced, but its times already go by the step, perhaps with gaps.
         let goes_by = |step: f64| times.windows(2).any(|pair| (pair[1] - pair[0] - step).abs() < 1e-9 * step);
-        let was_replaced = self.time.is_none() && name == self.habits.replaced_time.as_deref();
-        self.step.or(self.habits.step.filter(|&step| name.is_none() || (was_replaced && !goes_by(step))))
+        let was_replaced = self.time.is_none() && name == self.remembered.replaced_time.as_deref();
+        self.step.or(self.remembered.step.filter(|&step| name.is_none() || (was_replaced && !goes_by(step))))
     }
 
     /// What a model is to remember of these options, given how the first run turned out.
-    pub(super) fn remembered(&self, time_name: Option<&String>, fields: &[StateArray]) -> Habits {
+    pub(super) fn to_remember(&self, time_name: Option<&String>, fields: &[StateArray]) -> RememberedOptions {
         let is_plain = matches!(fields, [only] if !only.complex && only.extents().len() < 2);
-        Habits {
+        RememberedOptions {
             time: self.time.clone(),
             states: self.states.clone(),
             input_time: self.input_time.clone(),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Model, TrainedRange};
-use crate::data::{Dataset, Habits, Interpolation, StateArray};
+use crate::data::{Dataset, Interpolation, RememberedOptions, StateArray};
 use crate::io::ReadOptions;
 
 /// What a model file records besides its numbers.
@@ -22,8 +22,8 @@ pub struct Metadata {
     /// The settings that the fit used, by name.
     pub settings: std::collections::BTreeMap<String, String>,
     /// How the data were read.
-    #[serde(skip_serializing_if = "Habits::is_empty")]
-    pub(crate) reading: Habits,
+    #[serde(skip_serializing_if = "RememberedOptions::is_empty")]
+    pub(crate) reading: RememberedOptions,
     #[serde(skip_serializing_if = "TrainedRange::is_empty")]
     pub(crate) range: TrainedRange,
 }
@@ -35,7 +35,7 @@ impl Metadata {
             state_names: data.state_names().to_vec(),
             input_names: data.input_names().to_vec(),
             interpolation: data.trajectories()[0].input.interpolation(),
-            reading: Habits::clone(&data.trajectories()[0].presentation.habits),
+            reading: RememberedOptions::clone(&data.trajectories()[0].presentation.remembered),
             ..Self::default()
         }
     }
@@ -52,7 +52,7 @@ impl Model {
             habits.fields.clear();
         }
         ReadOptions {
-            habits,
+            remembered: habits,
             inputs: self.metadata.input_names.clone(),
             interpolation: if self.inputs() > 0 { self.metadata.interpolation } else { Interpolation::default() },
             expected_names: self.metadata.state_names.clone(),

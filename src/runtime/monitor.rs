@@ -154,14 +154,14 @@ impl Monitor {
 
     fn pass_on_request(&self) {
         if self.watch.must_stop() {
-            self.team.raise_alarm();
+            self.team.cancel_groups();
         }
     }
 
     /// Signals and clocks differ among ranks, so none acts on its own.
     fn agreed(&self, is_late: bool) -> Urge {
         self.pass_on_request();
-        let own = Urge { is_interrupted: self.watch.must_stop() || self.team.is_alarmed(), is_late };
+        let own = Urge { is_interrupted: self.watch.must_stop() || self.team.is_cancelled(), is_late };
         // A rank's failure ends the work like an interruption, until a call that can report it.
         let urge = self.team.merge(own).unwrap_or(Urge { is_interrupted: true, ..own });
         self.heed(urge);

@@ -142,6 +142,6 @@ impl Dialect {
                 }
             }
         }
-        ambiguous.map_or(Ok(DecimalMark::Point), |error| options.habits.decimal.ok_or(error))
+        ambiguous.map_or(Ok(DecimalMark::Point), |error| options.remembered.decimal.ok_or(error))
     }
 }

@@ -13,7 +13,7 @@ pub(crate) struct Dating {
     /// The date of zero, in nanoseconds from 1970. Durations and times of day have none.
     pub origin: Option<i128>,
     /// Why the values may be wrong. It is only an error if they are needed.
-    pub doubt: Option<Error>,
+    pub ambiguity: Option<Error>,
 }
 
 impl Dating {
@@ -21,7 +21,7 @@ impl Dating {
     pub fn seconds(moments: &[Option<i128>], are_dates: bool) -> (Vec<f64>, Self) {
         let origin = moments.iter().flatten().next().copied().filter(|_| are_dates);
         let since = |moment: i128| (moment - origin.unwrap_or(0)) as f64 / SECOND as f64;
-        (moments.iter().map(|moment| moment.map_or(f64::NAN, since)).collect(), Self { origin, doubt: None })
+        (moments.iter().map(|moment| moment.map_or(f64::NAN, since)).collect(), Self { origin, ambiguity: None })
     }
 
     /// The unit, in words.

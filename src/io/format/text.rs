@@ -21,7 +21,7 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
 
 /// Decodes by the byte-order mark, or else by the chosen encoding, or else as UTF-16, UTF-8 or Windows-1252.
 pub(super) fn decode(bytes: Vec<u8>, options: &ReadOptions) -> Result<Decoded> {
-    let remembered = || options.habits.encoding.as_deref().filter(|_| str::from_utf8(&bytes).is_err());
+    let remembered = || options.remembered.encoding.as_deref().filter(|_| str::from_utf8(&bytes).is_err());
     let label = options.encoding.as_deref().or_else(remembered);
     let unknown = |label| {
         Error::settings(format!("the encoding {label:?} is unknown"), "Use a name such as windows-1251 or shift_jis")

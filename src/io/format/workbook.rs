@@ -79,7 +79,7 @@ pub(super) fn read(source: &ByteSource, options: &ReadOptions) -> Result<Decoded
         names.iter().find(|name| name.to_lowercase() == wanted.to_lowercase()).or_else(by_number)
     };
     let chosen = match &options.sheet {
-        None => options.habits.sheet.as_ref().and_then(find),
+        None => options.remembered.sheet.as_ref().and_then(find),
         Some(wanted) => Some(find(wanted).ok_or_else(|| {
             let cause = format!("it has no sheet {wanted:?}; its sheets are {}", listed(&mut names.iter()));
             Error::data(cause, "Correct the name in --sheet")

@@ -86,7 +86,7 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
 
 impl Folder {
     fn new(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Self> {
-        let time_file = options.time.as_deref().or(options.habits.time.as_deref());
+        let time_file = options.time.as_deref().or(options.remembered.time.as_deref());
         let mut files = Vec::new();
         for file in entries(path)?.into_iter().filter(|entry| !entry.is_dir() && !is_companion(entry, time_file)) {
             let is_data = is_doubtful(&file) || DATA_EXTENSIONS.contains(&extension(&unpacked(&file)).as_str());

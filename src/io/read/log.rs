@@ -29,7 +29,7 @@ pub(super) struct Log {
     pub subject: String,
     notices: Vec<Notice>,
     by_text: HashMap<String, usize>,
-    heeded: HashSet<Flag>,
+    used: HashSet<Flag>,
 }
 
 /// Such as "1 row" and "3 rows".
@@ -63,23 +63,23 @@ impl Log {
         self.note_of(run, format!("skipped {} with missing states", counted(count, "snapshot")));
     }
 
-    pub fn heed(&mut self, flag: Flag) {
-        self.heeded.insert(flag);
+    pub fn mark_used(&mut self, flag: Flag) {
+        self.used.insert(flag);
     }
 
     /// The sentences, and one for each option that changed nothing.
     pub fn finish(self, options: &ReadOptions) -> Vec<String> {
-        let idle = |flag: Flag| !self.heeded.contains(&flag);
+        let is_unused = |flag: Flag| !self.used.contains(&flag);
         let (no_inputs, no_text) = ("there are no inputs", "no file is text");
         let is_held = options.interpolation != Interpolation::default();
         let unused = [
-            (options.layout.is_some() && idle(Flag::Layout), "layout", "the data can be read only one way round"),
-            (options.runs.is_some() && idle(Flag::Runs), "runs", "no file could hold several"),
-            (options.snapshot_files.is_some() && idle(Flag::EachFile), "each-file", "no folder was read"),
-            (options.day_first.is_some() && idle(Flag::Dates), "dates", "no table has dates"),
-            (options.decimal.is_some() && idle(Flag::Text), "decimal", no_text),
-            (options.encoding.is_some() && idle(Flag::Text), "encoding", no_text),
-            (options.sheet.is_some() && idle(Flag::Sheet), "sheet", "no file is a workbook"),
+            (options.layout.is_some() && is_unused(Flag::Layout), "layout", "the data can be read only one way round"),
+            (options.runs.is_some() && is_unused(Flag::Runs), "runs", "no file could hold several"),
+            (options.snapshot_files.is_some() && is_unused(Flag::EachFile), "each-file", "no folder was read"),
+            (options.day_first.is_some() && is_unused(Flag::Dates), "dates", "no table has dates"),
+            (options.decimal.is_some() && is_unused(Flag::Text), "decimal", no_text),
+            (options.encoding.is_some() && is_unused(Flag::Text), "encoding", no_text),
+            (options.sheet.is_some() && is_unused(Flag::Sheet), "sheet", "no file is a workbook"),
             (options.input_time.is_some() && options.inputs.is_empty(), "input-time", no_inputs),
             (is_held && options.inputs.is_empty(), "interpolation", no_inputs),
         ];

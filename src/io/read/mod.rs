@@ -32,7 +32,7 @@ use crate::runtime::team::Team;
 fn read_file(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
     log.begin(path);
     let opened = Opened::new(path, options)?;
-    let runs = match (opened.format, opened.accounted(log)) {
+    let runs = match (opened.format, opened.into_contents(log)) {
         (_, Contents::Table(columns)) => table::trajectories(columns, options, log),
         (Format::Npy, Contents::Arrays(arrays)) => npy_file::trajectories(path, arrays, options, log),
         (_, Contents::Arrays(arrays)) => arrays::trajectories(arrays, options, log),
@@ -52,16 +52,16 @@ impl DatasetReader {
     fn add(&mut self, source: &Path, runs: Vec<Trajectory>) {
         for mut run in runs {
             let presentation = &mut run.presentation;
-            presentation.habits = match self.runs.first() {
-                Some(first) => first.presentation.habits.clone(),
-                None => Arc::new(self.options.remembered(presentation.time_name.as_ref(), &presentation.fields)),
+            presentation.remembered = match self.runs.first() {
+                Some(first) => first.presentation.remembered.clone(),
+                None => Arc::new(self.options.to_remember(presentation.time_name.as_ref(), &presentation.fields)),
             };
             // Later files are matched to the first: columns by name, whatever their order, and fields by shape.
             if self.options.expected_names.is_empty() {
                 self.options.expected_names.clone_from(&presentation.state_names);
             }
             if self.options.expected_width.is_none() {
-                self.options.habits.fields.clone_from(&presentation.habits.fields);
+                self.options.remembered.fields.clone_from(&presentation.remembered.fields);
             }
             presentation.files =
                 presentation.files.iter().cloned().chain(source.is_file().then(|| source.to_owned())).collect();
@@ -85,7 +85,7 @@ impl DatasetReader {
         if !path.is_dir() {
             return read_file(path, &self.options, &mut self.log).map(|runs| self.add(path, runs));
         }
-        self.log.heed(Flag::EachFile);
+        self.log.mark_used(Flag::EachFile);
         let before = self.runs.len();
         for folder in folder::with_data(path, &self.options, &mut self.log)? {
             if let Some(runs) =

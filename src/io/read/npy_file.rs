@@ -34,7 +34,7 @@ pub(super) fn time_file(path: &Path, options: &ReadOptions) -> Option<PathBuf> {
     match &options.time {
         Some(name) => beside(name).or_else(|| Some(name.into())),
         None => {
-            let remembered = options.habits.time.as_deref();
+            let remembered = options.remembered.time.as_deref();
             let by_name = remembered.and_then(|name| Path::new(name).file_name()?.to_str());
             let elsewhere = || remembered.map(PathBuf::from).filter(|file| file.is_file());
             by_name.into_iter().chain(TIME_FILES).find_map(beside).or_else(elsewhere)
@@ -81,7 +81,7 @@ pub(super) fn trajectories(
     options.time = times.as_ref().map(|times| times.name.clone());
     if suffix.is_some() && times.is_some() {
         // The NiTROM layout settles what the shapes leave open.
-        options.habits.layout.get_or_insert(Layout::TimeColumns);
+        options.remembered.layout.get_or_insert(Layout::TimeColumns);
     }
     arrays.extend(times.clone());
     let read = |mut run: Trajectory| {

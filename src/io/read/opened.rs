@@ -24,10 +24,10 @@ impl Opened {
     }
 
     /// Its contents, once what the decoder assumed is noted.
-    pub fn accounted(mut self, log: &mut Log) -> Contents {
+    pub fn into_contents(mut self, log: &mut Log) -> Contents {
         match self.format {
-            Format::Text => log.heed(Flag::Text),
-            Format::Workbook => log.heed(Flag::Sheet),
+            Format::Text => log.mark_used(Flag::Text),
+            Format::Workbook => log.mark_used(Flag::Sheet),
             _ => {}
         }
         if let Contents::Table(table) = &mut self.contents {

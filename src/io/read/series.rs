@@ -27,7 +27,7 @@ fn file_name(path: &Path) -> String {
 
 fn record(file: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<NamedArray>> {
     log.begin(file);
-    let arrays = match Opened::new(file, options)?.accounted(log) {
+    let arrays = match Opened::new(file, options)?.into_contents(log) {
         Contents::Arrays(arrays) => arrays,
         Contents::Table(mut columns) => {
             table::read_dates(&mut columns, options, log);
@@ -49,13 +49,13 @@ fn record(file: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Named
 }
 
 /// Whether numbered files are snapshots, if the times in the first and the last of `count`, or those beside them, tell.
-fn verdict_of_times(
+fn decide_by_times(
     ends: &[Vec<NamedArray>],
     count: usize,
     beside: Option<&NamedArray>,
     options: &ReadOptions,
 ) -> Option<bool> {
-    let (first, chosen) = (&ends[0], options.time.as_ref().or(options.habits.time.as_ref()));
+    let (first, chosen) = (&ends[0], options.time.as_ref().or(options.remembered.time.as_ref()));
     let named = first.iter().find(|array| chosen.is_some_and(|time| time.eq_ignore_ascii_case(&array.name)));
     if let Some(time) = named {
         Some(time.size() == 1 && !stack::is_constant(ends, &time.name))
@@ -69,7 +69,7 @@ fn verdict_of_times(
 }
 
 /// The same for files without times, by their shapes and the name of the first.
-fn verdict_of_looks(ends: &[Vec<NamedArray>], name: &str, options: &ReadOptions) -> Option<bool> {
+fn guess_by_shapes(ends: &[Vec<NamedArray>], name: &str, options: &ReadOptions) -> Option<bool> {
     let first = &ends[0];
     let shapes = |record: &[NamedArray]| record.iter().map(|array| array.shape.clone()).collect::<Vec<_>>();
     let is_grid = |array: &NamedArray| {
@@ -91,15 +91,17 @@ fn are_one_run(files: &[&PathBuf], beside: Option<&NamedArray>, options: &ReadOp
     let ends = [files[0], files[files.len() - 1]].map(|file| record(file, options, &mut Log::default()));
     // A file that cannot be read will say so when it is read by itself.
     let Ok(ends) = ends.into_iter().collect::<Result<Vec<_>>>() else { return false };
-    let habit =
-        options.habits.snapshot_files.or(Some(true).filter(|_| options.habits.time.as_deref() == Some(FROM_NAMES)));
-    if let Some(verdict) = verdict_of_times(&ends, files.len(), beside, options).or(habit) {
-        return verdict;
+    let remembered = options
+        .remembered
+        .snapshot_files
+        .or(Some(true).filter(|_| options.remembered.time.as_deref() == Some(FROM_NAMES)));
+    if let Some(decision) = decide_by_times(&ends, files.len(), beside, options).or(remembered) {
+        return decision;
     }
     // Two snapshots are too few to be a run.
-    let looks =
-        verdict_of_looks(&ends, &file_name(files[0]), options).filter(|_| files.len() > 2 && !ends[0].is_empty());
-    match looks {
+    let guess =
+        guess_by_shapes(&ends, &file_name(files[0]), options).filter(|_| files.len() > 2 && !ends[0].is_empty());
+    match guess {
         Some(true) => {
             log.note("the files have no times and look like snapshots; if each is a run, pass --each-file run")
         }
@@ -108,7 +110,7 @@ fn are_one_run(files: &[&PathBuf], beside: Option<&NamedArray>, options: &ReadOp
         }
         _ => {}
     }
-    looks == Some(true)
+    guess == Some(true)
 }
 
 /// The times for a step between consecutive files, with a gap wherever a number is missing.
@@ -157,7 +159,7 @@ pub(super) fn read(folder: &Folder, options: &ReadOptions, log: &mut Log) -> Res
         file_name(files[files.len() - 1])
     ));
     let (mut arrays, mut options) = stack(&records, options, log)?;
-    let from_names = options.time.as_deref().or(options.habits.time.as_deref()) == Some(FROM_NAMES);
+    let from_names = options.time.as_deref().or(options.remembered.time.as_deref()) == Some(FROM_NAMES);
     let has_own = stack::has_single_time(&records[0]) || (options.time.is_some() && times.is_none());
     let vector = |name: &str, times: Vec<f64>| NamedArray::in_memory(name, Array1::from(times).into_dyn());
     let mut source = None;
@@ -169,7 +171,7 @@ pub(super) fn read(folder: &Folder, options: &ReadOptions, log: &mut Log) -> Res
         (_, Some(times)) => Some(times),
         _ if has_own => None,
         (Some(step), None) => {
-            (source, options.step, options.habits.step) = (Some("--dt".to_owned()), None, None);
+            (source, options.step, options.remembered.step) = (Some("--dt".to_owned()), None, None);
             Some(vector("t", stepped_times(&members, step, log)?))
         }
         (None, None) => {

@@ -92,7 +92,7 @@ pub(super) fn stack(
         arrays.push(array);
     }
     let mut options = options.clone();
-    let remembered = options.habits.state_arrays();
+    let remembered = options.remembered.state_arrays();
     if options.states.is_empty()
         && !remembered.is_empty()
         && remembered.iter().all(|name| arrays.iter().any(|array| array.name == *name))

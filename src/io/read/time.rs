@@ -77,13 +77,13 @@ pub(super) fn choose(candidates: &[TimeCandidate<'_>], has_step: bool) -> Result
     else {
         return Ok(likely.map(|likely| likely.index));
     };
-    let is_rival = |other: &&TimeCandidate<'_>| {
+    let is_alternative = |other: &&TimeCandidate<'_>| {
         let is_clock = ticks_evenly(other.values) && !is_counter(other.name, other.values);
         let increases = other.values.len() > 2 && steps(other.values).all(|step| step > 0.0);
         other.index != capital.index && increases && (is_clock || !ticks_evenly(capital.values))
     };
-    match likely.or_else(|| candidates.iter().find(is_rival)) {
-        Some(rival) => Err(ambiguous(capital, rival)),
+    match likely.or_else(|| candidates.iter().find(is_alternative)) {
+        Some(alternative) => Err(ambiguous(capital, alternative)),
         None => Ok(Some(capital.index)),
     }
 }

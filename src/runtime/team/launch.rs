@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use super::Team;
-use super::post::{Link, Post};
+use super::communicator::{Communicator, Transport};
 use crate::error::{Error, Result};
 
 /// The variables in which a launcher gives the number of ranks, and a process's own.
@@ -61,9 +61,13 @@ impl Launch {
 pub(super) struct Membership(Team);
 
 impl Membership {
-    #[cfg_attr(not(any(test, feature = "mpi")), expect(dead_code, reason = "only MPI gives a link"))]
-    pub fn new(link: Box<dyn Link>) -> Self {
-        Self(Team { members: 0..link.size(), post: Some(Arc::new(Post::new(link))), division: 0 })
+    #[cfg_attr(not(any(test, feature = "mpi")), expect(dead_code, reason = "only MPI gives a transport"))]
+    pub fn new(transport: Box<dyn Transport>) -> Self {
+        Self(Team {
+            members: 0..transport.size(),
+            communicator: Some(Arc::new(Communicator::new(transport))),
+            division: 0,
+        })
     }
 
     pub fn run<T, E: From<Error> + Display>(
@@ -76,9 +80,9 @@ impl Membership {
     }
 
     fn leave(&self, error: Option<String>) -> Result<()> {
-        let Some(post) = &self.0.post else { return Ok(()) };
-        post.say_goodbye(error);
-        post.wait_for_goodbyes()
+        let Some(communicator) = &self.0.communicator else { return Ok(()) };
+        communicator.announce_exit(error);
+        communicator.wait_for_exits()
     }
 }
 

@@ -4,11 +4,11 @@
 //! calls of [`Team`]. Each of those goes up a binomial tree to the leader and back down, so ranks that
 //! have fallen out of step meet in different calls, and say so, rather than wait for each other.
 
+mod communicator;
 mod launch;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod partial;
-mod post;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -20,14 +20,14 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use self::communicator::{Communicator, out_of_step};
 pub(crate) use self::partial::{Each, Forest, Partial, Strip, array};
-use self::post::{Post, out_of_step};
 use crate::error::{Error, Result};
 
 /// What can pass between ranks.
-pub(crate) trait Message: Serialize + DeserializeOwned {}
+pub(crate) trait Payload: Serialize + DeserializeOwned {}
 
-impl<T: Serialize + DeserializeOwned> Message for T {}
+impl<T: Serialize + DeserializeOwned> Payload for T {}
 
 /// The MPI ranks that work together or, by default, this process alone.
 ///
@@ -35,10 +35,10 @@ impl<T: Serialize + DeserializeOwned> Message for T {}
 #[derive(Clone, Default)]
 pub struct Team {
     /// Absent for one process.
-    post: Option<Arc<Post>>,
+    communicator: Option<Arc<Communicator>>,
     /// Its ranks among all that were launched.
     members: Range<usize>,
-    /// Which division into groups it comes from, so that an alarm does not outlive that.
+    /// Which division into groups it comes from, so that a cancellation does not outlive that.
     division: u64,
 }
 
@@ -62,7 +62,7 @@ pub(crate) struct TaskGroup {
 impl Team {
     /// This process's place in the team, from zero.
     pub fn rank(&self) -> usize {
-        self.post.as_ref().map_or(0, |post| post.rank - self.members.start)
+        self.communicator.as_ref().map_or(0, |communicator| communicator.rank - self.members.start)
     }
 
     /// The number of processes.
@@ -97,18 +97,18 @@ impl Team {
     }
 
     /// The leader's value, for every rank.
-    pub(crate) fn broadcast<T: Message>(&self, value: Option<T>) -> Result<T> {
+    pub(crate) fn broadcast<T: Payload>(&self, value: Option<T>) -> Result<T> {
         self.send_up((), &|| ())?;
         self.send_down(value, &|| ())
     }
 
     /// What the leader alone works out, or its error, for every rank.
-    pub(crate) fn led<T: Message>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(crate) fn led<T: Payload>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.broadcast(self.leads().then(work))?
     }
 
     /// Fails unless every rank has come to this point with the leader's value.
-    pub(crate) fn agree<T: Message + Clone + PartialEq>(&self, own: &T) -> Result<()> {
+    pub(crate) fn agree<T: Payload + Clone + PartialEq>(&self, own: &T) -> Result<()> {
         if self.broadcast(Some(own.clone()))? == *own { Ok(()) } else { Err(self.fail(out_of_step())) }
     }
 
@@ -124,21 +124,22 @@ impl Team {
     }
 
     fn send_up<T: Partial>(&self, mut own: T, meanwhile: &dyn Fn()) -> Result<Option<T>> {
-        let Some(post) = &self.post else { return Ok(Some(own)) };
+        let Some(communicator) = &self.communicator else { return Ok(Some(own)) };
         for child in self.children() {
-            own.merge(post.receive(child, meanwhile)?);
+            own.merge(communicator.receive(child, meanwhile)?);
         }
         match self.parent() {
-            Some(parent) => post.send([parent], &own).map(|()| None),
+            Some(parent) => communicator.send([parent], &own).map(|()| None),
             None => Ok(Some(own)),
         }
     }
 
-    fn send_down<T: Message>(&self, value: Option<T>, meanwhile: &dyn Fn()) -> Result<T> {
-        let Some(post) = &self.post else { return value.ok_or_else(out_of_step) };
-        let value =
-            self.parent().map_or_else(|| value.ok_or_else(out_of_step), |parent| post.receive(parent, meanwhile))?;
-        post.send(self.children().rev(), &value).map(|()| value)
+    fn send_down<T: Payload>(&self, value: Option<T>, meanwhile: &dyn Fn()) -> Result<T> {
+        let Some(communicator) = &self.communicator else { return value.ok_or_else(out_of_step) };
+        let value = self
+            .parent()
+            .map_or_else(|| value.ok_or_else(out_of_step), |parent| communicator.receive(parent, meanwhile))?;
+        communicator.send(self.children().rev(), &value).map(|()| value)
     }
 
     /// The results of tasks that make collective calls: on threads for one process, and otherwise in turn.
@@ -161,27 +162,35 @@ impl Team {
         let ranks = |group: usize| part(self.size(), count, group);
         let own = (0..count).find(|&group| ranks(group).contains(&self.rank())).unwrap_or(0);
         let members = self.members.start + ranks(own).start..self.members.start + ranks(own).end;
-        let division = self.post.as_ref().map_or(0, |post| post.next_division());
-        Ok(TaskGroup { team: Self { post: self.post.clone(), members, division }, tasks: part(tasks, count, own) })
+        let division = self.communicator.as_ref().map_or(0, |communicator| communicator.next_division());
+        Ok(TaskGroup {
+            team: Self { communicator: self.communicator.clone(), members, division },
+            tasks: part(tasks, count, own),
+        })
     }
 
     /// Asks the other groups to stop, without waiting for them.
-    pub(crate) fn raise_alarm(&self) {
-        self.post.iter().filter(|_| self.division > 0).for_each(|post| post.raise_alarm(self.division));
+    pub(crate) fn cancel_groups(&self) {
+        self.communicator
+            .iter()
+            .filter(|_| self.division > 0)
+            .for_each(|communicator| communicator.cancel_groups(self.division));
     }
 
-    pub(crate) fn is_alarmed(&self) -> bool {
-        self.post.as_ref().is_some_and(|post| self.division > 0 && post.alarm() == self.division)
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.communicator
+            .as_ref()
+            .is_some_and(|communicator| self.division > 0 && communicator.cancelled() == self.division)
     }
 
     /// Fails if any rank has, so that long work need not be finished in vain.
     pub(crate) fn check(&self) -> Result<()> {
-        self.post.as_ref().map_or(Ok(()), |post| post.check())
+        self.communicator.as_ref().map_or(Ok(()), |communicator| communicator.check())
     }
 
     /// Ends the work of all ranks, for an error that only this one has met.
     pub(crate) fn fail(&self, error: Error) -> Error {
-        self.post.iter().for_each(|post| post.say_goodbye(Some(error.to_string())));
+        self.communicator.iter().for_each(|communicator| communicator.announce_exit(Some(error.to_string())));
         error
     }
 }

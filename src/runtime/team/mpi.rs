@@ -1,4 +1,4 @@
-//! Letters over the system's MPI.
+//! Messages over the system's MPI.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -7,10 +7,10 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, MatchedReceiveVec, Source};
 use mpi::{Rank, Tag, Threading};
 
-use super::post::{Letter, Link, wait_for};
+use super::communicator::{Message, Transport, wait_for};
 use crate::error::{Error, Result};
 
-/// MPI counts in 32 bits, so a long letter goes in pieces, and the tag marks the last.
+/// MPI counts in 32 bits, so a long message goes in pieces, and the tag marks the last.
 const PIECE_BYTES: usize = 1 << 30;
 const LAST_PIECE: Tag = 1;
 
@@ -18,7 +18,7 @@ pub(super) struct World {
     /// Dropping it ends MPI.
     _universe: Universe,
     unfinished: HashMap<Rank, Vec<u8>>,
-    arrived: VecDeque<Letter>,
+    arrived: VecDeque<Message>,
 }
 
 impl World {
@@ -29,7 +29,7 @@ impl World {
         Ok(Self { _universe: universe, unfinished: HashMap::new(), arrived: VecDeque::new() })
     }
 
-    fn take_in(&mut self) {
+    fn receive_pending(&mut self) {
         while let Some(found) = SimpleCommunicator::world().any_process().immediate_matched_probe() {
             let (piece, status) = found.matched_receive_vec::<u8>();
             let bytes = match self.unfinished.remove(&status.source_rank()) {
@@ -40,7 +40,7 @@ impl World {
                 None => piece,
             };
             if status.tag() == LAST_PIECE {
-                self.arrived.push_back(Letter { from: status.source_rank() as usize, bytes });
+                self.arrived.push_back(Message { from: status.source_rank() as usize, bytes });
             } else {
                 self.unfinished.insert(status.source_rank(), bytes);
             }
@@ -48,7 +48,7 @@ impl World {
     }
 }
 
-impl Link for World {
+impl Transport for World {
     fn rank(&self) -> usize {
         SimpleCommunicator::world().rank() as usize
     }
@@ -64,7 +64,7 @@ impl Link for World {
             mpi::request::scope(|scope| {
                 let mut request = Some(world.process_at_rank(to as Rank).immediate_send_with_tag(scope, piece, tag));
                 wait_for(|| {
-                    self.take_in();
+                    self.receive_pending();
                     request = request.take()?.test().err();
                     request.is_none().then_some(())
                 });
@@ -72,8 +72,8 @@ impl Link for World {
         }
     }
 
-    fn poll(&mut self) -> Option<Letter> {
-        self.take_in();
+    fn poll(&mut self) -> Option<Message> {
+        self.receive_pending();
         self.arrived.pop_front()
     }
 }

@@ -5,11 +5,11 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayViewMut2, Axis, s};
 use serde::{Deserialize, Serialize};
 
-use super::Message;
+use super::Payload;
 use crate::error::Result;
 
 /// What some of the work has come to.
-pub(crate) trait Partial: Message {
+pub(crate) trait Partial: Payload {
     /// Takes in the result of the work that follows this one's.
     fn merge(&mut self, later: Self);
 }
@@ -36,7 +36,7 @@ impl<T: Partial> Partial for Result<T> {
 }
 
 /// Lists are joined.
-impl<T: Message> Partial for Vec<T> {
+impl<T: Payload> Partial for Vec<T> {
     fn merge(&mut self, later: Self) {
         self.extend(later);
     }

@@ -4,17 +4,17 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 use ndarray::array;
 
+use super::communicator::{Message, Transport, wait_for};
 use super::launch::Membership;
-use super::post::{Letter, Link, wait_for};
 use super::*;
 
 struct Channels {
     rank: usize,
-    others: Vec<Sender<Letter>>,
-    own: Receiver<Letter>,
+    others: Vec<Sender<Message>>,
+    own: Receiver<Message>,
 }
 
-impl Link for Channels {
+impl Transport for Channels {
     fn rank(&self) -> usize {
         self.rank
     }
@@ -24,10 +24,10 @@ impl Link for Channels {
     }
 
     fn send(&mut self, to: usize, bytes: &[u8]) {
-        self.others[to].send(Letter { from: self.rank, bytes: bytes.to_vec() }).unwrap();
+        self.others[to].send(Message { from: self.rank, bytes: bytes.to_vec() }).unwrap();
     }
 
-    fn poll(&mut self) -> Option<Letter> {
+    fn poll(&mut self) -> Option<Message> {
         self.own.try_recv().ok()
     }
 }
@@ -37,8 +37,8 @@ pub(crate) fn on_ranks<T: Send>(size: usize, work: impl Fn(&Team) -> Result<T> +
     let (others, receivers): (Vec<_>, Vec<_>) = (0..size).map(|_| channel()).unzip();
     std::thread::scope(|scope| {
         let start = |(rank, own)| {
-            let (link, work) = (Channels { rank, others: others.clone(), own }, &work);
-            scope.spawn(move || Membership::new(Box::new(link)).run(work))
+            let (transport, work) = (Channels { rank, others: others.clone(), own }, &work);
+            scope.spawn(move || Membership::new(Box::new(transport)).run(work))
         };
         let threads: Vec<_> = receivers.into_iter().enumerate().map(start).collect();
         threads.into_iter().filter_map(|thread| thread.join().ok()).collect()
@@ -61,18 +61,18 @@ fn a_sum_over_leaves_has_the_same_bits_on_any_number_of_ranks() {
 }
 
 #[test]
-fn groups_take_every_task_once_and_hear_each_others_alarms() {
+fn groups_take_every_task_once_and_can_cancel_each_other() {
     for (size, tasks) in [(2, 5), (5, 2), (3, 3)] {
         let done = on_ranks(size, |team| {
             let group = team.divide(tasks)?;
-            // The last rank is done at once, and raises the alarm while it waits for the others.
+            // The last rank is done at once, and cancels the others while it waits for them.
             if team.rank() + 1 < size {
-                wait_for(|| group.team.is_alarmed().then_some(()));
+                wait_for(|| group.team.is_cancelled().then_some(()));
             }
-            team.merge_while((), &|| group.team.raise_alarm())?;
+            team.merge_while((), &|| group.team.cancel_groups())?;
             assert_eq!(group.team.merge(vec![()])?.len(), group.team.size());
             let all = team.merge(group.tasks.filter(|_| group.team.leads()).collect::<Vec<_>>())?;
-            assert!(!team.divide(tasks)?.team.is_alarmed());
+            assert!(!team.divide(tasks)?.team.is_cancelled());
             Ok(all)
         });
         assert_eq!(done.len(), size);

@@ -54,7 +54,7 @@ impl ArrayRoles {
         let mut states = rest.take_named_states(options)?;
         let input_time = rest.take_chosen(
             options.input_time.as_ref().filter(|_| !inputs.is_empty()),
-            options.habits.input_time.as_ref(),
+            options.remembered.input_time.as_ref(),
         )?;
         let time = rest.take_time(states.first(), options)?;
         if states.is_empty() {
@@ -113,7 +113,7 @@ impl ArrayRoles {
             fields,
             ..Presentation::default()
         };
-        self.rest.account(log);
+        self.rest.note_unused(log);
         Ok(Trajectory { presentation, ..trajectory.with_input(input) })
     }
 }
@@ -147,8 +147,8 @@ pub(super) fn trajectories(
         let place = run.to_string();
         let read = ArrayRoles::assign(record, &options).and_then(|roles| roles.trajectory(Some(run), &options, log));
         let trajectory = read.map_err(|error| error.at(place))?;
-        if options.habits.fields.is_empty() {
-            options.habits.fields.clone_from(&trajectory.presentation.fields);
+        if options.remembered.fields.is_empty() {
+            options.remembered.fields.clone_from(&trajectory.presentation.fields);
         }
         trajectories.push(trajectory);
     }

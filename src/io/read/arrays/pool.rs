@@ -107,7 +107,7 @@ impl Pool {
 
     /// The states that the options name, or else that a model names if all are there; empty if there are none.
     pub fn take_named_states(&mut self, options: &ReadOptions) -> Result<Vec<NamedArray>> {
-        let mut remembered = [options.habits.state_arrays(), options.expected_names.clone()].into_iter();
+        let mut remembered = [options.remembered.state_arrays(), options.expected_names.clone()].into_iter();
         let is_there = |names: &Vec<String>| !names.is_empty() && names.iter().all(|name| self.has(name));
         let mut names = if options.states.is_empty() {
             remembered.find(is_there).unwrap_or_default()
@@ -115,14 +115,14 @@ impl Pool {
             options.states.clone()
         };
         // A model's own arrays keep its order, however they were listed.
-        let known = options.habits.state_arrays();
+        let known = options.remembered.state_arrays();
         names.sort_by_key(|name| known.iter().position(|known| leaf(known) == leaf(name)));
         names.iter().map(|name| self.take(name)).collect()
     }
 
     /// The times, which are looked for first in the group of any `state`.
     pub fn take_time(&mut self, state: Option<&NamedArray>, options: &ReadOptions) -> Result<Option<NamedArray>> {
-        if let Some(time) = self.take_chosen(options.time.as_ref(), options.habits.time.as_ref())? {
+        if let Some(time) = self.take_chosen(options.time.as_ref(), options.remembered.time.as_ref())? {
             return Ok(Some(time));
         }
         let is_nameless = |array: &NamedArray| array.name.ends_with('}');
@@ -199,8 +199,9 @@ impl Pool {
         let axes = |array: &NamedArray| array.long_axes().len().min(2);
         let matches = |array: &NamedArray| times.is_none_or(|times| times == 1 || array.shape.contains(&times));
         let is_first_state = |array: &NamedArray| {
-            let points =
-                options.expected_width.map(|width| options.habits.fields.first().map_or(width, |field| field.points()));
+            let points = options
+                .expected_width
+                .map(|width| options.remembered.fields.first().map_or(width, |field| field.points()));
             options
                 .needed_states()
                 .zip(points)
@@ -241,7 +242,7 @@ impl Pool {
     }
 
     /// Tells of the arrays that found no role.
-    pub fn account(self, log: &mut Log) {
+    pub fn note_unused(self, log: &mut Log) {
         if !self.arrays.is_empty() {
             log.note(format!("left out {}: not named in --state or --inputs", describe(self.arrays.iter())));
         }

@@ -37,16 +37,16 @@ pub(super) fn gather_groups(arrays: &mut [NamedArray], options: &ReadOptions) {
 
 /// Cuts a batch into records along the axis that the options name, and returns that axis.
 pub(super) fn cut_batch(arrays: &mut Vec<NamedArray>, options: &ReadOptions, log: &mut Log) -> Result<Option<usize>> {
-    log.heed(Flag::Runs);
+    log.mark_used(Flag::Runs);
     let named =
-        options.states.first().or(options.habits.state_arrays().first()).and_then(|name| position(arrays, name));
+        options.states.first().or(options.remembered.state_arrays().first()).and_then(|name| position(arrays, name));
     let Some(batch) = named.map(|index| &arrays[index]).or(arrays.iter().max_by_key(|array| array.size())) else {
         return Ok(None);
     };
     let axis_of =
         |name: &String| position_or_number(batch.axis_names.iter().map(String::as_str), batch.shape.len(), name);
     let snapshot_axes = options
-        .habits
+        .remembered
         .fields
         .first()
         .map_or(usize::from(options.expected_width > Some(1)), |field| field.extents().len());
@@ -57,7 +57,7 @@ pub(super) fn cut_batch(arrays: &mut Vec<NamedArray>, options: &ReadOptions, log
             batch.blame(Error::settings(format!("it has no axis {name:?}"), remedy))
         })?),
         None => {
-            let remembered = options.habits.runs.as_ref().filter(|_| batch.long_axes().len() == snapshot_axes + 2);
+            let remembered = options.remembered.runs.as_ref().filter(|_| batch.long_axes().len() == snapshot_axes + 2);
             remembered
                 .and_then(axis_of)
                 .or_else(|| batch.axis_names.iter().take(batch.shape.len()).position(|name| suggests_run(name)))

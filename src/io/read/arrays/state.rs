@@ -49,7 +49,7 @@ fn part(
         field.time_axis = if is_column { field.shape.len() } else { 0 };
     }
     if array.long_axes().len() > 1 && axes::named_time_axis(array).is_none() {
-        log.heed(Flag::Layout);
+        log.mark_used(Flag::Layout);
     }
     let expected = expected.filter(|expected| expected.points() == field.points());
     match expected {
@@ -85,20 +85,20 @@ fn part(
 
 impl ArrayRoles {
     pub(super) fn parts(&self, options: &ReadOptions, log: &mut Log) -> Result<Vec<StatePart>> {
-        let (habits, is_single) = (&options.habits, self.states.len() == 1);
+        let (remembered, is_single) = (&options.remembered, self.states.len() == 1);
         // Without times, a vector among several arrays tells how many there are.
         let vector =
             self.states.iter().find(|array| !is_single && array.long_axes().len() == 1 && !options.first_state_only);
         let mut times = self.time.as_ref().or(vector).map(NamedArray::size);
         let read = |(index, array): (usize, &NamedArray)| {
-            let expected = habits.fields.get(index).filter(|_| habits.fields.len() == self.states.len());
+            let expected = remembered.fields.get(index).filter(|_| remembered.fields.len() == self.states.len());
             let is_one_each = options.expected_width == Some(self.states.len());
             let points = expected
                 .map(StateArray::points)
                 .or(options.expected_width.filter(|_| is_single))
                 .or(is_one_each.then_some(1));
             let end = expected.map(StateArray::layout);
-            let hints = Hints { times, points, layout: options.layout, usual: habits.layout.or(end) };
+            let hints = Hints { times, points, layout: options.layout, usual: remembered.layout.or(end) };
             let part = part(array, hints, expected, options, log).map_err(|error| array.blame(error))?;
             times = times.or(Some(part.numbers[0].shape()[0]));
             Ok(part)

@@ -30,7 +30,7 @@ fn convert(column: &mut Column, options: &ReadOptions) {
     let (by_day, by_month) = (reading(true), reading(false));
     let gaps = |values: &[f64]| values.iter().filter(|value| value.is_nan()).count();
     let told = Some(gaps(&by_day.0) < gaps(&by_month.0)).filter(|_| gaps(&by_day.0) != gaps(&by_month.0));
-    let day_first = options.day_first.or(told).or(options.habits.day_first);
+    let day_first = options.day_first.or(told).or(options.remembered.day_first);
     // Within one day, the order changes no interval.
     let differs = by_day.0.iter().zip(&by_month.0).position(|(left, right)| left.total_cmp(right).is_ne());
     let (values, mut dating) = if day_first == Some(false) { by_month } else { by_day };
@@ -39,7 +39,7 @@ fn convert(column: &mut Column, options: &ReadOptions) {
             "in dates such as {:?} either the day or the month could come first",
             column.word_at(row).unwrap_or_default()
         );
-        dating.doubt = Some(Error::format(cause, "Pass --dates day-first or --dates month-first"));
+        dating.ambiguity = Some(Error::format(cause, "Pass --dates day-first or --dates month-first"));
     }
     column.words.retain(|word| values[word.row].is_nan());
     (column.values, column.dating) = (values, Some(dating));
@@ -78,7 +78,7 @@ pub(in crate::io::read) fn read_dates(table: &mut DecodedTable, options: &ReadOp
         }
     }
     if table.columns.iter().any(|column| column.dating.is_some()) {
-        log.heed(Flag::Dates);
+        log.mark_used(Flag::Dates);
     }
     if let (Some(days), Some(clock)) = (days, clock)
         && let Ok([days, clock]) = table.columns.get_disjoint_mut([days, clock])

@@ -78,7 +78,7 @@ impl ColumnRoles {
             ..Self::default()
         };
         if !roles.inputs.is_empty() {
-            let remembered = options.habits.input_time.as_ref().and_then(|name| find(table, name).ok());
+            let remembered = options.remembered.input_time.as_ref().and_then(|name| find(table, name).ok());
             roles.input_time = options.input_time.as_ref().map(|name| find(table, name)).transpose()?.or(remembered);
         }
         let named_run = runs::named(table, options, log)?;
@@ -91,7 +91,7 @@ impl ColumnRoles {
         roles.run = named_run.unwrap_or_else(|| runs::evident(table, roles.time, &roles.free(table)));
         roles.settle_states(table, options, log)?;
         roles.check(table)?;
-        if !table.has_header && options.time.is_none() && options.habits.is_empty() {
+        if !table.has_header && options.time.is_none() && options.remembered.is_empty() {
             let role = if roles.time.is_some() { "time" } else { "data; if it is time, add --time 1" };
             log.note(format!("it has no header, so its first column is taken as {role}"));
         }
@@ -100,7 +100,8 @@ impl ColumnRoles {
     }
 
     fn find_time(&self, table: &DecodedTable, options: &ReadOptions) -> Result<Option<usize>> {
-        let remembered = options.habits.time.as_ref().filter(|name| table.has_header != name.parse::<usize>().is_ok());
+        let remembered =
+            options.remembered.time.as_ref().filter(|name| table.has_header != name.parse::<usize>().is_ok());
         let named = options.time.as_ref().map(|name| find(table, name)).transpose()?;
         if let Some(time) = named.or(remembered.and_then(|name| find(table, name).ok())).or(table.time) {
             return Ok(Some(time));
@@ -176,9 +177,9 @@ impl ColumnRoles {
         for index in self.used() {
             let column = &table.columns[index];
             let is_replaced = self.step.is_some() && self.time == Some(index);
-            let doubt = column.dating.as_ref().and_then(|dating| dating.doubt.clone());
+            let ambiguity = column.dating.as_ref().and_then(|dating| dating.ambiguity.clone());
             let twice = || Error::data("it appears twice", "Give each column its own name, and one role");
-            let fault = column.fault.clone().or(doubt).filter(|_| !is_replaced && self.run != Some(index));
+            let fault = column.fault.clone().or(ambiguity).filter(|_| !is_replaced && self.run != Some(index));
             if let Some(error) = fault.or_else(|| (!seen.insert(table.label(index))).then(twice)) {
                 return Err(error.at(table.label(index)));
             }
@@ -205,7 +206,7 @@ fn named_states(table: &DecodedTable, options: &ReadOptions) -> Result<Vec<usize
             Ok(expected)
         }
         _ if !chosen.is_empty() => Ok(chosen),
-        _ if !table.has_header => Ok(find_all(table, &options.habits.states).unwrap_or_default()),
+        _ if !table.has_header => Ok(find_all(table, &options.remembered.states).unwrap_or_default()),
         expected => expected,
     }
 }

@@ -33,10 +33,10 @@ pub(super) fn groups(table: &DecodedTable, column: Option<usize>) -> Vec<RunRows
 
 /// The column that the options or the format name for the runs. `Some(None)` if they say that there is none.
 pub(super) fn named(table: &DecodedTable, options: &ReadOptions, log: &mut Log) -> Result<Option<Option<usize>>> {
-    log.heed(Flag::Runs);
+    log.mark_used(Flag::Runs);
     let column = |name: &String| if name == "none" { Ok(None) } else { find(table, name).map(Some) };
     // A remembered number is that of an axis if the table has a header.
-    let remembered = options.habits.runs.as_ref().filter(|name| table.has_header != name.parse::<usize>().is_ok());
+    let remembered = options.remembered.runs.as_ref().filter(|name| table.has_header != name.parse::<usize>().is_ok());
     Ok(options
         .runs
         .as_ref()

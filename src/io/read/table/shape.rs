@@ -48,10 +48,10 @@ pub(super) fn with_time_in_rows(table: DecodedTable, options: &ReadOptions, log:
     if table.columns.is_empty() || table.time.is_some() || table.columns.iter().any(is_time) {
         return table;
     }
-    log.heed(Flag::Layout);
+    log.mark_used(Flag::Layout);
     let has_a_row_for_each =
         |width: usize| table.rows().checked_sub(width + options.inputs.len()) < Some(2) && table.rows() >= width;
-    let suits = !options.habits.states.is_empty() || options.expected_width.is_some_and(has_a_row_for_each);
-    let is_turned = options.layout.or(options.habits.layout.filter(|_| suits)) == Some(Layout::TimeColumns);
+    let suits = !options.remembered.states.is_empty() || options.expected_width.is_some_and(has_a_row_for_each);
+    let is_turned = options.layout.or(options.remembered.layout.filter(|_| suits)) == Some(Layout::TimeColumns);
     if is_turned { transposed(&table, log) } else { table }
 }
