@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::CommandResult;
+use crate::io::format::extension;
 
 /// Extensions that promise some other format than a model's. Any other name, such as `model.v2`, misleads nobody.
 const OTHER_FORMATS: &str = "csv tsv txt dat json xls xlsx parquet npy h5 hdf5 nc gz zip pkl pickle pt onnx png svg";
@@ -69,14 +70,12 @@ pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
 /// The same for a model file.
 pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> CommandResult<()> {
     check_output(output, inputs)?;
-    let extension = output.extension().map(|extension| extension.to_string_lossy().to_lowercase());
-    match extension.filter(|kind| OTHER_FORMATS.split(' ').any(|other| other == kind)) {
-        Some(kind) => {
-            Err(format!("{}: a model cannot be written as .{kind}. End the name in .npz or .mat.", output.display())
-                .into())
-        }
-        None => Ok(()),
+    let kind = extension(output);
+    if OTHER_FORMATS.split(' ').any(|other| other == kind) {
+        let name = output.display();
+        return Err(format!("{name}: a model cannot be written as .{kind}. End the name in .npz or .mat.").into());
     }
+    Ok(())
 }
 
 /// The library turns its decoders' panics on a damaged file into errors, so they need no report of their own.

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::reading::Reading;
 use super::{CommandResult, console};
+use crate::io::format::extension;
 use crate::report::{comparison_chart, error_table};
 use crate::{Dataset, Evaluation, Forecast, Model, Trajectory};
 
@@ -124,9 +125,7 @@ pub fn run(arguments: &EvaluateArguments) -> CommandResult<ExitCode> {
     for output in arguments.table.iter().chain(&arguments.chart) {
         console::check_output(output, data.files().chain([arguments.model.as_path()]))?;
     }
-    let is_image = |path: &PathBuf| {
-        path.extension().is_some_and(|kind| kind.eq_ignore_ascii_case("png") || kind.eq_ignore_ascii_case("svg"))
-    };
+    let is_image = |path: &PathBuf| matches!(extension(path).as_str(), "png" | "svg");
     if let Some(path) = arguments.chart.as_ref().filter(|path| !is_image(path)) {
         return Err(format!("{}: charts are PNG or SVG. End the name in .png or .svg.", path.display()).into());
     }

@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 
 use super::CommandResult;
 use super::console::{self, field};
+use crate::io::format::names::listing;
 use crate::{Bounds, Mode, Model};
 
-const MOST_NAMES: usize = 12;
+const MOST_PRINTED_STATES: usize = 12;
 const MOST_MODES: usize = 12;
 
 #[derive(Args)]
@@ -101,7 +102,7 @@ fn eigenvalues(model: &Model) -> CommandResult<Vec<String>> {
     let modes = linearization.modes()?;
     let about = match linearization.state.to_vec() {
         _ if !linearization.is_equilibrium => "the middle of the training data, as no equilibrium was found".to_owned(),
-        state if state.len() > MOST_NAMES => "an equilibrium".to_owned(),
+        state if state.len() > MOST_PRINTED_STATES => "an equilibrium".to_owned(),
         state => {
             format!("the equilibrium ({})", state.iter().map(|x| format!("{x:.3e}")).collect::<Vec<_>>().join(", "))
         }
@@ -132,11 +133,7 @@ fn equations(model: &Model) -> Option<Vec<String>> {
 }
 
 fn counted(count: usize, names: &[String]) -> String {
-    match names.len() {
-        0 => count.to_string(),
-        1..=MOST_NAMES => format!("{count}: {}", names.join(", ")),
-        _ => format!("{count}: {}, …", names[..MOST_NAMES].join(", ")),
-    }
+    if names.is_empty() { count.to_string() } else { format!("{count}: {}", listing(names.iter().cloned())) }
 }
 
 /// What `inspect` prints.

@@ -8,6 +8,7 @@ use clap::Args;
 use super::reading::Reading;
 use super::{CommandResult, console, evaluate};
 use crate::Model;
+use crate::io::format::extension;
 use crate::report::Page;
 
 #[derive(Args)]
@@ -29,7 +30,7 @@ pub struct ReportArguments {
 
 /// Refuses a name that is not that of a web page.
 pub fn check_page_name(output: &Path) -> CommandResult<()> {
-    if !output.extension().is_some_and(|kind| kind.eq_ignore_ascii_case("html") || kind.eq_ignore_ascii_case("htm")) {
+    if !matches!(extension(output).as_str(), "html" | "htm") {
         return Err(format!("{}: the report is a web page. End the name in .html.", output.display()).into());
     }
     Ok(())

@@ -64,14 +64,9 @@ impl Gaps {
         self.first.map_or(Ok(()), |entry| Err(entry.error(skipped)))
     }
 
-    /// The same for an infinity, which unlike NaN stands for no missing value.
-    pub fn refuse_infinity(&self, skipped: usize) -> Result<()> {
-        self.infinity.map_or(Ok(()), |entry| Err(entry.error(skipped)))
-    }
-
-    /// The same where only the first snapshot is needed.
-    pub fn refuse_first_infinity(&self) -> Result<()> {
-        self.infinity.filter(|entry| entry.time == 0).map_or(Ok(()), |entry| Err(entry.error(0)))
+    /// The same for an infinity among the first `needed` snapshots. Unlike NaN, it stands for no missing value.
+    pub fn refuse_infinity(&self, needed: usize, skipped: usize) -> Result<()> {
+        self.infinity.filter(|entry| entry.time < needed).map_or(Ok(()), |entry| Err(entry.error(skipped)))
     }
 
     /// Those of so many snapshots that have no gap. It is an error if there are none.

@@ -56,6 +56,11 @@ impl ReadOptions {
         self.first_state_only.then_some(self.history.max(1))
     }
 
+    /// The name of the times that is given, or else remembered.
+    pub(super) fn time_name(&self) -> Option<&str> {
+        self.time.as_deref().or(self.remembered.time.as_deref())
+    }
+
     /// Whether a file can do without times of its own.
     pub(crate) fn has_step(&self) -> bool {
         self.step.or(self.remembered.step).is_some()

@@ -47,7 +47,7 @@ impl TableHeading {
     /// `None` if there are no rows of numbers.
     pub fn find(lines: &[Line<'_>], options: &ReadOptions) -> Option<Self> {
         let dialect = Some(Dialect::of(lines)).filter(|dialect| dialect.numbers > 0)?;
-        let chosen = options.time.as_ref().or(options.remembered.time.as_ref()).filter(|time| !is_number(time));
+        let chosen = options.time_name().filter(|time| !is_number(time));
         let is_time = |name: &str| names_time(name) || chosen.is_some_and(|time| name.eq_ignore_ascii_case(time));
         // Prose may mention time too, so a less usual name counts only in a header that fits the rows.
         let fits = |heading: &Self| heading.names.as_ref().is_some_and(|names| names.len() >= dialect.width);

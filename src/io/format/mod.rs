@@ -49,6 +49,10 @@ pub(crate) enum Contents {
     Arrays(Vec<NamedArray>),
 }
 
+pub(crate) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 /// The extension in lower case. The digits that end a name such as `run_0.5` are none.
 pub(crate) fn extension(path: &Path) -> String {
     let extension = path.extension().map(|extension| extension.to_string_lossy().to_lowercase());

@@ -8,7 +8,7 @@ use ndarray::Dimension;
 use super::element::Element;
 use super::source::ByteSource;
 use crate::data::numbers::{BlockStore, Values, count, extents};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 pub(super) const BUFFER_BYTES: usize = 1 << 20;
 
@@ -58,7 +58,7 @@ pub(super) struct InFile {
 
 impl BlockStore for InFile {
     fn read(&self, block: &[Range<usize>]) -> Result<Values> {
-        self.raw.read(&mut self.source.reader()?, block).map_err(|cause| Error::reading(self.source.path(), cause))
+        self.raw.read(&mut self.source.reader()?, block).map_err(|cause| self.source.unreadable(cause))
     }
 }
 

@@ -71,11 +71,6 @@ impl ByteSource {
         Ok(source)
     }
 
-    pub fn shared(mut self, is_shared: bool) -> Self {
-        self.is_shared = is_shared;
-        self
-    }
-
     fn keep(&mut self, bytes: Vec<u8>) {
         (self.length, self.kept) = (bytes.len() as u64, Some(SharedBytes(Arc::new(bytes))));
     }

@@ -7,7 +7,7 @@ use super::npy_file::is_companion;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 use crate::io::format::npz::Archive;
-use crate::io::format::{extension, mat};
+use crate::io::format::{extension, file_name, mat};
 
 const DATA_EXTENSIONS: [&str; 15] =
     ["csv", "tsv", "tab", "txt", "dat", "parquet", "npy", "npz", "mat", "h5", "hdf5", "nc", "nc4", "lvm", "tec"];
@@ -28,7 +28,7 @@ fn unpacked(path: &Path) -> PathBuf {
 }
 
 fn is_note(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let name = file_name(path).to_lowercase();
     NOTE_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
 }
 
@@ -86,7 +86,7 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
 
 impl Folder {
     fn new(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Self> {
-        let time_file = options.time.as_deref().or(options.remembered.time.as_deref());
+        let time_file = options.time_name();
         let mut files = Vec::new();
         for file in entries(path)?.into_iter().filter(|entry| !entry.is_dir() && !is_companion(entry, time_file)) {
             let is_data = is_doubtful(&file) || DATA_EXTENSIONS.contains(&extension(&unpacked(&file)).as_str());

@@ -70,9 +70,8 @@ pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, l
             true => error.at("within the window").or_else_try("Or widen it (--from, --to)"),
             false => error,
         };
-        let complete =
-            gaps.refuse_infinity(skipped(run, whole)).and_then(|()| gaps.complete(run.len()).map_err(in_window));
-        let complete = complete.map_err(|error| blame(run, error))?;
+        gaps.refuse_infinity(run.len(), skipped(run, whole)).map_err(|error| blame(run, error))?;
+        let complete = gaps.complete(run.len()).map_err(|error| blame(run, in_window(error)))?;
         log.begin(run.source().unwrap_or(run.name.as_ref()));
         log.note_missing(run.presentation.run.as_ref(), run.len() - complete.len());
         run.presentation.snapshots_read -= run.len() - complete.len();

@@ -6,22 +6,22 @@
 
 use std::path::{Path, PathBuf};
 
+use super::arrays;
 use super::log::Log;
 use super::opened::Opened;
 use super::per_state::{matrix_in, only_array, read_matrix};
-use super::{arrays, time};
 use crate::data::{Layout, Snapshots, Trajectory};
 use crate::error::{Error, Result, expect_shape};
 use crate::io::ReadOptions;
-use crate::io::format::Contents;
 use crate::io::format::array::NamedArray;
+use crate::io::format::{Contents, file_name};
 
 const TIME_FILES: [&str; 2] = ["time.npy", "t.npy"];
 const COMPANIONS: [&str; 3] = ["weight_", "forcing_", "deriv_"];
 
 /// Whether a file in a folder belongs to other files, and is no trajectory itself.
 pub(super) fn is_companion(path: &Path, time_file: Option<&str>) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let name = file_name(path);
     let has_trajectory = |suffix: &str| path.with_file_name(format!("traj_{suffix}")).is_file();
     TIME_FILES.contains(&&*name)
         || time_file.is_some_and(|named| Path::new(named).file_name() == path.file_name())
@@ -50,7 +50,7 @@ pub(super) fn times(file: &Path) -> Result<NamedArray> {
             table => NamedArray::in_memory("", matrix_in(table, &[])?.values.into_dyn()),
         };
         arrays::times_in(&array)?;
-        array.name = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        array.name = file_name(file);
         Ok(array)
     };
     read().map_err(|error: Error| error.in_file(file))
@@ -74,7 +74,7 @@ pub(super) fn trajectories(
         let remedy = "Put them in time.npy beside it, name their file with --time, or give the step with --dt";
         return Err(Error::data("a .npy file holds no times", remedy));
     }
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let name = file_name(path);
     let suffix = name.strip_prefix("traj_");
     let mut options = ReadOptions { states: vec![String::new()], ..options.clone() };
     options.step = arrays::step_in_place_of(times.as_ref(), &options);
@@ -132,10 +132,7 @@ fn with_derivatives(
         Snapshots::joined([parts.real].into_iter().chain(parts.imaginary.filter(|_| field.complex)).collect())?;
     if run.len() < length {
         // Snapshots with missing states were skipped.
-        let all = match (step, times) {
-            (None, Some(times)) => arrays::times_in(times)?,
-            (step, _) => time::even_times(step.unwrap_or_default(), length),
-        };
+        let all = arrays::times_or_steps(times, step, length)?;
         rates = rates.select(run.times.iter().map(|time| all.partition_point(|earlier| earlier < time)).collect());
     }
     run.with_derivative_snapshots(rates)

@@ -16,7 +16,8 @@ pub(super) struct Opened {
 impl Opened {
     pub fn new(path: &Path, options: &ReadOptions) -> Result<Self> {
         let open = || {
-            let source = ByteSource::open(path)?.shared(options.is_shared);
+            let mut source = ByteSource::open(path)?;
+            source.is_shared = options.is_shared;
             let format = Format::of(&source)?;
             Ok(Self { format, contents: format.decode(&source, options)? })
         };

@@ -13,17 +13,13 @@ use super::{arrays, npy_file, table};
 use crate::data::Trajectory;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::Contents;
 use crate::io::format::array::NamedArray;
 use crate::io::format::names::{suggests_run, words};
+use crate::io::format::{Contents, file_name};
 
 /// The value of `--time` that takes the times from the files' names.
 const FROM_NAMES: &str = "name";
 const SNAPSHOT_WORDS: [&str; 9] = ["snap", "snapshot", "step", "timestep", "frame", "field", "iter", "time", "t"];
-
-fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
-}
 
 fn record(file: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<NamedArray>> {
     log.begin(file);
@@ -55,7 +51,7 @@ fn decide_by_times(
     beside: Option<&NamedArray>,
     options: &ReadOptions,
 ) -> Option<bool> {
-    let (first, chosen) = (&ends[0], options.time.as_ref().or(options.remembered.time.as_ref()));
+    let (first, chosen) = (&ends[0], options.time_name());
     let named = first.iter().find(|array| chosen.is_some_and(|time| time.eq_ignore_ascii_case(&array.name)));
     if let Some(time) = named {
         Some(time.size() == 1 && !stack::is_constant(ends, &time.name))
@@ -159,7 +155,7 @@ pub(super) fn read(folder: &Folder, options: &ReadOptions, log: &mut Log) -> Res
         file_name(files[files.len() - 1])
     ));
     let (mut arrays, mut options) = stack(&records, options, log)?;
-    let from_names = options.time.as_deref().or(options.remembered.time.as_deref()) == Some(FROM_NAMES);
+    let from_names = options.time_name() == Some(FROM_NAMES);
     let has_own = stack::has_single_time(&records[0]) || (options.time.is_some() && times.is_none());
     let vector = |name: &str, times: Vec<f64>| NamedArray::in_memory(name, Array1::from(times).into_dyn());
     let mut source = None;

@@ -77,6 +77,8 @@ impl<const PARTS: usize> H5Type for NumericEntry<PARTS> {
 /// A dataset in its file. If it is complex, a last axis holds the two parts.
 struct StoredDataset {
     dataset: Dataset,
+    /// For errors once it is streamed. Until then it is empty, since the caller names the array.
+    name: String,
     source: ByteSource,
     complex: bool,
     /// By NetCDF's conventions: the values that mean "missing", and how the others were packed into integers.
@@ -91,7 +93,7 @@ impl StoredDataset {
         let fills = [numbers("_FillValue"), numbers("missing_value"), vec![NETCDF_FILL]].concat();
         let (scale, offset) =
             (numbers("scale_factor").pop().unwrap_or(1.0), numbers("add_offset").pop().unwrap_or(0.0));
-        Self { dataset, source, complex, fills, scale, offset }
+        Self { dataset, name: String::new(), source, complex, fills, scale, offset }
     }
 
     fn entries<const PARTS: usize>(&self, block: &[Range<usize>]) -> Result<Vec<f64>> {
@@ -123,20 +125,11 @@ impl BlockStore for StoredDataset {
                 both.map_err(Error::damaged)?.read(&[whole(&extents(entries)), vec![parts.clone()]].concat())
             }
         };
-        guarded(read).map_err(|error| error.in_file(self.source.path()))
+        guarded(read).map_err(|error| error.in_array(&self.name).in_file(self.source.path()))
     }
 }
 
-/// A dataset that is read after its file has been, so that an error must name it.
-struct Streamed(StoredDataset);
-
-impl BlockStore for Streamed {
-    fn read(&self, block: &[Range<usize>]) -> Result<Values> {
-        self.0.read(block).map_err(|error| error.in_array(self.0.dataset.name()))
-    }
-}
-
-fn numbers(stored: StoredDataset, shape: Vec<usize>) -> Result<Numbers> {
+fn numbers(mut stored: StoredDataset, shape: Vec<usize>) -> Result<Numbers> {
     let (values, file_bytes) = (count(&shape), stored.source.length() as usize);
     if values <= if stored.source.is_shared { MOST_SHARED } else { MOST_AT_ONCE } {
         return Ok(Numbers::new(stored.read(&whole(&shape))?, &shape));
@@ -145,9 +138,10 @@ fn numbers(stored: StoredDataset, shape: Vec<usize>) -> Result<Numbers> {
             format!("its {values} values are past the limit of {MAX_VALUES} for a file of only {file_bytes} bytes");
         return Err(Error::data(cause, "Check that it was written in full, or save it with less compression"));
     }
+    stored.name = stored.dataset.name().to_owned();
     Ok(match stored.dataset.chunks() {
-        None => Numbers::new(Streamed(stored), &shape),
-        Some(chunk) => Numbers::new(Unpacked::new(Streamed(stored), &shape, &chunk)?, &shape),
+        None => Numbers::new(stored, &shape),
+        Some(chunk) => Numbers::new(Unpacked::new(stored, &shape, &chunk)?, &shape),
     })
 }
 

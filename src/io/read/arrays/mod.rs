@@ -35,6 +35,14 @@ pub(super) fn times_in(array: &NamedArray) -> Result<Vec<f64>> {
     check_times(&times).map(|()| times).map_err(|error| array.blame(error))
 }
 
+/// The times in an array, unless a step replaces them.
+pub(super) fn times_or_steps(time: Option<&NamedArray>, step: Option<f64>, count: usize) -> Result<Vec<f64>> {
+    match (step, time) {
+        (None, Some(time)) => times_in(time),
+        (step, _) => Ok(time::even_times(step.unwrap_or_default(), count)),
+    }
+}
+
 pub(super) fn step_in_place_of(time: Option<&NamedArray>, options: &ReadOptions) -> Option<f64> {
     let times = time.and_then(|time| times_in(time).ok()).unwrap_or_default();
     options.step_in_place_of(time.map(|time| &*time.name), &times)
@@ -43,7 +51,8 @@ pub(super) fn step_in_place_of(time: Option<&NamedArray>, options: &ReadOptions)
 /// The snapshots with no missing state. Those on disk count as such until they are inspected.
 fn complete_rows(snapshots: &Snapshots, options: &ReadOptions) -> Result<Vec<usize>> {
     let gaps = if snapshots.is_on_disk() && !options.first_state_only { Gaps::default() } else { Gaps::of(snapshots)? };
-    if options.first_state_only { gaps.refuse_first_infinity() } else { gaps.refuse_infinity(0) }?;
+    let needed = if options.first_state_only { 1 } else { snapshots.len() };
+    gaps.refuse_infinity(needed, 0)?;
     gaps.complete(snapshots.len())
 }
 
@@ -77,10 +86,7 @@ impl ArrayRoles {
             planned.filter(|&planned| options.needed_states() == Some(snapshots.len()) && planned > snapshots.len());
         let count = self.time.as_ref().map(NamedArray::size).or(planned).unwrap_or(snapshots.len()).max(1);
         check_size(count, 1)?;
-        let all_times = match (step, &self.time) {
-            (None, Some(time)) => times_in(time)?,
-            (step, _) => time::even_times(step.unwrap_or_default(), count),
-        };
+        let all_times = times_or_steps(self.time.as_ref(), step, count)?;
         let (complete, mut times) = (complete_rows(&snapshots, options).map_err(blame)?, all_times.clone());
         if let Some(given) =
             options.needed_states().and_then(|needed| complete.get(..needed)).filter(|_| complete.len() < count)
