@@ -3,6 +3,7 @@
 #[doc(hidden)]
 pub mod binding;
 mod check_gradient;
+mod choice;
 mod console;
 mod describe;
 mod evaluate;

@@ -2,6 +2,7 @@
 
 use clap::{Args, ValueEnum};
 
+use super::choice::choice;
 use super::{CommandResult, console};
 use crate::{Dataset, DecimalMark, Interpolation, Layout, Model, Origin, ReadOptions};
 
@@ -11,30 +12,6 @@ enum LayoutName {
     TimeRows,
     /// States × times
     TimeColumns,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum InterpolationName {
-    Linear,
-    Hold,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum DecimalName {
-    Point,
-    Comma,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum DateOrder {
-    DayFirst,
-    MonthFirst,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum FileRole {
-    Run,
-    Snapshot,
 }
 
 /// The flags that say how data files are read.
@@ -60,8 +37,8 @@ pub struct Reading {
     #[arg(long, value_name = "NAME")]
     runs: Option<String>,
     /// What each numbered file in a folder is, where their contents do not tell
-    #[arg(long, value_name = "ROLE")]
-    each_file: Option<FileRole>,
+    #[arg(long, value_name = "ROLE", value_parser = choice(&[("run", false), ("snapshot", true)]))]
+    each_file: Option<bool>,
     /// A constant time step, in place of any times in the files
     #[arg(long, value_name = "STEP", allow_negative_numbers = true)]
     dt: Option<f64>,
@@ -75,17 +52,17 @@ pub struct Reading {
     #[arg(long)]
     layout: Option<LayoutName>,
     /// How inputs run between samples; past the last they are held [default: linear, or as the model was fitted]
-    #[arg(long)]
-    interpolation: Option<InterpolationName>,
+    #[arg(long, value_parser = choice(&[("linear", Interpolation::Linear), ("hold", Interpolation::Hold)]))]
+    interpolation: Option<Interpolation>,
     /// The decimal mark of text files, where their numbers do not tell
-    #[arg(long)]
-    decimal: Option<DecimalName>,
+    #[arg(long, value_parser = choice(&[("point", DecimalMark::Point), ("comma", DecimalMark::Comma)]))]
+    decimal: Option<DecimalMark>,
     /// The code page of text files that are not Unicode, such as windows-1251
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
     /// The order in dates such as 01/02/2024, where the other dates do not tell
-    #[arg(long, value_name = "ORDER")]
-    dates: Option<DateOrder>,
+    #[arg(long, value_name = "ORDER", value_parser = choice(&[("day-first", true), ("month-first", false)]))]
+    dates: Option<bool>,
     /// The sheet of a workbook, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     sheet: Option<String>,
@@ -153,23 +130,17 @@ impl Reading {
         }
         options.input_time.clone_from(&self.input_time);
         options.runs.clone_from(&self.runs);
-        options.snapshot_files = self.each_file.map(|role| role == FileRole::Snapshot);
+        options.snapshot_files = self.each_file;
         options.step = self.dt;
-        options.day_first = self.dates.map(|order| order == DateOrder::DayFirst);
+        options.day_first = self.dates;
         options.sheet.clone_from(&self.sheet);
         options.encoding.clone_from(&self.encoding);
         options.layout = self.layout.map(|name| match name {
             LayoutName::TimeRows => Layout::TimeRows,
             LayoutName::TimeColumns => Layout::TimeColumns,
         });
-        options.decimal = self.decimal.map(|name| match name {
-            DecimalName::Point => DecimalMark::Point,
-            DecimalName::Comma => DecimalMark::Comma,
-        });
-        options.interpolation = self.interpolation.map_or(options.interpolation, |name| match name {
-            InterpolationName::Linear => Interpolation::Linear,
-            InterpolationName::Hold => Interpolation::Hold,
-        });
+        options.decimal = self.decimal;
+        options.interpolation = self.interpolation.unwrap_or(options.interpolation);
         (options.from, options.to) = (self.from, self.to);
         options
     }

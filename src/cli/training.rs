@@ -7,6 +7,7 @@ use clap::{Args, ValueEnum};
 use ndarray::Array1;
 
 use super::CommandResult;
+use super::choice::choice;
 use crate::{
     Adjoint, Backend, Dataset, Decoder, FitOptions, InputMatrix, Kernel, Method, Model, Optimizer, Output, Precision,
     Rank, Scaling, Stage, Start,
@@ -16,24 +17,6 @@ use crate::{
 enum KernelName {
     Fused,
     Tensor,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum DecoderName {
-    Linear,
-    Quadratic,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum PrecisionName {
-    F64,
-    F32,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum AdjointName {
-    Discrete,
-    Continuous,
 }
 
 /// The flags that describe a model and its training.
@@ -53,8 +36,8 @@ pub struct Training {
     #[arg(long)]
     degree: Option<usize>,
     /// How states are formed from latent states [default: linear]
-    #[arg(long)]
-    decoder: Option<DecoderName>,
+    #[arg(long, value_parser = choice(&[("linear", Decoder::Linear), ("quadratic", Decoder::Quadratic)]))]
+    decoder: Option<Decoder>,
     /// Let a forecast infer its state from this many snapshots, so that the rank may exceed the sensors
     #[arg(long, value_name = "N")]
     history: Option<usize>,
@@ -113,13 +96,14 @@ pub struct Training {
 
     /// How gradients of a rollout are formed
     #[arg(long, default_value = "discrete", help_heading = COMPUTATION)]
-    adjoint: AdjointName,
+    #[arg(value_parser = choice(&[("discrete", Adjoint::Discrete), ("continuous", Adjoint::Continuous)]))]
+    adjoint: Adjoint,
     /// The rollout kernel [default: fused, or tensor on the CPU in f32]
     #[arg(long, help_heading = COMPUTATION)]
     kernel: Option<KernelName>,
     /// The precision of tensors [default: f64 where the device has it]
-    #[arg(long, help_heading = COMPUTATION)]
-    precision: Option<PrecisionName>,
+    #[arg(long, help_heading = COMPUTATION, value_parser = choice(&[("f64", Precision::F64), ("f32", Precision::F32)]))]
+    precision: Option<Precision>,
 }
 
 const OVERRIDES: &str = "Overriding automatic choices";
@@ -144,12 +128,8 @@ fn vector(data: &Dataset, text: &str) -> CommandResult<Array1<f64>> {
 impl Training {
     fn backend(&self) -> CommandResult<Backend> {
         let mut backend = Backend::open()?;
-        if let Some(name) = self.precision {
-            backend = backend.with_precision(if matches!(name, PrecisionName::F64) {
-                Precision::F64
-            } else {
-                Precision::F32
-            })?;
+        if let Some(precision) = self.precision {
+            backend = backend.with_precision(precision)?;
         }
         match (self.kernel, backend.kernel()) {
             (Some(KernelName::Tensor), _) => Ok(backend.with_kernel(Kernel::Tensor)?),
@@ -172,8 +152,7 @@ impl Training {
         options.rank = self.rank.map(Rank::Exactly).or(self.energy.map(Rank::Energy)).unwrap_or(Rank::Automatic);
         (options.method, options.must_certify) = (self.method.unwrap_or_default(), self.method.is_some());
         (options.auto, options.degree, options.history) = (self.auto, self.degree, self.history);
-        options.decoder =
-            self.decoder.map(|name| if name == DecoderName::Linear { Decoder::Linear } else { Decoder::Quadratic });
+        options.decoder = self.decoder;
         (options.trapping, options.must_rest) = (self.trapping, self.no_trapping);
         if let Some(path) = &self.output_matrix {
             options.output = Output::Matrix(data.read_per_state(path)?);
@@ -211,8 +190,7 @@ impl Training {
             .map(|&horizon| Stage::new(horizon, Optimizer::Lbfgs { iterations: self.iterations }))
             .collect();
         (recipe.substeps, recipe.penalty, recipe.margin) = (self.substeps, self.penalty, self.margin);
-        recipe.adjoint =
-            if matches!(self.adjoint, AdjointName::Discrete) { Adjoint::Discrete } else { Adjoint::Continuous };
+        recipe.adjoint = self.adjoint;
 
         let backend = self.backend()?;
         super::console::tell("device", &backend.to_string());
