@@ -148,11 +148,8 @@ impl Spectrum {
     /// At least the `wanted` modes are found, if the data have so many.
     pub fn new(runs: &[Snapshots], normalizer: &Normalizer, sweep: &Sweep, wanted: usize) -> Result<Self> {
         let (width, count) = (runs[0].width(), snapshot_count(runs));
-        let rows = SnapshotRows {
-            runs,
-            normalizer,
-            are_states: width <= count && (width <= MAX_GRAM || count > MAX_SKETCHED),
-        };
+        let are_states = width <= count && (width <= MAX_GRAM || count > MAX_SKETCHED);
+        let rows = SnapshotRows { runs, normalizer, are_states };
         if rows.count() <= MAX_GRAM {
             return rows.by_gram(sweep);
         }

@@ -29,12 +29,8 @@ pub fn terms(model: &Model) -> Vec<String> {
         }),
     );
     lines.extend(model.parameters().iter().map(|range| {
-        let name = model
-            .metadata()
-            .input_names
-            .get(range.input)
-            .cloned()
-            .unwrap_or_else(|| format!("input {}", range.input + 1));
+        let name = model.metadata().input_names.get(range.input).cloned();
+        let name = name.unwrap_or_else(|| format!("input {}", range.input + 1));
         field("parameter", format!("{name}, from {} to {}", range.lowest, range.highest))
     }));
     lines

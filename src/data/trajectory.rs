@@ -188,6 +188,12 @@ impl Trajectory {
         self.mix().len()
     }
 
+    /// What a chart calls a state.
+    #[cfg(feature = "charts")]
+    pub(crate) fn state_name(&self, state: usize) -> String {
+        self.presentation.state_names.get(state).cloned().unwrap_or_else(|| format!("state {}", state + 1))
+    }
+
     pub(crate) fn duration(&self) -> f64 {
         self.times[self.len() - 1] - self.times[0]
     }

@@ -87,10 +87,8 @@ fn are_one_run(files: &[&PathBuf], beside: Option<&NamedArray>, options: &ReadOp
     let ends = [files[0], files[files.len() - 1]].map(|file| record(file, options, &mut Log::default()));
     // A file that cannot be read will say so when it is read by itself.
     let Ok(ends) = ends.into_iter().collect::<Result<Vec<_>>>() else { return false };
-    let remembered = options
-        .remembered
-        .snapshot_files
-        .or(Some(true).filter(|_| options.remembered.time.as_deref() == Some(FROM_NAMES)));
+    let had_times_in_names = options.remembered.time.as_deref() == Some(FROM_NAMES);
+    let remembered = options.remembered.snapshot_files.or(had_times_in_names.then_some(true));
     if let Some(decision) = decide_by_times(&ends, files.len(), beside, options).or(remembered) {
         return decision;
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use plotters::prelude::DrawingBackend;
 
-use super::canvas::{Anchor, Area, Canvas, CanvasPoint};
+use super::canvas::{Anchor, Area, Canvas, Pixel};
 use super::{Colour, Stroke, TEXT_SIZE};
 
 const GRID: Colour = Colour(222, 222, 222);
@@ -122,13 +122,13 @@ pub(super) struct Axes {
 
 impl Axes {
     /// The pixel at positions along the two axes.
-    fn at(&self, x: f64, y: f64) -> CanvasPoint {
+    fn at(&self, x: f64, y: f64) -> Pixel {
         let Area { left, top, right, bottom } = self.area;
-        CanvasPoint::new(left + x * (right - left), bottom + y * (top - bottom))
+        Pixel::new(left + x * (right - left), bottom + y * (top - bottom))
     }
 
     /// The pixel of two values. Those far outside stay outside, but finite.
-    pub fn point(&self, x: f64, y: f64) -> CanvasPoint {
+    pub fn point(&self, x: f64, y: f64) -> Pixel {
         self.at(self.x.position(x).clamp(-1e3, 1e3), self.y.position(y).clamp(-1e3, 1e3))
     }
 
@@ -137,10 +137,10 @@ impl Axes {
         let (ink, size) = (Stroke::thin(Colour::BLACK), TEXT_SIZE - 1.0);
         for Tick { position, label } in self.x.ticks((right - left) / 70.0) {
             let foot = self.at(position, 0.0);
-            canvas.line(&[foot, CanvasPoint::new(foot.x, bottom + 5.0)], ink)?;
+            canvas.line(&[foot, Pixel::new(foot.x, bottom + 5.0)], ink)?;
             canvas.text(
                 &label.unwrap_or_default(),
-                CanvasPoint::new(foot.x, bottom + 16.0),
+                Pixel::new(foot.x, bottom + 16.0),
                 size,
                 Anchor::Centre,
                 Colour::BLACK,
@@ -149,12 +149,12 @@ impl Axes {
         for Tick { position, label } in self.y.ticks((bottom - top) / 36.0) {
             let foot = self.at(0.0, position);
             if with_grid && label.is_some() {
-                canvas.line(&[foot, CanvasPoint::new(right, foot.y)], Stroke::thin(GRID))?;
+                canvas.line(&[foot, Pixel::new(right, foot.y)], Stroke::thin(GRID))?;
             }
-            canvas.line(&[foot, CanvasPoint::new(left - if label.is_some() { 5.0 } else { 3.0 }, foot.y)], ink)?;
+            canvas.line(&[foot, Pixel::new(left - if label.is_some() { 5.0 } else { 3.0 }, foot.y)], ink)?;
             canvas.text(
                 &label.unwrap_or_default(),
-                CanvasPoint::new(left - 8.0, foot.y),
+                Pixel::new(left - 8.0, foot.y),
                 size,
                 Anchor::Right,
                 Colour::BLACK,
@@ -172,20 +172,8 @@ impl Axes {
     ) -> io::Result<()> {
         let (area, centre) = (self.area, self.area.centre());
         canvas.frame(area)?;
-        canvas.text(
-            title,
-            CanvasPoint::new(centre.x, area.top - 14.0),
-            TEXT_SIZE + 1.0,
-            Anchor::Centre,
-            Colour::BLACK,
-        )?;
-        canvas.text(
-            x_label,
-            CanvasPoint::new(centre.x, area.bottom + 36.0),
-            TEXT_SIZE,
-            Anchor::Centre,
-            Colour::BLACK,
-        )?;
-        canvas.text(y_label, CanvasPoint::new(area.left - gap, centre.y), TEXT_SIZE, Anchor::Upright, Colour::BLACK)
+        canvas.text(title, Pixel::new(centre.x, area.top - 14.0), TEXT_SIZE + 1.0, Anchor::Centre, Colour::BLACK)?;
+        canvas.text(x_label, Pixel::new(centre.x, area.bottom + 36.0), TEXT_SIZE, Anchor::Centre, Colour::BLACK)?;
+        canvas.text(y_label, Pixel::new(area.left - gap, centre.y), TEXT_SIZE, Anchor::Upright, Colour::BLACK)
     }
 }

@@ -19,13 +19,14 @@ const PNG_DENSITY: usize = 2;
 /// Viewers of an SVG that lack the first font fall back to the others.
 const FONT: &str = "DejaVu Sans, Verdana, sans-serif";
 
+/// A position in fractional pixels.
 #[derive(Clone, Copy)]
-pub(super) struct CanvasPoint {
+pub(super) struct Pixel {
     pub x: f64,
     pub y: f64,
 }
 
-impl CanvasPoint {
+impl Pixel {
     pub fn new(x: f64, y: f64) -> Self {
         Self { x, y }
     }
@@ -52,8 +53,8 @@ pub(super) struct Area {
 }
 
 impl Area {
-    pub fn centre(self) -> CanvasPoint {
-        CanvasPoint::new(0.5 * (self.left + self.right), 0.5 * (self.top + self.bottom))
+    pub fn centre(self) -> Pixel {
+        Pixel::new(0.5 * (self.left + self.right), 0.5 * (self.top + self.bottom))
     }
 }
 
@@ -112,21 +113,21 @@ impl<B: DrawingBackend> Canvas<B> {
     }
 
     pub fn fill(&mut self, area: Area, colour: Colour) -> io::Result<()> {
-        let corners = [CanvasPoint::new(area.left, area.top).fine(), CanvasPoint::new(area.right, area.bottom).fine()];
+        let corners = [Pixel::new(area.left, area.top).fine(), Pixel::new(area.right, area.bottom).fine()];
         self.root.draw(&Rectangle::new(corners, rgb(colour).filled())).map_err(failure)
     }
 
-    pub fn dot(&mut self, centre: CanvasPoint, radius: f64, colour: Colour) -> io::Result<()> {
+    pub fn dot(&mut self, centre: Pixel, radius: f64, colour: Colour) -> io::Result<()> {
         let radius = (radius * OVERSAMPLING as f64) as u32;
         self.root.draw(&Circle::new(centre.fine(), radius, rgb(colour).filled())).map_err(failure)
     }
 
     pub fn frame(&mut self, Area { left, top, right, bottom }: Area) -> io::Result<()> {
         let corners = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)];
-        self.line(&corners.map(|(x, y)| CanvasPoint::new(x, y)), Stroke::thin(Colour::BLACK))
+        self.line(&corners.map(|(x, y)| Pixel::new(x, y)), Stroke::thin(Colour::BLACK))
     }
 
-    pub fn text(&mut self, text: &str, at: CanvasPoint, size: f64, anchor: Anchor, colour: Colour) -> io::Result<()> {
+    pub fn text(&mut self, text: &str, at: Pixel, size: f64, anchor: Anchor, colour: Colour) -> io::Result<()> {
         if text.is_empty() {
             return Ok(());
         }
@@ -140,7 +141,7 @@ impl<B: DrawingBackend> Canvas<B> {
         self.root.draw_text(&printable(text), &style, at.fine()).map_err(failure)
     }
 
-    pub fn line(&mut self, points: &[CanvasPoint], stroke: Stroke) -> io::Result<()> {
+    pub fn line(&mut self, points: &[Pixel], stroke: Stroke) -> io::Result<()> {
         let Some(&first) = points.first() else { return Ok(()) };
         let pattern = stroke.dash.pattern();
         let (mut piece, mut part, mut remaining) = (vec![first], 0, pattern[0]);
@@ -161,7 +162,7 @@ impl<B: DrawingBackend> Canvas<B> {
         if part % 2 == 0 { self.solid(&piece, stroke) } else { Ok(()) }
     }
 
-    fn solid(&mut self, points: &[CanvasPoint], stroke: Stroke) -> io::Result<()> {
+    fn solid(&mut self, points: &[Pixel], stroke: Stroke) -> io::Result<()> {
         let colour = rgb(stroke.colour);
         if self.is_vector {
             let mut path: Vec<(i32, i32)> = points.iter().map(|point| point.fine()).collect();
@@ -175,8 +176,8 @@ impl<B: DrawingBackend> Canvas<B> {
         for pair in points.windows(2).filter(|pair| pair[0].distance(pair[1]) > 0.0) {
             let scale = 0.5 * (stroke.width - 0.25) / pair[0].distance(pair[1]);
             let (along, across) = ((pair[1].x - pair[0].x) * scale, (pair[1].y - pair[0].y) * scale);
-            let corner = |end: CanvasPoint, out: f64, side: f64| {
-                CanvasPoint::new(end.x + out * along - side * across, end.y + out * across + side * along).fine()
+            let corner = |end: Pixel, out: f64, side: f64| {
+                Pixel::new(end.x + out * along - side * across, end.y + out * across + side * along).fine()
             };
             let corners = vec![
                 corner(pair[0], -0.3, 1.0),

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use plotters::prelude::DrawingBackend;
 
 use super::axes::{Axes, Axis, Scale};
-use super::canvas::{Anchor, Area, Canvas, CanvasPoint};
+use super::canvas::{Anchor, Area, Canvas, Pixel};
 use super::{Colour, Stroke, TEXT_SIZE};
 
 /// The bands of colour on each side of white.
@@ -100,13 +100,10 @@ impl FieldPlot {
         canvas.frame(bar)?;
         for tick in Axis::new(Scale::Linear, &(-self.limit..self.limit)).ticks((bar.bottom - bar.top) / 26.0) {
             let y = level(tick.position);
-            canvas.line(
-                &[CanvasPoint::new(bar.right, y), CanvasPoint::new(bar.right + 4.0, y)],
-                Stroke::thin(Colour::BLACK),
-            )?;
+            canvas.line(&[Pixel::new(bar.right, y), Pixel::new(bar.right + 4.0, y)], Stroke::thin(Colour::BLACK))?;
             canvas.text(
                 &tick.label.unwrap_or_default(),
-                CanvasPoint::new(bar.right + 7.0, y),
+                Pixel::new(bar.right + 7.0, y),
                 TEXT_SIZE - 2.0,
                 Anchor::Left,
                 Colour::BLACK,
@@ -114,7 +111,7 @@ impl FieldPlot {
         }
         canvas.text(
             &self.quantity,
-            CanvasPoint::new(bar.right + 59.0, bar.centre().y),
+            Pixel::new(bar.right + 59.0, bar.centre().y),
             TEXT_SIZE - 1.0,
             Anchor::Upright,
             Colour::BLACK,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use plotters::prelude::DrawingBackend;
 
 use super::axes::{Axes, Axis, Scale};
-use super::canvas::{Anchor, Area, Canvas, CanvasPoint};
+use super::canvas::{Anchor, Area, Canvas, Pixel};
 use super::{Colour, Dash, Stroke};
 
 const SHADE: Colour = Colour(238, 241, 245);
@@ -60,7 +60,7 @@ pub struct LinePlot {
 }
 
 /// The fractions of a segment between which it lies in an area, if it does.
-fn visible_part(from: CanvasPoint, to: CanvasPoint, area: Area) -> Option<Range<f64>> {
+fn visible_part(from: Pixel, to: Pixel, area: Area) -> Option<Range<f64>> {
     let mut part: Range<f64> = 0.0..1.0;
     for (start, change, low, high) in
         [(from.x, to.x - from.x, area.left, area.right), (from.y, to.y - from.y, area.top, area.bottom)]
@@ -113,10 +113,7 @@ impl LinePlot {
             let has_cross = self.curves.iter().filter_map(|curve| curve.mark).any(|x| x <= range.end);
             canvas.text(
                 &self.shade_label,
-                CanvasPoint::new(
-                    across(range.end).min(inner.right) - 6.0,
-                    inner.top + if has_cross { 26.0 } else { 12.0 },
-                ),
+                Pixel::new(across(range.end).min(inner.right) - 6.0, inner.top + if has_cross { 26.0 } else { 12.0 }),
                 12.0,
                 Anchor::Right,
                 Colour::GREY,
@@ -124,7 +121,7 @@ impl LinePlot {
         }
         for curve in &self.curves {
             let finite = curve.points.iter().filter(|point| point.iter().all(|value| value.is_finite()));
-            let points: Vec<CanvasPoint> = finite.map(|&[x, y]| axes.point(x, y)).collect();
+            let points: Vec<Pixel> = finite.map(|&[x, y]| axes.point(x, y)).collect();
             if curve.as_dots {
                 let mut visible = points.iter().filter(|&&point| visible_part(point, point, inner).is_some());
                 visible.try_for_each(|&point| canvas.dot(point, 2.2 * curve.stroke.width, curve.stroke.colour))?;
@@ -148,8 +145,7 @@ impl LinePlot {
         for curve in &self.curves {
             let Some(x) = curve.mark.map(across).filter(|x| (inner.left..=inner.right).contains(x)) else { continue };
             for reach in [-5.5, 5.5] {
-                let ends =
-                    [CanvasPoint::new(x - reach, inner.top + 2.5), CanvasPoint::new(x + reach, inner.top + 13.5)];
+                let ends = [Pixel::new(x - reach, inner.top + 2.5), Pixel::new(x + reach, inner.top + 13.5)];
                 canvas.line(&ends, Stroke { dash: Dash::Solid, width: 2.6, ..curve.stroke })?;
             }
         }

@@ -14,7 +14,7 @@ use std::path::Path;
 use plotters::prelude::{BitMapBackend, DrawingBackend, SVGBackend};
 
 pub use self::axes::Scale;
-use self::canvas::{Anchor, Area, Canvas, CanvasPoint, OVERSAMPLING};
+use self::canvas::{Anchor, Area, Canvas, OVERSAMPLING, Pixel};
 pub use self::field::FieldPlot;
 #[cfg(feature = "html")]
 pub(super) use self::inline::Size;
@@ -144,8 +144,8 @@ impl Chart {
 
     fn draw(&self, mut canvas: Canvas<impl DrawingBackend>, legend: &[LegendEntry<'_>]) -> io::Result<()> {
         canvas.clear()?;
-        canvas.text(&self.title, CanvasPoint::new(0.5 * self.width(), 20.0), 20.0, Anchor::Centre, Colour::BLACK)?;
-        canvas.text(&self.subtitle, CanvasPoint::new(0.5 * self.width(), 44.0), 14.0, Anchor::Centre, Colour::GREY)?;
+        canvas.text(&self.title, Pixel::new(0.5 * self.width(), 20.0), 20.0, Anchor::Centre, Colour::BLACK)?;
+        canvas.text(&self.subtitle, Pixel::new(0.5 * self.width(), 44.0), 14.0, Anchor::Centre, Colour::GREY)?;
         let (width, height) = (f64::from(self.panel_width), f64::from(self.panel_height));
         for (index, panel) in self.panels.iter().enumerate() {
             let (row, column) = (index / self.columns.max(1), index % self.columns.max(1));
@@ -155,13 +155,10 @@ impl Chart {
         }
         for LegendEntry { curve, row, left } in legend {
             let middle = self.grid_bottom() + (*row as f64 + 0.5) * LEGEND_ROW_HEIGHT;
-            canvas.line(
-                &[CanvasPoint::new(*left, middle), CanvasPoint::new(left + LEGEND_SAMPLE, middle)],
-                curve.stroke,
-            )?;
+            canvas.line(&[Pixel::new(*left, middle), Pixel::new(left + LEGEND_SAMPLE, middle)], curve.stroke)?;
             canvas.text(
                 &curve.label,
-                CanvasPoint::new(left + LEGEND_SAMPLE + 7.0, middle),
+                Pixel::new(left + LEGEND_SAMPLE + 7.0, middle),
                 TEXT_SIZE,
                 Anchor::Left,
                 Colour::BLACK,

@@ -52,7 +52,7 @@ fn row(model: &Model, run: &Trajectory, evaluation: &Evaluation, variables: &[us
     for &index in variables {
         let truth = run.snapshots.read(&Tile { times: 0..run.len(), states: index..index + 1 })?;
         let forecast: Array1<f64> = model.decode_part(latent, index..index + 1).remove_axis(ndarray::Axis(1));
-        let name = run.presentation.state_names.get(index).cloned().unwrap_or_else(|| format!("state {}", index + 1));
+        let name = run.state_name(index);
         let forecast = Curve { mark, ..curve("forecast", FORECAST, run.times(), forecast) };
         panels
             .push(Panel::Lines(plot(name, vec![curve("truth", TRUTH, run.times(), truth.iter().copied()), forecast])));

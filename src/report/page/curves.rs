@@ -92,7 +92,7 @@ pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statist
         let title = error.map_or(role.to_owned(), |error| format!("{role}: {}", percent(error)));
         LinePlot {
             y_range: Some(extent(truth, forecast)),
-            ..over_time(replay, title, replay.state_name(state), curves)
+            ..over_time(replay, title, replay.run.state_name(state), curves)
         }
     };
     let blow_up = if mark.is_some() { " A cross marks the blow-up." } else { "" };

@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayRef2, Axis};
 
 use super::markup::Markup;
-use super::replay::{Replay, StateStatistics, TruthAndForecast};
+use super::replay::{Replay, Replayed, StateStatistics};
 use crate::data::{FEW_VARIABLES, StateArray};
 use crate::error::Result;
 use crate::report::FieldPlot;
@@ -67,7 +67,7 @@ fn peak(values: &ArrayRef2<f64>) -> f64 {
 }
 
 /// Truth and forecast share their colours. The error has its own, unless it is larger than the truth.
-fn triple(TruthAndForecast { truth, forecast }: TruthAndForecast, frame: &FieldPlot) -> [FieldPlot; 3] {
+fn triple(Replayed { truth, forecast }: Replayed, frame: &FieldPlot) -> [FieldPlot; 3] {
     let (limit, error) = (peak(&truth), &forecast - &truth);
     let map = |title: &str, values: Array2<f64>, limit: f64| {
         let remark = if values.iter().any(|value| value.is_nan()) { "blank after the blow-up" } else { "" }.to_owned();
@@ -82,10 +82,10 @@ impl GridPart {
         let total = |term: &dyn Fn(usize) -> f64| self.states.clone().map(term).sum::<f64>();
         let is_centred = total(&|state| statistics.mean[state].powi(2))
             > DOMINANT_MEAN.powi(2) * total(&|state| statistics.variance[state]);
-        let sample = |rows: &[usize], states: Vec<usize>| -> Result<TruthAndForecast> {
-            let TruthAndForecast { truth, forecast } = replay.sample(rows, &states)?;
+        let sample = |rows: &[usize], states: Vec<usize>| -> Result<Replayed> {
+            let Replayed { truth, forecast } = replay.sample(rows, &states)?;
             let mean = statistics.mean.select(Axis(0), &states) * f64::from(is_centred);
-            Ok(TruthAndForecast { truth: truth - &mean, forecast: forecast - &mean })
+            Ok(Replayed { truth: truth - &mean, forecast: forecast - &mean })
         };
         let subject = format!("{}{}", self.name, if is_centred { ", less its mean over time," } else { "" });
 
@@ -114,7 +114,7 @@ impl GridPart {
         };
         page.element("p", &format!("The maps show {subject} in {}{cut}.", replay.name));
         page.maps(triple(
-            TruthAndForecast { truth: line.truth.reversed_axes(), forecast: line.forecast.reversed_axes() },
+            Replayed { truth: line.truth.reversed_axes(), forecast: line.forecast.reversed_axes() },
             &frame,
         ))?;
 
@@ -136,10 +136,7 @@ impl GridPart {
             ..frame
         };
         page.element("p", &format!("The whole grid at t = {}.", rounded(replay.run.times()[last], 6)));
-        page.maps(triple(
-            TruthAndForecast { truth: folded(snapshot.truth), forecast: folded(snapshot.forecast) },
-            &frame,
-        ))
+        page.maps(triple(Replayed { truth: folded(snapshot.truth), forecast: folded(snapshot.forecast) }, &frame))
     }
 }
 

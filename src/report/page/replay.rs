@@ -21,7 +21,7 @@ pub(super) struct Replay<'a> {
 }
 
 /// Values with a row for each time. The forecast is NaN after a blow-up.
-pub(super) struct TruthAndForecast {
+pub(super) struct Replayed {
     pub truth: Array2<f64>,
     pub forecast: Array2<f64>,
 }
@@ -58,21 +58,13 @@ impl<'a> Replay<'a> {
         Some(self.span().start..*self.evaluation.times.first()?).filter(|times| !times.is_empty())
     }
 
-    pub fn state_name(&self, state: usize) -> String {
-        self.run.presentation.state_names.get(state).cloned().unwrap_or_else(|| format!("state {}", state + 1))
-    }
-
     /// Up to this many rows, evenly apart.
     pub fn rows(&self, most: usize) -> Vec<usize> {
         (0..self.run.len()).step_by(self.run.len().div_ceil(most)).collect()
     }
 
     /// Calls `visit` with whole states at some of the `rows`, which must not decrease, and their places among those.
-    pub fn visit(
-        &self,
-        rows: &[usize],
-        mut visit: impl FnMut(Range<usize>, TruthAndForecast) -> Result<()>,
-    ) -> Result<()> {
+    pub fn visit(&self, rows: &[usize], mut visit: impl FnMut(Range<usize>, Replayed) -> Result<()>) -> Result<()> {
         let latent = self.evaluation.latent.reached();
         for places in blocks(rows.len(), self.run.width()) {
             let rows = &rows[places.clone()];
@@ -86,15 +78,15 @@ impl<'a> Replay<'a> {
             let reached = &rows[..rows.partition_point(|&row| row < latent.nrows())];
             let mut forecast = Array2::from_elem(truth.dim(), f64::NAN);
             forecast.slice_mut(s![..reached.len(), ..]).assign(&self.model.decode(&latent.select(Axis(0), reached))?);
-            visit(places, TruthAndForecast { truth, forecast })?;
+            visit(places, Replayed { truth, forecast })?;
         }
         Ok(())
     }
 
     /// Some states at some rows.
-    pub fn sample(&self, rows: &[usize], states: &[usize]) -> Result<TruthAndForecast> {
+    pub fn sample(&self, rows: &[usize], states: &[usize]) -> Result<Replayed> {
         let zeros = Array2::zeros((rows.len(), states.len()));
-        let mut sample = TruthAndForecast { truth: zeros.clone(), forecast: zeros };
+        let mut sample = Replayed { truth: zeros.clone(), forecast: zeros };
         self.visit(rows, |places, whole| {
             sample.truth.slice_mut(s![places.clone(), ..]).assign(&whole.truth.select(Axis(1), states));
             sample.forecast.slice_mut(s![places, ..]).assign(&whole.forecast.select(Axis(1), states));
@@ -108,7 +100,7 @@ impl<'a> Replay<'a> {
         let [mut shift, mut square, mut squared_error] = [(); 3].map(|()| Array1::<f64>::zeros(self.run.width()));
         let add =
             |mean: &mut Array1<f64>, values: &ArrayRef2<f64>| *mean += &(values.sum_axis(Axis(0)) / rows.len() as f64);
-        self.visit(&rows, |_, TruthAndForecast { truth, forecast }| {
+        self.visit(&rows, |_, Replayed { truth, forecast }| {
             add(
                 &mut squared_error,
                 &(forecast - &truth).mapv(|error| if error.is_nan() { 0.0 } else { error * error }),

@@ -104,7 +104,7 @@ pub(super) fn errors(page: &mut Markup, data: &Dataset, replays: &[Replay<'_>]) 
             (Forecast::Unresolved { since, .. }, ..) => format!("too fast to resolve from t = {}", rounded(*since, 6)),
             (_, Some(outputs), _) => format!("the fitted outputs have an error of {}", percent(outputs)),
             (.., Some((state, error))) if data.width() > 1 => {
-                format!("{} is worst against its own variation: {}", replay.state_name(state), percent(error))
+                format!("{} is worst against its own variation: {}", replay.run.state_name(state), percent(error))
             }
             _ => String::new(),
         };

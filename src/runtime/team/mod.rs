@@ -171,10 +171,9 @@ impl Team {
 
     /// Asks the other groups to stop, without waiting for them.
     pub(crate) fn cancel_groups(&self) {
-        self.communicator
-            .iter()
-            .filter(|_| self.division > 0)
-            .for_each(|communicator| communicator.cancel_groups(self.division));
+        if let Some(communicator) = &self.communicator {
+            communicator.cancel_groups(self.division);
+        }
     }
 
     pub(crate) fn is_cancelled(&self) -> bool {
