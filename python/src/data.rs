@@ -92,7 +92,8 @@ impl Data {
         inputs_follow: bool,
     ) -> PyResult<Self> {
         let origins: Vec<_> = origins.iter().map(|origin| origin.0.clone()).collect();
-        let (reading, mut notices) = (parse::<Reading>(&words)?, Vec::new());
+        let reading = parse::<Reading>(&words)?;
+        let mut notices = Vec::new();
         let read = || match model {
             Some(Model(model)) if inputs_follow => {
                 let mut options = model.read_options();

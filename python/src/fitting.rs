@@ -80,7 +80,9 @@ fn options(py: Python<'_>, data: &Data, words: &[OsString], notices: &mut Vec<St
 
 #[pyfunction]
 pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Bound<'_, PyAny>) -> PyResult<Fitted> {
-    let (py, shared, mut notices) = (watch.py(), Arc::new(FitWatch::default()), Vec::new());
+    let py = watch.py();
+    let shared = Arc::new(FitWatch::default());
+    let mut notices = Vec::new();
     let mut options = options(py, data, &words, &mut notices)?;
     let budget = |seconds: f64| {
         let refusal = |_| settings_error(&format!("time_budget is {seconds}. Give a number of seconds."));
@@ -88,7 +90,8 @@ pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Boun
     };
     options.execution.time_budget = execution.time_budget.map(budget).transpose()?;
     (options.execution.checkpoint, options.execution.resume) = (execution.checkpoint, execution.resume);
-    let (observed, failure) = (shared.clone(), data.failure.clone());
+    let observed = shared.clone();
+    let failure = data.failure.clone();
     options.execution.observer = Some(Arc::new(move |progress| {
         observed.record(progress);
         let must_stop = observed.must_stop.load(Ordering::Relaxed) || failure.has_happened();
@@ -96,7 +99,9 @@ pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Boun
     }));
 
     let (set, (sender, receiver)) = (data.set.clone(), mpsc::channel());
-    let (pool, receiver, mut interruption) = (new_pool()?, Mutex::new(receiver), None);
+    let pool = new_pool()?;
+    let receiver = Mutex::new(receiver);
+    let mut interruption = None;
     // Nobody listens any more if the fit was abandoned.
     pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| gasnitrom::fit(&set, &options))))));
     let outcome = loop {

@@ -36,8 +36,10 @@ pub struct Forecasts<'py> {
 
 #[pyfunction]
 pub fn forecast<'py>(py: Python<'py>, model: &Model, request: Request<'py>) -> PyResult<Forecasts<'py>> {
-    let (model, failure) = (&model.0, Failure::default());
-    let (starts, times) = (from_numpy::<Ix3>(&request.starts)?, from_numpy::<Ix1>(&request.times)?.to_vec());
+    let model = &model.0;
+    let failure = Failure::default();
+    let starts = from_numpy::<Ix3>(&request.starts)?;
+    let times = from_numpy::<Ix1>(&request.times)?.to_vec();
     let first_times = |count: usize| times.iter().copied().take(count).collect::<Vec<f64>>();
     let input = |given: &Bound<'_, PyAny>| {
         if given.is_callable() {
@@ -54,7 +56,9 @@ pub fn forecast<'py>(py: Python<'py>, model: &Model, request: Request<'py>) -> P
     };
 
     let mut states = Array3::zeros((0, 0, 0));
-    let (mut forecasts, mut departures, mut doubts) = (Vec::new(), Vec::new(), Vec::new());
+    let mut forecasts = Vec::new();
+    let mut departures = Vec::new();
+    let mut doubts = Vec::new();
     let mut run = || -> gasnitrom::Result<()> {
         let mut runs = Vec::new();
         for (start, input) in starts.outer_iter().zip(inputs.iter().cycle()) {

@@ -35,7 +35,8 @@ impl Failure {
 
     /// The input of a function that gives a list of `width` numbers.
     pub fn input(&self, function: Py<PyAny>, width: usize) -> Input {
-        let (failure, known) = (self.clone(), Mutex::new(HashMap::<u64, Vec<f64>>::new()));
+        let failure = self.clone();
+        let known = Mutex::new(HashMap::<u64, Vec<f64>>::new());
         Input::function(width, move |time, out| {
             let mut write = |values: &[f64]| out.iter_mut().zip(values).for_each(|(entry, value)| *entry = *value);
             if let Some(values) = lock(&known).get(&time.to_bits()) {

@@ -27,9 +27,13 @@ impl Model {
     #[new]
     fn new(arrays: &Bound<'_, PyAny>) -> PyResult<Self> {
         let item = |name: &str| arrays.get_item(name);
-        let (encoder, decoder) = (from_numpy(&item("encoder")?)?, from_numpy(&item("decoder")?)?);
-        let (offset, constant) = (from_numpy(&item("offset")?)?, from_numpy(&item("c")?)?);
-        let (linear, quadratic, input) = (from_numpy(&item("A")?)?, from_numpy(&item("H")?)?, from_numpy(&item("B")?)?);
+        let encoder = from_numpy(&item("encoder")?)?;
+        let decoder = from_numpy(&item("decoder")?)?;
+        let offset = from_numpy(&item("offset")?)?;
+        let constant = from_numpy(&item("c")?)?;
+        let linear = from_numpy(&item("A")?)?;
+        let quadratic = from_numpy(&item("H")?)?;
+        let input = from_numpy(&item("B")?)?;
         let cubic = arrays.contains("G")?.then(|| from_numpy(&item("G")?)).transpose()?;
         let build = || {
             let dynamics = Dynamics::new(linear, quadratic)?.with_input(input)?.with_constant(constant)?;

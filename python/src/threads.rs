@@ -32,7 +32,8 @@ pub fn new_pool() -> PyResult<ThreadPool> {
 /// Threads do not survive a fork, so a child of `multiprocessing` would wait for ever on rayon's global pool.
 fn shared_pool() -> PyResult<Arc<ThreadPool>> {
     static WORKERS: Mutex<Option<Workers>> = Mutex::new(None);
-    let (mut workers, process) = (lock(&WORKERS), std::process::id());
+    let mut workers = lock(&WORKERS);
+    let process = std::process::id();
     if let Some(own) = workers.as_ref().filter(|workers| workers.process == process) {
         return Ok(own.pool.clone());
     }

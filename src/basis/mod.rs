@@ -19,7 +19,8 @@ use crate::data::Normalizer;
 
 /// The same variables of several runs, normalised, one run below the other.
 fn normalized(normalizer: &Normalizer, blocks: &[CowArray<'_, f64, Ix2>], variables: Range<usize>) -> Array2<f64> {
-    let (mut all, mut first) = (Array2::zeros((blocks.iter().map(|block| block.nrows()).sum(), variables.len())), 0);
+    let mut all = Array2::zeros((blocks.iter().map(|block| block.nrows()).sum(), variables.len()));
+    let mut first = 0;
     for block in blocks {
         normalizer.write_states(block, variables.clone(), &mut all.slice_mut(s![first..first + block.nrows(), ..]));
         first += block.nrows();

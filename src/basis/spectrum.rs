@@ -62,9 +62,11 @@ fn add_product(sum: &mut ArrayRef2<f64>, left: &ArrayRef2<f64>, right: &ArrayRef
     let band = sum.nrows().div_ceil(BANDS);
     rayon::scope(|scope| {
         for (index, mut rows) in sum.axis_chunks_iter_mut(Axis(0), band).enumerate() {
-            let (start, end) = (index * band, index * band + rows.nrows());
+            let start = index * band;
+            let end = index * band + rows.nrows();
             let columns = s![.., ..if is_lower { end } else { rows.ncols() }];
-            let (left, right) = (left.slice(s![start..end, ..]), right.slice(columns));
+            let left = left.slice(s![start..end, ..]);
+            let right = right.slice(columns);
             scope.spawn(move |_| general_mat_mul(1.0, &left, &right, 1.0, &mut rows.slice_mut(columns)));
         }
     });
@@ -147,7 +149,8 @@ impl SnapshotRows<'_> {
 impl Spectrum {
     /// At least the `wanted` modes are found, if the data have so many.
     pub fn new(runs: &[Snapshots], normalizer: &Normalizer, sweep: &Sweep, wanted: usize) -> Result<Self> {
-        let (width, count) = (runs[0].width(), snapshot_count(runs));
+        let width = runs[0].width();
+        let count = snapshot_count(runs);
         let are_states = width <= count && (width <= MAX_GRAM || count > MAX_SKETCHED);
         let rows = SnapshotRows { runs, normalizer, are_states };
         if rows.count() <= MAX_GRAM {

@@ -56,7 +56,8 @@ impl Subspace {
 
     /// That of some snapshots as they are, by one process.
     pub fn plain(runs: Vec<Snapshots>, wanted: usize) -> Result<Self> {
-        let (normalizer, sweep) = (Normalizer::identity(runs[0].width()), Sweep::alone(&runs));
+        let normalizer = Normalizer::identity(runs[0].width());
+        let sweep = Sweep::alone(&runs);
         Self::new(runs, normalizer, &sweep, wanted)
     }
 
@@ -151,7 +152,8 @@ impl Subspace {
         let Directions::Combined(Combination { products, mix, .. }) = &self.directions else {
             return self.project(&self.runs, |_, block, variables| self.normalizer.states(block, variables));
         };
-        let (all, mut end) = (products.dot(mix), 0);
+        let all = products.dot(mix);
+        let mut end = 0;
         let own_rows = |snapshots: &Snapshots| {
             end += snapshots.len();
             all.slice(s![end - snapshots.len()..end, ..]).as_standard_layout().into_owned()
@@ -214,7 +216,8 @@ impl LastPass<'_> {
         visit: impl Fn(&mut T, Lifted<'_>) -> Result<()>,
     ) -> Result<Option<(Array2<f64>, T)>> {
         let Self { subspace, weights } = self;
-        let (combined, stores) = (weights.dot(coordinates), subspace.stores());
+        let combined = weights.dot(coordinates);
+        let stores = subspace.stores();
         let add = |((lifted, modes), other): &mut ((Strip, Strip), T), slab: &Slab| {
             let blocks = slab.read(&subspace.runs)?;
             let mut rows = subspace.combine_blocks(slab, &blocks, if stores { weights } else { &combined });
@@ -225,7 +228,8 @@ impl LastPass<'_> {
             lifted.rows(slab.states(), rows.ncols()).assign(&rows);
             visit(other, Lifted { slab, blocks: &blocks, rows: &rows })
         };
-        let (slabs, empty) = (Slab::by_states(&subspace.runs), || (Default::default(), empty()));
+        let slabs = Slab::by_states(&subspace.runs);
+        let empty = || (Default::default(), empty());
         let Some(((lifted, modes), other)) = subspace.sweep.gather(Purpose { phase, sums: 0 }, &slabs, empty, add)?
         else {
             return Ok(None);

@@ -43,7 +43,8 @@ fn faint_and_zero_trajectories_keep_their_size_beside_a_strong_one() {
 fn a_sketch_finds_an_event_of_five_snapshots_in_noise() {
     const NOISE: f64 = 0.01;
     let mut random = Random::new(5);
-    let (mut data, event) = (low_rank(3000, 3000) + random.array((3000, 3000), NOISE), random.array((5, 3000), 1.0));
+    let mut data = low_rank(3000, 3000) + random.array((3000, 3000), NOISE);
+    let event = random.array((5, 3000), 1.0);
     // Each of the five has a shape of its own, so that no sample of them would do.
     data.slice_mut(s![1501..1506, ..]).scaled_add(1.0, &event);
     let mut subspace = Subspace::plain(vec![Snapshots::in_memory(data.clone())], 8).unwrap();

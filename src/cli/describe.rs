@@ -38,7 +38,8 @@ fn energy_lines(captured: &[f64]) -> Vec<String> {
 
 pub fn run(arguments: &DescribeArguments) -> CommandResult<ExitCode> {
     let data = arguments.reading.read_quietly(&arguments.data, ReadOptions::default())?;
-    let (account, captured) = (data.account(), data.captured_energies()?);
+    let account = data.account();
+    let captured = data.captured_energies()?;
     if arguments.json {
         console::print_json(&json!({ "account": account, "captured_energy": captured }))?;
     } else {

@@ -85,7 +85,8 @@ pub fn listing(data: &Dataset, evaluations: &[Evaluation]) -> Vec<String> {
 }
 
 fn over_time(run: &Trajectory, evaluation: &Evaluation) -> Vec<String> {
-    let (last, gaps) = (evaluation.times.len() - 1, (evaluation.times.len() - 1).min(PRINTED_TIMES - 1));
+    let last = evaluation.times.len() - 1;
+    let gaps = (evaluation.times.len() - 1).min(PRINTED_TIMES - 1);
     let line = |gap: usize| {
         let index = gap * last / gaps.max(1);
         format!(

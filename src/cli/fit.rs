@@ -53,8 +53,8 @@ pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
         interruption::listen()?;
     }
     let observer = || Some(interruption::observer(team.leads()));
-    let (origins, reading) =
-        (arguments.data.iter().map(Origin::from), arguments.reading.on_top_of(ReadOptions::default()));
+    let origins = arguments.data.iter().map(Origin::from);
+    let reading = arguments.reading.on_top_of(ReadOptions::default());
     let data = Dataset::read_together(team, origins, &reading, observer())?;
     print_account(&data);
     let checkpoint = arguments.output.with_extension("checkpoint.npz");

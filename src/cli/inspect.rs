@@ -25,7 +25,8 @@ pub struct InspectArguments {
 
 /// What `inspect --json` prints.
 pub fn summary(model: &Model) -> CommandResult<Value> {
-    let (certificate, linearization) = (model.certificate()?, model.linearized()?);
+    let certificate = model.certificate()?;
+    let linearization = model.linearized()?;
     Ok(json!({
         "rank": model.rank(),
         "states": model.width(),
@@ -54,7 +55,8 @@ pub fn certificate(model: &Model) -> CommandResult<Vec<String>> {
     };
     let demand =
         |demand: &'static str| if certificate.held_by_cubic_term { "which the cubic term outweighs" } else { demand };
-    let (growth, residual) = (certificate.largest_growth_eigenvalue, certificate.energy_residual);
+    let growth = certificate.largest_growth_eigenvalue;
+    let residual = certificate.energy_residual;
     let mut lines = vec![
         field("certificate", verdict),
         field(
@@ -85,8 +87,8 @@ pub fn certificate(model: &Model) -> CommandResult<Vec<String>> {
             ));
         }
         if model.inputs() > model.parameters().len() {
-            let (slope, bend) =
-                (input_gain * (state_gain + 2.0 * curvature_gain * radius), curvature_gain * input_gain * input_gain);
+            let slope = input_gain * (state_gain + 2.0 * curvature_gain * radius);
+            let bend = curvature_gain * input_gain * input_gain;
             let bend = if bend > 0.0 { format!(" + {bend:.3e} U^2") } else { String::new() };
             lines.push(field(
                 "  state bound",

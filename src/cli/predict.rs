@@ -36,7 +36,8 @@ impl PredictArguments {
     fn times(&self, run: &Trajectory) -> CommandResult<Vec<f64>> {
         let mut times = run.times().to_vec();
         let Some(until) = self.until else { return Ok(times) };
-        let (name, last) = (run.name(), times[times.len() - 1]);
+        let name = run.name();
+        let last = times[times.len() - 1];
         let Some(step) =
             self.step.or(times.len().checked_sub(2).map(|before| last - times[before])).filter(|step| *step > 0.0)
         else {
@@ -96,7 +97,8 @@ impl PredictArguments {
 pub fn run(arguments: &PredictArguments) -> CommandResult<ExitCode> {
     let model = Model::load(&arguments.model)?;
     let data = arguments.reading.read_for(&model, std::slice::from_ref(&arguments.data), true)?;
-    let (output, runs) = (&arguments.output, data.trajectories());
+    let output = &arguments.output;
+    let runs = data.trajectories();
     let is_folder = output.is_dir() || runs.iter().any(|run| run.source() != runs[0].source());
     if is_folder && !output.is_dir() && output.extension().is_some() {
         return Err(format!(

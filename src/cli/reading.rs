@@ -156,7 +156,9 @@ impl Reading {
         options.first_state_only = first_state_only && self.from.is_none();
         let data = self.read(paths, options)?;
         if data.inputs() != model.inputs() {
-            let (name, found, needed) = (data.trajectories()[0].name(), data.inputs(), model.inputs());
+            let name = data.trajectories()[0].name();
+            let found = data.inputs();
+            let needed = model.inputs();
             return Err(format!(
                 "{name}: it gives {found} inputs, but the model has {needed}. Name them with --inputs."
             )

@@ -37,7 +37,8 @@ pub fn check_page_name(output: &Path) -> CommandResult<()> {
 }
 
 pub fn run(arguments: &ReportArguments) -> CommandResult<ExitCode> {
-    let (model, output) = (Model::load(&arguments.model)?, &arguments.output);
+    let model = Model::load(&arguments.model)?;
+    let output = &arguments.output;
     check_page_name(output)?;
     let data = arguments.reading.read_for(&model, &arguments.data, false)?;
     console::check_output(output, data.files().chain([arguments.model.as_path()]))?;

@@ -47,7 +47,9 @@ pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
         Rest::KnownEquilibrium => "unconstrained",
         _ => "unconstrained, with an offset and a constant term",
     };
-    let (rank, width, energy) = (model.rank(), model.width(), 100.0 * report.captured_energy);
+    let rank = model.rank();
+    let width = model.width();
+    let energy = 100.0 * report.captured_energy;
     let (rank, cause) = match model.history() {
         Some(_) => (format!("{rank} latent states, seen through {width}"), "states are hidden"),
         None => (

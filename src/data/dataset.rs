@@ -50,7 +50,8 @@ impl Dataset {
         expect_shape("the list of state names", &[state_names.len()], &[self.width()])?;
         expect_shape("the list of input names", &[input_names.len()], &[self.inputs()])?;
         for trajectory in &mut self.trajectories {
-            let (state_names, input_names) = (state_names.clone(), input_names.clone());
+            let state_names = state_names.clone();
+            let input_names = input_names.clone();
             trajectory.presentation = Presentation { state_names, input_names, ..Presentation::default() };
         }
         Ok(self)

@@ -124,7 +124,8 @@ impl Input {
                 Self::from_samples(times.to_vec(), values.select(ndarray::Axis(1), &channels), *interpolation)
             }
             InputKind::Function(signal) => {
-                let (signal, width) = (signal.clone(), self.width);
+                let signal = signal.clone();
+                let width = self.width;
                 Self::function(channels.len(), move |time, out| {
                     let mut all = vec![0.0; width];
                     signal(time, &mut all);
@@ -143,7 +144,8 @@ impl Input {
                 Self::from_samples(times, (values / units).mapv(round), *interpolation)
             }
             InputKind::Function(signal) => {
-                let (signal, units) = (signal.clone(), units.to_vec());
+                let signal = signal.clone();
+                let units = units.to_vec();
                 Self::function(self.width, move |time, out| {
                     signal(clock.original(time), out);
                     out.iter_mut().zip(&units).for_each(|(value, unit)| *value /= unit);

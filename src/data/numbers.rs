@@ -67,9 +67,12 @@ pub(crate) fn count(shape: &[usize]) -> usize {
 /// The few blocks that hold, in order, some consecutive entries of an array whose last index runs fastest.
 pub(crate) fn covering(shape: &[usize], entries: Range<usize>) -> Vec<IndexRanges> {
     let Some((_, inner)) = shape.split_first() else { return entries.map(|_| IndexRanges::new()).collect() };
-    let (stride, mut next, mut blocks) = (count(inner), entries.start, Vec::new());
+    let stride = count(inner);
+    let mut next = entries.start;
+    let mut blocks = Vec::new();
     while next < entries.end {
-        let (index, within) = (next / stride, next % stride);
+        let index = next / stride;
+        let within = next % stride;
         let layers = if within == 0 { (entries.end - next) / stride } else { 0 };
         let (outer, part) = match layers {
             0 => (index..index + 1, within..stride.min(entries.end - index * stride)),

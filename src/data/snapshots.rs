@@ -97,7 +97,8 @@ impl Snapshots {
 
     /// Tiles that cover the matrix by cutting its longer side.
     pub fn tiles(&self) -> Vec<Tile> {
-        let (length, width) = (self.len(), self.width);
+        let length = self.len();
+        let width = self.width;
         if width > length {
             blocks(width, length).map(|states| Tile { times: 0..length, states }).collect()
         } else {
@@ -128,7 +129,8 @@ impl Snapshots {
 
 fn read_joined(parts: &[Numbers], rows: Range<usize>, columns: Range<usize>) -> Result<ArcArray2<f64>> {
     super::check_size(rows.len(), columns.len())?;
-    let (mut pieces, mut first) = (Vec::new(), 0);
+    let mut pieces = Vec::new();
+    let mut first = 0;
     for part in parts {
         let within = |column: usize| column.saturating_sub(first).min(part.row_width());
         pieces.extend(part.pieces(rows.clone(), within(columns.start)..within(columns.end))?);
@@ -140,7 +142,8 @@ fn read_joined(parts: &[Numbers], rows: Range<usize>, columns: Range<usize>) -> 
         return Ok(pieces.remove(0));
     }
     // One layout in memory gives one order of summation, however the file was saved.
-    let (mut joined, mut first) = (Array2::zeros((rows.len(), columns.len())), 0);
+    let mut joined = Array2::zeros((rows.len(), columns.len()));
+    let mut first = 0;
     // A band of columns at a time, so that a transposed piece stays in the cache.
     const BAND: usize = 32;
     for piece in &pieces {

@@ -46,7 +46,8 @@ impl Slab {
 
     /// The tiles of each matrix in turn, with small ones together.
     pub fn packed(matrices: &[Snapshots], tiles: impl Fn(&Snapshots) -> Vec<Tile>) -> Vec<Self> {
-        let (mut slabs, mut room): (Vec<Self>, usize) = (Vec::new(), 0);
+        let mut slabs: Vec<Self> = Vec::new();
+        let mut room: usize = 0;
         for (matrix, snapshots) in matrices.iter().enumerate() {
             for tile in tiles(snapshots) {
                 if tile.values() > room {
@@ -132,7 +133,9 @@ impl Sweep {
         // Several partial results are held at once, so large ones each take in several slabs.
         let together = if self.is_dealt { (2 * purpose.sums).div_ceil(BLOCK_VALUES) } else { slabs.len() };
         let leaves: Vec<&[Slab]> = slabs.chunks(together.max(1)).collect();
-        let (own, mut forest, mut done) = (self.team.share(leaves.len()), Forest::new(), 0);
+        let own = self.team.share(leaves.len());
+        let mut forest = Forest::new();
+        let mut done = 0;
         let planned: usize = leaves[own.clone()].iter().copied().flatten().map(Slab::values).sum();
         for leaf in own {
             let mut partial = empty();

@@ -8,7 +8,8 @@ pub(crate) fn first_disorder(times: &[f64]) -> Option<usize> {
 }
 
 pub(crate) fn disorder_error(times: &[f64], index: usize) -> Error {
-    let (earlier, time) = (times[index - 1], times[index]);
+    let earlier = times[index - 1];
+    let time = times[index];
     if time == earlier {
         Error::data(format!("the time {time} is repeated"), "Remove the repeat, or save times with more digits")
     } else {

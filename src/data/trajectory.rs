@@ -134,7 +134,8 @@ impl Trajectory {
         let start = self.times.partition_point(|&time| time < from - slack(from));
         let end = self.times.partition_point(|&time| time <= to + slack(to));
         if start >= end || from.is_nan() {
-            let (first, last) = (self.times[0], self.times[self.times.len() - 1]);
+            let first = self.times[0];
+            let last = self.times[self.times.len() - 1];
             return Err(self.blame(Error::data(
                 format!("no snapshot lies between {from} and {to}; its times run from {first} to {last}"),
                 "Widen the window (--from, --to)",

@@ -80,7 +80,8 @@ impl Account {
         let runs = || self.runs.iter();
         let counts = || runs().map(|run| run.snapshots);
         let lengths = range(counts().min().unwrap_or(0).to_string(), counts().max().unwrap_or(0).to_string());
-        let (plural, names) = (if self.runs.len() == 1 { "" } else { "s" }, runs().take(3).map(|run| &*run.name));
+        let plural = if self.runs.len() == 1 { "" } else { "s" };
+        let names = runs().take(3).map(|run| &*run.name);
         let names = names.chain((self.runs.len() > 3).then_some("…")).collect::<Vec<_>>().join("; ");
 
         let mut sources: Vec<String> = runs().map(|run| run.time_source.clone()).collect();
@@ -110,7 +111,8 @@ impl Account {
 impl Dataset {
     /// What was read, and what was left out of it, be it by the reader or by a [`window`](Self::window).
     pub fn account(&self) -> Account {
-        let (runs, mut notices) = (self.trajectories(), self.notices().to_vec());
+        let runs = self.trajectories();
+        let mut notices = self.notices().to_vec();
         let outside: usize = runs.iter().map(|run| run.presentation.snapshots_read.saturating_sub(run.len())).sum();
         notices.extend((outside > 0).then(|| format!("snapshots left out by --from and --to: {outside}")));
         let state_source = match self.state_names() {

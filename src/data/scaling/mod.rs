@@ -76,7 +76,8 @@ impl Normalizer {
         volumes: Option<&Array1<f64>>,
         unitless: bool,
     ) -> Result<Self> {
-        let (width, sizes) = (offset.len(), VariableSizes::new(profile, &offset));
+        let width = offset.len();
+        let sizes = VariableSizes::new(profile, &offset);
         let mut normalizer = Self { offset, unitless, ..Self::identity(width) };
         let scales = match scaling {
             Scaling::None => None,
@@ -115,7 +116,8 @@ impl Normalizer {
 
     /// The same, into a matrix of the block's shape.
     pub fn write_states(&self, block: &ArrayRef2<f64>, variables: Range<usize>, out: &mut ArrayRef2<f64>) {
-        let (offset, factor) = (self.offset.slice(s![variables.clone()]), self.factor.slice(s![variables]));
+        let offset = self.offset.slice(s![variables.clone()]);
+        let factor = self.factor.slice(s![variables]);
         Zip::from(out).and(block).and_broadcast(offset).and_broadcast(factor).for_each(|out, value, offset, factor| {
             *out = self.rounded((value - offset) * factor);
         });
@@ -159,7 +161,8 @@ impl VariableSizes {
     }
 
     fn automatic_scales(&self) -> Option<(Array1<f64>, &'static str)> {
-        let (width, largest) = (self.peaks.len(), self.largest());
+        let width = self.peaks.len();
+        let largest = self.largest();
         let is_signal = |index: usize| self.smooth[index] && self.peaks[index] > 1e-14 * largest;
         let mut order: Vec<usize> = (0..width).filter(|&index| is_signal(index)).collect();
         order.sort_by(|&left, &right| self.peaks[right].total_cmp(&self.peaks[left]));

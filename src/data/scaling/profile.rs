@@ -34,7 +34,8 @@ impl Energies {
 
     /// Whether the record ends with clearly less energy than it had, and has not levelled off above zero.
     pub fn decay(self) -> bool {
-        let (earlier, last) = ((2.0 * self.first_half + self.third_quarter) / 3.0, self.last_quarter);
+        let earlier = (2.0 * self.first_half + self.third_quarter) / 3.0;
+        let last = self.last_quarter;
         last < 0.8 * earlier && (last < 0.9 * self.third_quarter || last < 0.02 * earlier)
     }
 }
@@ -115,7 +116,8 @@ impl Profile {
         if self.variables.is_empty() {
             self.first = tile.states.start;
         }
-        let (own, share) = (tile.states.start - self.first..tile.states.end - self.first, (count as f64).recip());
+        let own = tile.states.start - self.first..tile.states.end - self.first;
+        let share = (count as f64).recip();
         if own.end > self.variables.len() {
             self.variables.extend(block.row(0).iter().map(|&first| VariableProfile::at(first)));
         }

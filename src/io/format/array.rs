@@ -42,7 +42,8 @@ impl Parts {
 
     pub fn is_nearly_real(&self) -> Result<bool> {
         let largest = |numbers: &Numbers| {
-            let (row, mut largest) = (Numbers::stacked(vec![numbers.clone()]), 0.0);
+            let row = Numbers::stacked(vec![numbers.clone()]);
+            let mut largest = 0.0;
             for columns in blocks(row.row_width(), 1) {
                 largest = row.pieces(0..1, columns)?.iter().flatten().fold(largest, |most: f64, x| most.max(x.abs()));
             }
@@ -80,7 +81,8 @@ pub(crate) struct NamedArray {
 impl NamedArray {
     pub fn new(name: impl Into<String>, shape: Vec<usize>, load: impl FnOnce() -> Result<Parts> + 'static) -> Self {
         let parts: Rc<Loader> = Rc::new(LazyCell::new(Box::new(load)));
-        let (axis_names, name) = (Vec::new(), name.into());
+        let axis_names = Vec::new();
+        let name = name.into();
         Self { name, shape, axis_names, record: None, unit: None, is_dated: false, fault: None, parts }
     }
 
@@ -100,7 +102,8 @@ impl NamedArray {
 
     /// The array at one index of an axis.
     pub fn at(&self, axis: usize, index: usize) -> Self {
-        let (whole, mut shape) = (self.parts.clone(), self.shape.clone());
+        let whole = self.parts.clone();
+        let mut shape = self.shape.clone();
         shape.remove(axis);
         let mut part = self.derived(shape, move || Ok((**whole).clone()?.map(|numbers| numbers.at(axis, index))));
         if axis < part.axis_names.len() {

@@ -116,7 +116,8 @@ impl DecodedTable {
                 [first, ..] if is_time && column.numbers().all(|value| value == first) => arr0(first).into_dyn(),
                 _ => Array1::from(column.values.clone()).into_dyn(),
             };
-            let (shape, dating) = (values.shape().to_vec(), column.dating.clone());
+            let shape = values.shape().to_vec();
+            let dating = column.dating.clone();
             let mut array =
                 NamedArray::new(name, shape, || Ok(Parts { dating, ..Parts::real(Numbers::in_memory(values)) }));
             array.is_dated = column.dating.is_some();

@@ -20,7 +20,8 @@ pub(super) type RowCells<'a> = Vec<Cow<'a, str>>;
 
 /// The line with no padding outside its quotes, since the csv crate only sees a quote that starts a cell.
 fn unpadded(line: &str, delimiter: char) -> String {
-    let (mut tight, mut quoted) = (String::new(), false);
+    let mut tight = String::new();
+    let mut quoted = false;
     for letter in line.trim_start_matches(' ').chars() {
         quoted ^= letter == '"';
         let letter = if delimiter == ' ' && letter == '\t' && !quoted { ' ' } else { letter };

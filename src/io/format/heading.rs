@@ -59,7 +59,8 @@ impl TableHeading {
 
     /// The last line above the data that names the time and is as wide as the rows.
     fn with_time(lines: &[Line<'_>], dialect: Dialect, is_time: &dyn Fn(&str) -> bool) -> Option<Self> {
-        let (mut found, mut full_rows) = (None, 0);
+        let mut found = None;
+        let mut full_rows = 0;
         for (index, line) in lines.iter().enumerate().take(MOST_PREAMBLE) {
             // One row of numbers can be a date or some sizes; two are the data.
             full_rows += usize::from(

@@ -62,7 +62,8 @@ fn clock(text: &str) -> Option<i128> {
         [hours, minutes, seconds] => (hours, minutes, seconds),
         _ => return None,
     };
-    let (hours, minutes) = (digits(hours)?, digits(minutes).filter(|&minutes| minutes < 60)?);
+    let hours = digits(hours)?;
+    let minutes = digits(minutes).filter(|&minutes| minutes < 60)?;
     digits(seconds.split(['.', ',']).next()?).filter(|&seconds| seconds <= 60)?;
     let hours = half.map_or(hours, |(_, offset)| hours % 12 + offset);
     Some((i128::from(hours) * 60 + i128::from(minutes)) * 60 * SECOND + amount(seconds, SECOND)?)
@@ -143,7 +144,8 @@ pub(crate) fn parse(text: &str) -> Option<Moment> {
         "-" => clock(time).map(|time| span(-time)),
         days if days.contains("day") => Some(span(duration(days)? + clock(time)?)),
         day => {
-            let (day, time) = (date(day)?, zoned_clock(time)?);
+            let day = date(day)?;
+            let time = zoned_clock(time)?;
             let at = |midnight: Option<i128>| midnight.map(|midnight| midnight + time);
             Some(Moment { day_first: at(day.day_first), month_first: at(day.month_first), is_date: true })
         }

@@ -113,7 +113,8 @@ impl Header {
             content,
             length: bytes.len() as u64,
         };
-        let (needed, held) = (header.numbers().saturating_mul(size) as u64, available.saturating_sub(header.length));
+        let needed = header.numbers().saturating_mul(size) as u64;
+        let held = available.saturating_sub(header.length);
         if needed > held {
             return Err(Error::damaged(format!(
                 "the shape {:?} needs {needed} bytes, but only {held} are there",

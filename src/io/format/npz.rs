@@ -31,7 +31,8 @@ pub(super) fn arrays(source: &ByteSource) -> Result<Vec<NamedArray>> {
     let names = archive.names.clone();
     let array = |name: String| match archive.start(&name) {
         Ok((header, _)) => {
-            let (source, entry) = (source.clone(), name.clone());
+            let source = source.clone();
+            let entry = name.clone();
             header.array(&name, move || Archive::of(&source)?.decode(&entry, Header::read_parts))
         }
         Err(error) => NamedArray::unusable(name, error),

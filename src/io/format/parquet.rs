@@ -41,9 +41,11 @@ pub(super) fn read(source: &ByteSource) -> Result<DecodedTable> {
 
 /// A column's values, in pieces.
 fn arrays(source: &ByteSource, metadata: &FileMetadata, field: &Field) -> Result<Vec<Box<dyn Array>>> {
-    let (mut reader, mut arrays) = (source.reader()?, Vec::new());
+    let mut reader = source.reader()?;
+    let mut arrays = Vec::new();
     for chunk in metadata.row_groups.iter().filter_map(|group| group.columns_under_root_iter(&field.name)?.next()) {
-        let (range, mut bytes) = (chunk.byte_range(), Vec::new());
+        let range = chunk.byte_range();
+        let mut bytes = Vec::new();
         check_size((chunk.uncompressed_size() as usize / 8).max(chunk.num_values() as usize), 1)?;
         reader.seek(SeekFrom::Start(range.start)).map_err(Error::damaged)?;
         (&mut reader).take(range.end.saturating_sub(range.start)).read_to_end(&mut bytes).map_err(Error::damaged)?;

@@ -23,18 +23,23 @@ pub(super) struct Raw {
 impl Raw {
     pub fn read(&self, file: &mut (impl Read + Seek), block: &[Range<usize>]) -> io::Result<Values> {
         // Axes that are read whole join the one before, until a few lines of a matrix are left.
-        let (mut shape, mut ranges) = ([&[1, 1], &self.shape[..]].concat(), [&[0..1, 0..1], block].concat());
-        let (mut width, mut entries) = (1, 0..1);
+        let mut shape = [&[1, 1], &self.shape[..]].concat();
+        let mut ranges = [&[0..1, 0..1], block].concat();
+        let mut width = 1;
+        let mut entries = 0..1;
         while shape.len() > 1 && entries.len() == width && (width * self.element.size < BUFFER_BYTES / 16) {
             let (Some(extent), Some(range)) = (shape.pop(), ranges.pop()) else { break };
             (entries, width) = (range.start * width..range.end * width, extent * width);
         }
-        let (line_count, lines) = (shape.pop().unwrap_or(1), ranges.pop().unwrap_or(0..1));
+        let line_count = shape.pop().unwrap_or(1);
+        let lines = ranges.pop().unwrap_or(0..1);
         let size = self.element.size;
-        let (line_bytes, wanted_bytes) = (width * size, entries.len() * size);
+        let line_bytes = width * size;
+        let wanted_bytes = entries.len() * size;
         // Reading across short gaps is faster than seeking over each.
         let together = if line_bytes - wanted_bytes <= 4096 { (BUFFER_BYTES / line_bytes.max(1)).max(1) } else { 1 };
-        let (mut buffer, mut values) = (Vec::new(), Vec::with_capacity(count(&extents(block))));
+        let mut buffer = Vec::new();
+        let mut values = Vec::with_capacity(count(&extents(block)));
         for outer in ndarray::indices(extents(&ranges)).into_iter().take_while(|_| wanted_bytes > 0) {
             let axes = shape.iter().zip(&ranges).zip(outer.slice());
             let matrix = axes.fold(0, |flat, ((extent, range), index)| flat * extent + range.start + index);

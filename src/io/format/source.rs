@@ -54,7 +54,8 @@ impl ByteSource {
         let mut file = File::open(path).map_err(unreadable)?;
         let metadata = file.metadata().map_err(unreadable)?;
         let mut source = Self { path: path.into(), length: metadata.len(), kept: None, is_shared: false };
-        let (mut head, wanted) = (Vec::new(), if metadata.is_file() { 2 } else { MAX_UNPACKED_BYTES + 1 });
+        let mut head = Vec::new();
+        let wanted = if metadata.is_file() { 2 } else { MAX_UNPACKED_BYTES + 1 };
         (&mut file).take(wanted as u64).read_to_end(&mut head).map_err(unreadable)?;
         let is_gzip = head.starts_with(&[0x1f, 0x8b]);
         if head.len() > MAX_UNPACKED_BYTES {

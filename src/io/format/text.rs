@@ -65,7 +65,8 @@ fn line_length(text: &str) -> usize {
             .map_or(text.len(), |length| start + length)
     };
     let first_end = end_after(0);
-    let (mut end, mut quotes) = (first_end, text[..first_end].matches('"').count());
+    let mut end = first_end;
+    let mut quotes = text[..first_end].matches('"').count();
     while quotes % 2 == 1 {
         // A quote within a cell, such as the one for inches, opens nothing.
         let opens_cell = text[..end]
@@ -90,7 +91,8 @@ fn line_length(text: &str) -> usize {
 /// The lines that are not blank, whichever way they end.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
     // Old DOS programs end a file with Ctrl-Z, and joined files have byte-order marks within.
-    let (mut rest, mut number) = (text.trim_end_matches('\x1a'), 1);
+    let mut rest = text.trim_end_matches('\x1a');
+    let mut number = 1;
     let lines = std::iter::from_fn(move || {
         rest = Some(rest.trim_start_matches('\u{feff}')).filter(|rest| !rest.is_empty())?;
         let (text, after) = rest.split_at(line_length(rest));

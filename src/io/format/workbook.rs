@@ -42,10 +42,13 @@ fn spelled(cell: &DataRef<'_>) -> String {
 
 fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<DecodedTable> {
     let mut cells = workbook.worksheet_cells_reader(name).map_err(Error::damaged)?;
-    let (mut rows, mut column, mut bytes): (Vec<(usize, String)>, usize, usize) = (Vec::new(), 0, 0);
+    let mut rows: Vec<(usize, String)> = Vec::new();
+    let mut column: usize = 0;
+    let mut bytes: usize = 0;
     while let Some(cell) = cells.next_cell().map_err(Error::damaged)? {
-        let (number, place, text) =
-            (cell.get_position().0 as usize + 1, cell.get_position().1 as usize, spelled(cell.get_value()));
+        let number = cell.get_position().0 as usize + 1;
+        let place = cell.get_position().1 as usize;
+        let text = spelled(cell.get_value());
         if text.is_empty() {
             continue;
         } else if rows.last().is_none_or(|(last, _)| *last != number) {
@@ -67,7 +70,8 @@ fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<D
 }
 
 pub(super) fn read(source: &ByteSource, options: &ReadOptions) -> Result<DecodedTable> {
-    let (mut zip, mut room) = (npz::open_zip(source)?, MAX_UNPACKED_BYTES);
+    let mut zip = npz::open_zip(source)?;
+    let mut room = MAX_UNPACKED_BYTES;
     for index in 0..zip.len() {
         room -= unpacked_length(zip.by_index(index).map_err(Error::damaged)?, room)?;
     }

@@ -70,7 +70,8 @@ impl Log {
     /// The sentences, and one for each option that changed nothing.
     pub fn finish(self, options: &ReadOptions) -> Vec<String> {
         let is_unused = |flag: Flag| !self.used.contains(&flag);
-        let (no_inputs, no_text) = ("there are no inputs", "no file is text");
+        let no_inputs = "there are no inputs";
+        let no_text = "no file is text";
         let is_held = options.interpolation != Interpolation::default();
         let unused = [
             (options.layout.is_some() && is_unused(Flag::Layout), "layout", "the data can be read only one way round"),

@@ -122,7 +122,8 @@ fn with_derivatives(
     let Contents::Arrays(arrays) = Opened::new(file, &ReadOptions::default())?.contents else {
         return Err(Error::damaged("it holds no array"));
     };
-    let (array, field) = (only_array(arrays)?, &run.presentation.fields[0]);
+    let array = only_array(arrays)?;
+    let field = &run.presentation.fields[0];
     let length = array.shape.get(field.time_axis).copied().unwrap_or(0);
     let mut shape = field.shape.clone();
     shape.insert(field.time_axis, times.map_or(length, NamedArray::size));

@@ -11,7 +11,9 @@ pub(super) struct NumberedName {
 /// A name as its numbers, and the text around them with a zero in place of each.
 fn dissect(name: &str) -> (String, Vec<f64>) {
     let digits = |text: &str| text.bytes().take_while(u8::is_ascii_digit).count();
-    let (mut pattern, mut numbers, mut rest) = (String::new(), Vec::new(), name);
+    let mut pattern = String::new();
+    let mut numbers = Vec::new();
+    let mut rest = name;
     while let Some(start) = rest.find(|letter: char| letter.is_ascii_digit()) {
         let mut end = start + digits(&rest[start..]);
         for marks in [&["."][..], &["e-", "e+", "E-", "E+"]] {

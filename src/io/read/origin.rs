@@ -52,7 +52,8 @@ impl HeldArray {
 
     fn named(&self) -> NamedArray {
         let stored: Vec<usize> = self.shape.iter().copied().chain(self.is_complex.then_some(2)).collect();
-        let (numbers, is_complex) = (Numbers::new(self.clone(), &stored), self.is_complex);
+        let numbers = Numbers::new(self.clone(), &stored);
+        let is_complex = self.is_complex;
         let mut array = NamedArray::new(&self.name, self.shape.clone(), move || {
             let is_small = count(&stored) <= MOST_COPIED_VALUES;
             let numbers = if is_small { Numbers::in_memory(numbers.read_all()?.into_owned()) } else { numbers };

@@ -51,7 +51,8 @@ fn decide_by_times(
     beside: Option<&NamedArray>,
     options: &ReadOptions,
 ) -> Option<bool> {
-    let (first, chosen) = (&ends[0], options.time_name());
+    let first = &ends[0];
+    let chosen = options.time_name();
     let named = first.iter().find(|array| chosen.is_some_and(|time| time.eq_ignore_ascii_case(&array.name)));
     if let Some(time) = named {
         Some(time.size() == 1 && !stack::is_constant(ends, &time.name))

@@ -44,7 +44,9 @@ pub(super) fn are_snapshots(records: &[Vec<NamedArray>]) -> bool {
 }
 
 fn stacked_parts(layers: &[NamedArray]) -> Result<Parts> {
-    let (mut real, mut imaginary, mut held) = (Vec::new(), Vec::new(), 0);
+    let mut real = Vec::new();
+    let mut imaginary = Vec::new();
+    let mut held = 0;
     let dating = layers[0].parts()?.dating;
     for layer in layers {
         let at_layer = |error: Error| error.at(layer.record.clone().unwrap_or_default());

@@ -26,7 +26,8 @@ impl Trajectory {
     /// extension added if the source's format is not written.
     pub fn file_name(&self) -> PathBuf {
         let source = self.source().unwrap_or(Path::new(self.name()));
-        let (name, kind) = (PathBuf::from(source.file_name().unwrap_or("run".as_ref())), extension(source));
+        let name = PathBuf::from(source.file_name().unwrap_or("run".as_ref()));
+        let kind = extension(source);
         match self.presentation.fields.is_empty() {
             true if table::EXTENSIONS.contains(&kind.as_str()) => name,
             true => name.with_added_extension("csv"),
@@ -62,7 +63,8 @@ fn write(runs: &[Trajectory], path: &Path) -> Result<()> {
 }
 
 fn as_table(runs: &[Trajectory]) -> Result<Table> {
-    let (first, presentation) = (&runs[0], &runs[0].presentation);
+    let first = &runs[0];
+    let presentation = &runs[0].presentation;
     let mut names = names_or_numbered(&presentation.input_names, "u", first.input.width());
     names.extend(names_or_numbered(&presentation.state_names, "x", first.width()));
     let own_name = presentation.time_name.as_deref().filter(|_| presentation.fields.is_empty());
@@ -75,11 +77,14 @@ fn as_table(runs: &[Trajectory]) -> Result<Table> {
     let mut values = Array2::zeros((0, first.input.width() + first.width() + 1));
     for run in runs {
         check_size(values.nrows() + run.len(), values.ncols())?;
-        let (inputs, states, times) = (run.input.at(run.times()), run.states()?, aview1(run.times()));
+        let inputs = run.input.at(run.times());
+        let states = run.states()?;
+        let times = aview1(run.times());
         let rows = concatenate(Axis(1), &[inputs.view(), states.view(), times.insert_axis(Axis(1))]);
         rows.and_then(|rows| values.append(Axis(0), rows.view())).map_err(Error::damaged)?;
     }
-    let (inputs, time) = (first.input.width(), values.ncols() - 1);
+    let inputs = first.input.width();
+    let time = values.ncols() - 1;
     let mut columns: Vec<usize> = (time..names.len()).rev().chain(inputs..time).chain(0..inputs).collect();
     let order: HashMap<&String, usize> = presentation.column_order.iter().zip(0..).collect();
     columns.sort_by_key(|&column| order.get(&names[column]).copied());

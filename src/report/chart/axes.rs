@@ -56,7 +56,8 @@ fn decimal(value: f64, step: f64) -> String {
 impl Axis {
     pub fn new(scale: Scale, range: &Range<f64>) -> Self {
         let mut axis = Self { scale, span: 0.0..1.0 };
-        let (start, end) = (axis.stretch(range.start), axis.stretch(range.end));
+        let start = axis.stretch(range.start);
+        let end = axis.stretch(range.end);
         if (end - start).is_finite() {
             let slack =
                 if end - start > 1e-12 * end.abs() { 0.0 } else { (0.1 * start.abs()).max(f64::from(start == 0.0)) };
@@ -134,7 +135,8 @@ impl Axes {
 
     pub fn draw(&self, canvas: &mut Canvas<impl DrawingBackend>, with_grid: bool) -> io::Result<()> {
         let Area { left, top, right, bottom } = self.area;
-        let (ink, size) = (Stroke::thin(Colour::BLACK), TEXT_SIZE - 1.0);
+        let ink = Stroke::thin(Colour::BLACK);
+        let size = TEXT_SIZE - 1.0;
         for Tick { position, label } in self.x.ticks((right - left) / 70.0) {
             let foot = self.at(position, 0.0);
             canvas.line(&[foot, Pixel::new(foot.x, bottom + 5.0)], ink)?;
@@ -170,7 +172,8 @@ impl Axes {
         [title, x_label, y_label]: [&str; 3],
         gap: f64,
     ) -> io::Result<()> {
-        let (area, centre) = (self.area, self.area.centre());
+        let area = self.area;
+        let centre = self.area.centre();
         canvas.frame(area)?;
         canvas.text(title, Pixel::new(centre.x, area.top - 14.0), TEXT_SIZE + 1.0, Anchor::Centre, Colour::BLACK)?;
         canvas.text(x_label, Pixel::new(centre.x, area.bottom + 36.0), TEXT_SIZE, Anchor::Centre, Colour::BLACK)?;

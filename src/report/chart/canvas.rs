@@ -144,9 +144,12 @@ impl<B: DrawingBackend> Canvas<B> {
     pub fn line(&mut self, points: &[Pixel], stroke: Stroke) -> io::Result<()> {
         let Some(&first) = points.first() else { return Ok(()) };
         let pattern = stroke.dash.pattern();
-        let (mut piece, mut part, mut remaining) = (vec![first], 0, pattern[0]);
+        let mut piece = vec![first];
+        let mut part = 0;
+        let mut remaining = pattern[0];
         for pair in points.windows(2) {
-            let (mut from, to) = (pair[0], pair[1]);
+            let mut from = pair[0];
+            let to = pair[1];
             while from.distance(to) > remaining {
                 from = from.toward(to, remaining / from.distance(to));
                 piece.push(from);
@@ -175,7 +178,8 @@ impl<B: DrawingBackend> Canvas<B> {
         // plotters' own wide lines grow spikes at sharp corners, so each segment is a rectangle.
         for pair in points.windows(2).filter(|pair| pair[0].distance(pair[1]) > 0.0) {
             let scale = 0.5 * (stroke.width - 0.25) / pair[0].distance(pair[1]);
-            let (along, across) = ((pair[1].x - pair[0].x) * scale, (pair[1].y - pair[0].y) * scale);
+            let along = (pair[1].x - pair[0].x) * scale;
+            let across = (pair[1].y - pair[0].y) * scale;
             let corner = |end: Pixel, out: f64, side: f64| {
                 Pixel::new(end.x + out * along - side * across, end.y + out * across + side * along).fine()
             };

@@ -67,7 +67,8 @@ impl FieldPlot {
 
     /// Runs of one band become one rectangle, which keeps an SVG small.
     fn paint(&self, canvas: &mut Canvas<impl DrawingBackend>, area: Area) -> io::Result<()> {
-        let (width, height) = (area.right - area.left, area.bottom - area.top);
+        let width = area.right - area.left;
+        let height = area.bottom - area.top;
         let (columns, rows) = if canvas.is_vector {
             (self.values.ncols(), self.values.nrows())
         } else {

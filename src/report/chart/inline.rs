@@ -40,7 +40,8 @@ impl Panel {
 
     pub(crate) fn png(&self, size: Size) -> Result<Vec<u8>> {
         let (width, height) = size.fine();
-        let (mut pixels, mut file) = (vec![0; 3 * (width * height) as usize], Vec::new());
+        let mut pixels = vec![0; 3 * (width * height) as usize];
+        let mut file = Vec::new();
         self.fill(Canvas::new(BitMapBackend::with_buffer(&mut pixels, size.fine()), false), size)
             .and_then(|()| write_png(&mut file, &pixels, width as usize))
             .map_err(undrawable)?;

@@ -68,7 +68,8 @@ fn visible_part(from: Pixel, to: Pixel, area: Area) -> Option<Range<f64>> {
         if change == 0.0 && !(low..=high).contains(&start) {
             return None;
         } else if change != 0.0 {
-            let (enter, leave) = ((low - start) / change, (high - start) / change);
+            let enter = (low - start) / change;
+            let leave = (high - start) / change;
             part = part.start.max(enter.min(leave))..part.end.min(enter.max(leave));
         }
     }

@@ -125,7 +125,8 @@ impl Chart {
             .panels
             .iter()
             .flat_map(|panel| if let Panel::Lines(plot) = panel { plot.curves.as_slice() } else { &[] });
-        let (mut entries, mut row_widths): (Vec<LegendEntry<'_>>, _) = (Vec::new(), vec![0.0]);
+        let mut entries: Vec<LegendEntry<'_>> = Vec::new();
+        let mut row_widths = vec![0.0];
         for curve in curves.filter(|curve| !curve.label.is_empty()) {
             if entries.iter().any(|entry| entry.curve.label == curve.label) {
                 continue;
@@ -146,10 +147,13 @@ impl Chart {
         canvas.clear()?;
         canvas.text(&self.title, Pixel::new(0.5 * self.width(), 20.0), 20.0, Anchor::Centre, Colour::BLACK)?;
         canvas.text(&self.subtitle, Pixel::new(0.5 * self.width(), 44.0), 14.0, Anchor::Centre, Colour::GREY)?;
-        let (width, height) = (f64::from(self.panel_width), f64::from(self.panel_height));
+        let width = f64::from(self.panel_width);
+        let height = f64::from(self.panel_height);
         for (index, panel) in self.panels.iter().enumerate() {
-            let (row, column) = (index / self.columns.max(1), index % self.columns.max(1));
-            let (left, top) = (column as f64 * width, TITLE_HEIGHT + row as f64 * height);
+            let row = index / self.columns.max(1);
+            let column = index % self.columns.max(1);
+            let left = column as f64 * width;
+            let top = TITLE_HEIGHT + row as f64 * height;
             let area = Area { left, top, right: left + width, bottom: top + height };
             panel.draw(&mut canvas, area)?;
         }

@@ -38,7 +38,8 @@ fn curve(label: &str, stroke: Stroke, times: &[f64], values: impl IntoIterator<I
 }
 
 fn row(model: &Model, run: &Trajectory, evaluation: &Evaluation, variables: &[usize]) -> Result<Vec<Panel>> {
-    let (latent, mark) = (evaluation.latent.reached(), evaluation.latent.blow_up());
+    let latent = evaluation.latent.reached();
+    let mark = evaluation.latent.blow_up();
     expect_shape("the evaluation's (rank, states)", &[latent.ncols(), run.width()], &[model.rank(), model.width()])?;
     let title = Path::new(run.name()).file_name().unwrap_or_default().to_string_lossy().into_owned();
     let plot = |y_label: String, curves: Vec<Curve>| LinePlot {

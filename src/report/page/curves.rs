@@ -58,7 +58,8 @@ struct Shown {
 
 /// A few variables are ranked against their own variations. In a field that would single out points which hardly move.
 fn shown(replay: &Replay<'_>, statistics: &StateStatistics) -> Vec<Shown> {
-    let (relative, width) = (&replay.evaluation.variation_error_by_state, replay.run.width());
+    let relative = &replay.evaluation.variation_error_by_state;
+    let width = replay.run.width();
     let is_ranked_by_size = width > FEW_VARIABLES || replay.evaluation.latent.blow_up().is_some();
     let error =
         |state: usize| if is_ranked_by_size { statistics.squared_error[state] } else { relative[state].unwrap_or(0.0) };
@@ -78,12 +79,14 @@ fn shown(replay: &Replay<'_>, statistics: &StateStatistics) -> Vec<Shown> {
 }
 
 pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statistics: &StateStatistics) -> Result<()> {
-    let (shown, mark) = (shown(replay, statistics), replay.evaluation.latent.blow_up());
+    let shown = shown(replay, statistics);
+    let mark = replay.evaluation.latent.blow_up();
     let rows = replay.rows((MOST_VALUES / replay.run.width()).max(STRETCHES));
     let times: Vec<f64> = rows.iter().map(|&row| replay.run.times()[row]).collect();
     let sample = replay.sample(&rows, &shown.iter().map(|shown| shown.state).collect::<Vec<_>>())?;
     let plot = |(column, &Shown { role, state }): (usize, &Shown)| {
-        let (truth, forecast) = (sample.truth.column(column), sample.forecast.column(column));
+        let truth = sample.truth.column(column);
+        let forecast = sample.forecast.column(column);
         let curves = vec![
             history("truth", TRUTH, &times, truth.iter().copied()),
             Curve { mark, ..history("forecast", FORECAST, &times, forecast.iter().copied()) },
@@ -107,7 +110,8 @@ pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statist
 
 /// The runs come worst first.
 pub(super) fn errors(page: &mut Markup, replays: &[Replay<'_>]) -> Result<()> {
-    let (worst, others) = (&replays[0], &replays[1..]);
+    let worst = &replays[0];
+    let others = &replays[1..];
     let is_staggered = others.iter().any(|other| other.span().start != worst.span().start);
     let origin = |replay: &Replay<'_>| if is_staggered { replay.span().start } else { 0.0 };
     let curve = |label: &str, stroke: Stroke, replay: &Replay<'_>, errors: &[f64]| {
@@ -148,7 +152,8 @@ pub(super) fn errors(page: &mut Markup, replays: &[Replay<'_>]) -> Result<()> {
 }
 
 pub(super) fn portrait(page: &mut Markup, replay: &Replay<'_>) -> Result<()> {
-    let (rank, rows) = (replay.model.rank(), replay.rows(MOST_PORTRAIT_POINTS));
+    let rank = replay.model.rank();
+    let rows = replay.rows(MOST_PORTRAIT_POINTS);
     let mut truth = Array2::zeros((rows.len(), rank));
     replay.visit(&rows, |places, whole| {
         for (place, state) in places.zip(whole.truth.outer_iter()) {

@@ -25,7 +25,8 @@ struct GridPart {
 }
 
 fn parts(replay: &Replay<'_>) -> Vec<GridPart> {
-    let (fields, width) = (&replay.run.presentation.fields, replay.run.width());
+    let fields = &replay.run.presentation.fields;
+    let width = replay.run.width();
     let mut parts: Vec<GridPart> = Vec::new();
     if fields.iter().map(StateArray::width).sum::<usize>() == width {
         for field in fields {
@@ -53,7 +54,8 @@ fn spread(count: usize) -> impl Iterator<Item = usize> + Clone {
 
 /// The rows nearest to evenly spaced times.
 fn even_rows(times: &[f64]) -> Vec<usize> {
-    let (first, last) = (times[0], times[times.len() - 1]);
+    let first = times[0];
+    let last = times[times.len() - 1];
     let nearest = |step: usize| {
         let time = first + (last - first) * step as f64 / (RESOLUTION - 1) as f64;
         let after = times.partition_point(|&other| other < time).min(times.len() - 1);
@@ -68,7 +70,8 @@ fn peak(values: &ArrayRef2<f64>) -> f64 {
 
 /// Truth and forecast share their colours. The error has its own, unless it is larger than the truth.
 fn triple(Replayed { truth, forecast }: Replayed, frame: &FieldPlot) -> [FieldPlot; 3] {
-    let (limit, error) = (peak(&truth), &forecast - &truth);
+    let limit = peak(&truth);
+    let error = &forecast - &truth;
     let map = |title: &str, values: Array2<f64>, limit: f64| {
         let remark = if values.iter().any(|value| value.is_nan()) { "blank after the blow-up" } else { "" }.to_owned();
         FieldPlot { title: title.to_owned(), values, limit, remark, ..frame.clone() }
@@ -91,7 +94,8 @@ impl GridPart {
 
         // A grid of several axes is cut along its longest, through the point that moves most.
         let axis = (0..self.extents.len()).max_by_key(|&axis| self.extents[axis]).unwrap_or(0);
-        let (length, stride) = (self.extents[axis], self.extents[axis + 1..].iter().product::<usize>());
+        let length = self.extents[axis];
+        let stride = self.extents[axis + 1..].iter().product::<usize>();
         let liveliest = self
             .states
             .clone()
@@ -122,7 +126,8 @@ impl GridPart {
         let last = replay.evaluation.latent.reached().nrows().clamp(1, replay.run.len()) - 1;
         let grid =
             spread(height).flat_map(|row| spread(width).map(move |column| self.states.start + row * width + column));
-        let (snapshot, columns) = (sample(&[last], grid.collect())?, spread(width).count());
+        let snapshot = sample(&[last], grid.collect())?;
+        let columns = spread(width).count();
         let folded = |values: Array2<f64>| {
             Array2::from_shape_fn((values.len() / columns, columns), |(row, column)| {
                 values[[0, row * columns + column]]

@@ -35,7 +35,8 @@ impl Page {
         let mut replays: Vec<Replay<'_>> =
             runs.map(|(run, evaluation)| Replay::new(model, run, evaluation, folder)).collect::<Result<_>>()?;
         replays.sort_by(|left, right| right.evaluation.variation_error.total_cmp(&left.evaluation.variation_error));
-        let (worst, typical) = (&replays[0], &replays[replays.len() / 2]);
+        let worst = &replays[0];
+        let typical = &replays[replays.len() / 2];
         let statistics = worst.statistics()?;
 
         let mut page = Markup::default();

@@ -96,7 +96,8 @@ impl<'a> Replay<'a> {
     }
 
     pub fn statistics(&self) -> Result<StateStatistics> {
-        let (rows, first) = (self.rows(SURVEYED_TIMES), self.run.initial_state()?);
+        let rows = self.rows(SURVEYED_TIMES);
+        let first = self.run.initial_state()?;
         let [mut shift, mut square, mut squared_error] = [(); 3].map(|()| Array1::<f64>::zeros(self.run.width()));
         let add =
             |mean: &mut Array1<f64>, values: &ArrayRef2<f64>| *mean += &(values.sum_axis(Axis(0)) / rows.len() as f64);

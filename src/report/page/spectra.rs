@@ -16,7 +16,8 @@ fn dots(label: &str, colour: Colour, points: impl Iterator<Item = [f64; 2]>) -> 
 }
 
 pub(super) fn energies(page: &mut Markup, model: &Model, data: &Dataset) -> Result<()> {
-    let (captured, rank) = (data.captured_energies()?, model.rank());
+    let captured = data.captured_energies()?;
+    let rank = model.rank();
     let Some(within) = captured.get(rank - 1).or(captured.last()) else { return Ok(()) };
     let count = captured.len().min(FEWEST_POD_MODES.max(3 * rank));
     let share =
@@ -50,10 +51,11 @@ fn plane(modes: &[Mode]) -> LinePlot {
         chosen.flat_map(|mode| [1.0, -1.0].map(|side| [mode.growth_rate, side * mode.angular_frequency]))
     };
     let rates = || modes.iter().map(|mode| mode.growth_rate);
-    let (left, right) = (rates().fold(0.0, f64::min), rates().fold(0.0, f64::max));
+    let left = rates().fold(0.0, f64::min);
+    let right = rates().fold(0.0, f64::max);
     let fastest = modes.iter().map(|mode| mode.angular_frequency).fold(0.0, f64::max);
-    let (room, height) =
-        (0.12 * (right - left).max(1e-3 * fastest), if fastest > 0.0 { fastest } else { right - left });
+    let room = 0.12 * (right - left).max(1e-3 * fastest);
+    let height = if fastest > 0.0 { fastest } else { right - left };
     let mut curves = vec![dots("decays", Colour::BLUE, points(false)), dots("grows", Colour::VERMILION, points(true))];
     curves.retain(|curve| !curve.points.is_empty());
     LinePlot {

@@ -31,8 +31,8 @@ fn counted(count: usize, thing: &str) -> String {
 pub(super) fn introduce(page: &mut Markup, title: &str, model: &Model) {
     let metadata = model.metadata();
     let method = if metadata.method.is_empty() { String::new() } else { format!(", fitted by {}", metadata.method) };
-    let (states, inputs) =
-        (counted(model.width(), "state"), counted(model.inputs() - model.parameters().len(), "input"));
+    let states = counted(model.width(), "state");
+    let inputs = counted(model.inputs() - model.parameters().len(), "input");
     let degree = ["linear", "quadratic", "cubic"][model.dynamics().degree() - 1];
     let mut sentences = vec![format!("A {degree} model of rank {} for {states} and {inputs}{method}.", model.rank())];
     sentences.extend(model.curvature().map(|_| "Its decoder is quadratic.".to_owned()));
@@ -73,8 +73,8 @@ pub(super) fn introduce(page: &mut Markup, title: &str, model: &Model) {
 /// The runs come worst first.
 pub(super) fn errors(page: &mut Markup, data: &Dataset, replays: &[Replay<'_>]) {
     let error = |replay: &Replay<'_>| replay.evaluation.variation_error;
-    let (worst, blow_ups) =
-        (error(&replays[0]), replays.iter().filter_map(|run| run.evaluation.latent.blow_up()).count());
+    let worst = error(&replays[0]);
+    let blow_ups = replays.iter().filter_map(|run| run.evaluation.latent.blow_up()).count();
     let finding = match replays.len() {
         runs if blow_ups > 0 => {
             format!("On these data the forecast blows up, in {blow_ups} of {}.", counted(runs, "run"))

@@ -149,7 +149,8 @@ impl Communicator {
     }
 
     pub fn send<T: Payload>(&self, ranks: impl IntoIterator<Item = usize>, value: &T) -> Result<()> {
-        let (mut state, mut ranks) = (self.state(), ranks.into_iter().peekable());
+        let mut state = self.state();
+        let mut ranks = ranks.into_iter().peekable();
         state.check()?;
         if ranks.peek().is_some() {
             let bytes =
@@ -168,7 +169,8 @@ impl Communicator {
                 last_call = Instant::now();
             }
             let mut state = self.state();
-            let (status, peer) = (state.check(), &mut state.peers[rank]);
+            let status = state.check();
+            let peer = &mut state.peers[rank];
             let message = peer.unread.pop_front();
             (status.is_err() || message.is_some() || peer.has_exited)
                 .then(|| status.map(|()| message.unwrap_or_default()))

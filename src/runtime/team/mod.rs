@@ -114,7 +114,9 @@ impl Team {
 
     /// The ranks that report to this one, nearest first.
     fn children(&self) -> impl DoubleEndedIterator<Item = usize> {
-        let (rank, size, first) = (self.rank(), self.size(), self.members.start);
+        let rank = self.rank();
+        let size = self.size();
+        let first = self.members.start;
         let levels = rank.trailing_zeros().min(size.next_power_of_two().ilog2());
         (0..levels).map(move |level| rank + (1 << level)).filter(move |&child| child < size).map(move |own| first + own)
     }

@@ -58,7 +58,8 @@ impl Transport for World {
     }
 
     fn send(&mut self, to: usize, bytes: &[u8]) {
-        let (world, count) = (SimpleCommunicator::world(), bytes.len().div_ceil(PIECE_BYTES));
+        let world = SimpleCommunicator::world();
+        let count = bytes.len().div_ceil(PIECE_BYTES);
         for (index, piece) in bytes.chunks(PIECE_BYTES).enumerate() {
             let tag = if index + 1 == count { LAST_PIECE } else { 0 };
             mpi::request::scope(|scope| {

@@ -37,7 +37,8 @@ pub(crate) fn on_ranks<T: Send>(size: usize, work: impl Fn(&Team) -> Result<T> +
     let (others, receivers): (Vec<_>, Vec<_>) = (0..size).map(|_| channel()).unzip();
     std::thread::scope(|scope| {
         let start = |(rank, own)| {
-            let (transport, work) = (Channels { rank, others: others.clone(), own }, &work);
+            let transport = Channels { rank, others: others.clone(), own };
+            let work = &work;
             scope.spawn(move || Membership::new(Box::new(transport)).run(work))
         };
         let threads: Vec<_> = receivers.into_iter().enumerate().map(start).collect();

@@ -91,8 +91,8 @@ impl StoredDataset {
     fn new(dataset: Dataset, source: ByteSource, complex: bool) -> Self {
         let numbers = |name| dataset.attribute(name).map(|found| attribute_numbers(&found)).unwrap_or_default();
         let fills = [numbers("_FillValue"), numbers("missing_value"), vec![NETCDF_FILL]].concat();
-        let (scale, offset) =
-            (numbers("scale_factor").pop().unwrap_or(1.0), numbers("add_offset").pop().unwrap_or(0.0));
+        let scale = numbers("scale_factor").pop().unwrap_or(1.0);
+        let offset = numbers("add_offset").pop().unwrap_or(0.0);
         Self { dataset, name: String::new(), source, complex, fills, scale, offset }
     }
 
@@ -130,7 +130,8 @@ impl BlockStore for StoredDataset {
 }
 
 fn numbers(mut stored: StoredDataset, shape: Vec<usize>) -> Result<Numbers> {
-    let (values, file_bytes) = (count(&shape), stored.source.length() as usize);
+    let values = count(&shape);
+    let file_bytes = stored.source.length() as usize;
     if values <= if stored.source.is_shared { MOST_SHARED } else { MOST_AT_ONCE } {
         return Ok(Numbers::new(stored.read(&whole(&shape))?, &shape));
     } else if values > MAX_VALUES && values / MAX_EXPANSION > file_bytes / 8 {
@@ -155,7 +156,8 @@ pub(super) fn array(dataset: Dataset, source: &ByteSource, reversed: bool) -> Na
         return NamedArray::unusable("", Error::format("it does not hold plain numbers", remedy));
     }
     let mut shape: Vec<usize> = dataset.shape().iter().map(|&extent| extent as usize).collect();
-    let (stored_shape, source) = (shape.iter().copied().chain(complex.then_some(2)).collect(), source.clone());
+    let stored_shape = shape.iter().copied().chain(complex.then_some(2)).collect();
+    let source = source.clone();
     if reversed {
         shape.reverse();
     }

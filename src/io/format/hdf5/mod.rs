@@ -51,7 +51,8 @@ fn open(source: &ByteSource, is_listing: Arc<AtomicBool>) -> Result<Hdf5File> {
     let invalid = |cause: &dyn std::fmt::Display| hdf5_reader::error::Error::InvalidData(cause.to_string());
     let bytes = source.clone();
     let storage = RangeRequestStorage::new(source.length(), move |offset, length| {
-        let (mut reader, mut range) = (bytes.reader().map_err(|error| invalid(&error.reason()))?, vec![0; length]);
+        let mut reader = bytes.reader().map_err(|error| invalid(&error.reason()))?;
+        let mut range = vec![0; length];
         reader
             .seek(SeekFrom::Start(offset))
             .and_then(|_| reader.read_exact(&mut range))

@@ -66,7 +66,8 @@ impl<S: BlockStore> Unpacked<S> {
             return raw.read(&mut *file(), block).map_err(scratch_failure);
         }
         let values = self.packed.read(cell)?;
-        let (bytes, mut file): (Vec<[u8; 8]>, _) = (values.iter().map(|value| value.to_le_bytes()).collect(), file());
+        let bytes: Vec<[u8; 8]> = values.iter().map(|value| value.to_le_bytes()).collect();
+        let mut file = file();
         let start = file.seek(SeekFrom::End(0)).map_err(scratch_failure)?;
         file.write_all(bytes.as_flattened()).map_err(scratch_failure)?;
         starts.insert(cell.clone(), start);

@@ -70,7 +70,8 @@ impl<'a> Elements<'a> {
         let first = self.word()?;
         // An element of up to four bytes packs its length into its type.
         let (length, alignment) = if first >> 16 != 0 { (first >> 16, 4) } else { (self.word()?, 8) };
-        let (kind, bytes) = (first & 0xffff, self.take(length as usize)?);
+        let kind = first & 0xffff;
+        let bytes = self.take(length as usize)?;
         if kind != COMPRESSED {
             self.take((bytes.len().next_multiple_of(alignment) - bytes.len()).min(self.bytes.len()))?;
         }
@@ -172,7 +173,8 @@ struct Packed {
 
 impl Packed {
     fn all(file: Vec<u8>) -> Result<Vec<Self>> {
-        let (file, mut variables) = (Rc::new(file), Vec::new());
+        let file = Rc::new(file);
+        let mut variables = Vec::new();
         let mut elements = Self::elements(&file);
         elements.take(HEADER_BYTES)?;
         while !elements.bytes.is_empty() {
@@ -190,7 +192,8 @@ impl Packed {
     fn open<T>(&self, limit: usize, read: impl FnOnce(Opening, Elements<'_>, usize) -> Result<T>) -> Result<T> {
         let Tagged { mut kind, mut body } =
             Elements { bytes: &self.file[self.start..], ..Self::elements(&self.file) }.next()?;
-        let (mut inflated, mut length) = (Vec::new(), 0);
+        let mut inflated = Vec::new();
+        let mut length = 0;
         if kind == COMPRESSED {
             ZlibDecoder::new(body.bytes).take(limit as u64).read_to_end(&mut inflated).map_err(Error::damaged)?;
             body.bytes = &inflated;
@@ -204,7 +207,8 @@ impl Packed {
 }
 
 pub(crate) fn read(file: Vec<u8>) -> Result<Vec<NamedArray>> {
-    let (mut arrays, mut room) = (Vec::new(), MAX_UNPACKED_BYTES);
+    let mut arrays = Vec::new();
+    let mut room = MAX_UNPACKED_BYTES;
     for packed in Packed::all(file)? {
         let (opening, length) = packed.open(OPENING_BYTES, |opening, _, length| Ok((opening, length)))?;
         // Past the declared length, so that the checksum is reached.

@@ -34,7 +34,8 @@ fn quantity_sizes(row: &str) -> Vec<usize> {
 
 /// The names in a header, with `forces(pressure viscous)` as `forces_pressure` and `forces_viscous`.
 fn names_in(header: &str) -> Vec<String> {
-    let (mut names, mut prefix) = (Vec::new(), String::new());
+    let mut names = Vec::new();
+    let mut prefix = String::new();
     for part in header.replace(',', " ").split_inclusive(['(', ')']) {
         let mut words = tokens(part);
         let opened = words.pop_if(|last| part.ends_with(&format!("{last}(")));
@@ -71,7 +72,8 @@ pub(super) fn read(lines: &[Line<'_>], options: &ReadOptions) -> Option<Result<D
         return None;
     }
 
-    let (sizes, mut given) = (quantity_sizes(first_row), names_in(time_line));
+    let sizes = quantity_sizes(first_row);
+    let mut given = names_in(time_line);
     let width: usize = sizes.iter().sum();
     if given.len() != width && given.len() != sizes.len() {
         // Probes are numbered on lines of their own, which tell if some were left out.

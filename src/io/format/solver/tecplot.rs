@@ -162,7 +162,8 @@ fn contents(names: Vec<String>, zones: &[Zone<'_>]) -> Result<Contents> {
     if let (false, Some(times)) = (has_time, zones.iter().map(Zone::time).collect()) {
         return snapshots(&names, zones, times).map(Contents::Arrays);
     }
-    let (width, several) = (names.len(), zones.len() > 1);
+    let width = names.len();
+    let several = zones.len() > 1;
     let mut table = DecodedTable::named(several.then(|| "zone".to_owned()).into_iter().chain(names).collect());
     for (zone, number) in zones.iter().zip(1..) {
         zone.fill(&mut table, width, Some(&*format!("{number}")).filter(|_| several))?;

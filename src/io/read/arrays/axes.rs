@@ -50,7 +50,8 @@ pub(super) fn check_is_no_batch(array: &NamedArray, time_axis: usize) -> Result<
 impl Hints {
     /// `None` if the array is a single snapshot.
     pub fn time_axis(self, array: &NamedArray) -> Result<Option<usize>> {
-        let (long, shape) = (array.long_axes(), spelled(array));
+        let long = array.long_axes();
+        let shape = spelled(array);
         let end =
             |layout: Layout| if layout == Layout::TimeRows { long.first().copied() } else { long.last().copied() };
         let mut fitting: Vec<usize> = match (named_time_axis(array), self.layout) {

@@ -48,7 +48,8 @@ impl ArrayRoles {
         let advise = |error: Error| {
             array.blame(error.or_else_try("If the input has times of its own, name them with --input-time"))
         };
-        let (axis, mut values) = (hints.time_axis(array).map_err(advise)?, array.values()?);
+        let axis = hints.time_axis(array).map_err(advise)?;
+        let mut values = array.values()?;
         match axis {
             Some(axis) => values.swap_axes(0, axis),
             None => values.insert_axis_inplace(Axis(0)),
@@ -72,7 +73,8 @@ impl ArrayRoles {
         options: &ReadOptions,
         log: &mut Log,
     ) -> Result<(Input, Vec<String>)> {
-        let (mut channels, mut names) = (Vec::new(), Vec::new());
+        let mut channels = Vec::new();
+        let mut names = Vec::new();
         for array in std::mem::take(&mut self.inputs) {
             let own = self.channels(&array, times, usual, options, log)?;
             let name = |index| if own.len() == 1 { array.name.clone() } else { format!("{}[{index}]", array.name) };

@@ -87,7 +87,8 @@ impl ArrayRoles {
         let count = self.time.as_ref().map(NamedArray::size).or(planned).unwrap_or(snapshots.len()).max(1);
         check_size(count, 1)?;
         let all_times = times_or_steps(self.time.as_ref(), step, count)?;
-        let (complete, mut times) = (complete_rows(&snapshots, options).map_err(blame)?, all_times.clone());
+        let complete = complete_rows(&snapshots, options).map_err(blame)?;
+        let mut times = all_times.clone();
         if let Some(given) =
             options.needed_states().and_then(|needed| complete.get(..needed)).filter(|_| complete.len() < count)
         {

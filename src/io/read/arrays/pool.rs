@@ -32,7 +32,8 @@ fn describe<'a>(arrays: impl Iterator<Item = &'a NamedArray>) -> String {
 /// The position of an array by its whole name or, if no other shares it, by its name within its group.
 pub(super) fn position(arrays: &[NamedArray], wanted: &str) -> Option<usize> {
     let wanted = wanted.trim_start_matches('/');
-    let (names, leaves) = (arrays.iter().map(|array| &*array.name), arrays.iter().map(|array| leaf(&array.name)));
+    let names = arrays.iter().map(|array| &*array.name);
+    let leaves = arrays.iter().map(|array| leaf(&array.name));
     let is_unique = |&index: &usize| leaves.clone().filter(|name| *name == leaf(&arrays[index].name)).count() == 1;
     let by_leaf = || position_of(leaves.clone(), wanted).filter(is_unique);
     let exact = || {
@@ -91,7 +92,8 @@ impl Pool {
         names.dedup();
         // A forecast has them without their groups, and respelled if its format needs that.
         let leaves: Vec<&str> = names.iter().map(|name| leaf(name)).collect();
-        let (plain, respelled) = (distinct(&leaves, str::to_owned), distinct(&leaves, identifier));
+        let plain = distinct(&leaves, str::to_owned);
+        let respelled = distinct(&leaves, identifier);
         let take = |(index, name): (usize, &&str)| match [*name, &plain[index], &respelled[index]]
             .into_iter()
             .find(|name| self.has(name))

@@ -64,7 +64,8 @@ pub(super) fn cut_batch(arrays: &mut Vec<NamedArray>, options: &ReadOptions, log
         }
     };
     let Some(axis) = axis.filter(|_| batch.record.is_none()) else { return Ok(None) };
-    let (count, batch) = (batch.shape[axis], batch.name.clone());
+    let count = batch.shape[axis];
+    let batch = batch.name.clone();
     crate::data::check_size(count, 1 << 10)?;
     let cut = |array: NamedArray| {
         // Times and grids are shared. An input that is one vector as long as the batch has a value for each run.
@@ -82,7 +83,8 @@ pub(super) fn cut_batch(arrays: &mut Vec<NamedArray>, options: &ReadOptions, log
 
 /// The arrays of each record, in order, followed by those that all share.
 pub(super) fn split(arrays: &[NamedArray]) -> Vec<Vec<NamedArray>> {
-    let (mut records, mut places): (Vec<Vec<NamedArray>>, _) = (Vec::new(), HashMap::new());
+    let mut records: Vec<Vec<NamedArray>> = Vec::new();
+    let mut places = HashMap::new();
     for array in arrays.iter().filter(|array| array.record.is_some()) {
         let place = *places.entry(&array.record).or_insert(records.len());
         records.resize_with(records.len().max(place + 1), Vec::new);

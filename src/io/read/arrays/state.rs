@@ -85,7 +85,8 @@ fn part(
 
 impl ArrayRoles {
     pub(super) fn parts(&self, options: &ReadOptions, log: &mut Log) -> Result<Vec<StatePart>> {
-        let (remembered, is_single) = (&options.remembered, self.states.len() == 1);
+        let remembered = &options.remembered;
+        let is_single = self.states.len() == 1;
         // Without times, a vector among several arrays tells how many there are.
         let vector =
             self.states.iter().find(|array| !is_single && array.long_axes().len() == 1 && !options.first_state_only);

@@ -27,7 +27,8 @@ fn convert(column: &mut Column, options: &ReadOptions) {
             moments.iter().map(|moment| moment.as_ref().filter(|moment| moment.is_date == are_dates).and_then(pick));
         Dating::seconds(&picked.collect::<Vec<_>>(), are_dates)
     };
-    let (by_day, by_month) = (reading(true), reading(false));
+    let by_day = reading(true);
+    let by_month = reading(false);
     let gaps = |values: &[f64]| values.iter().filter(|value| value.is_nan()).count();
     let told = Some(gaps(&by_day.0) < gaps(&by_month.0)).filter(|_| gaps(&by_day.0) != gaps(&by_month.0));
     let day_first = options.day_first.or(told).or(options.remembered.day_first);
@@ -64,7 +65,8 @@ fn spell_compact_dates(column: &mut Column) {
 /// Turns dates and durations into seconds. A column of days and one of times of day both become their sum.
 pub(in crate::io::read) fn read_dates(table: &mut DecodedTable, options: &ReadOptions, log: &mut Log) {
     const DAY: f64 = 86_400.0;
-    let (mut days, mut clock) = (None, None);
+    let mut days = None;
+    let mut clock = None;
     for (index, column) in table.columns.iter_mut().enumerate() {
         spell_compact_dates(column);
         let has_clock = column.text().next().is_some_and(|word| word.text.contains(':'));

@@ -39,7 +39,8 @@ fn is_text(column: &Column) -> bool {
 /// Why a column is no state unless it is asked for, as what "it holds".
 fn reason_to_pass_over(table: &DecodedTable, index: usize, keeps_first_rows: bool) -> Option<String> {
     let column = &table.columns[index];
-    let (numbers, has_words) = (column.numbers().count(), column.text().next().is_some());
+    let numbers = column.numbers().count();
+    let has_words = column.text().next().is_some();
     Some(match numbers {
         _ if column.fault.is_some() => return None,
         _ if column.dating.is_some() => "dates or durations".to_owned(),
@@ -153,7 +154,8 @@ impl ColumnRoles {
             let cause = format!("it has no column of states{}", reasons.take(4).collect::<String>());
             return Err(Error::data(cause, "Give a column of numbers for each state beside the time"));
         } else if !others.is_empty() && options.states.is_empty() && options.expected_width.is_none() {
-            let (found, first) = (self.states.len() + others.len(), self.states.len());
+            let found = self.states.len() + others.len();
+            let first = self.states.len();
             let cause = format!("it has {found} columns of states, but the first table has {first}");
             return Err(Error::data(cause, "Give runs with the same variables, or name the ones to use with --state"));
         }

@@ -19,7 +19,9 @@ pub(super) fn groups(table: &DecodedTable, column: Option<usize>) -> Vec<RunRows
     let Some(column) = column.map(|column| &table.columns[column]) else {
         return vec![RunRows { label: None, rows: (0..table.rows()).collect() }];
     };
-    let (mut groups, mut by_label, mut label) = (Vec::new(), HashMap::new(), String::new());
+    let mut groups = Vec::new();
+    let mut by_label = HashMap::new();
+    let mut label = String::new();
     for (row, value) in column.values.iter().enumerate() {
         label = if value.is_nan() { column.word_at(row).map_or(label, str::to_owned) } else { value.to_string() };
         let index = *by_label.entry(label.clone()).or_insert(groups.len());
