@@ -117,7 +117,7 @@ class GradientCheck(_Record):
     """The closed-form gradient against autodiff and finite differences. It is true if it passed."""
 
     passed: bool
-    """Whether every block is within both tolerances."""
+    """Whether every block is within both tolerances, and any Jacobian of Levenberg-Marquardt within its own."""
     blocks: list[dict[str, Any]]
     """The distances for each block of parameters."""
 

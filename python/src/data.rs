@@ -4,22 +4,22 @@ use std::ffi::OsString;
 use std::ops::Range;
 use std::path::PathBuf;
 
+use gasnitrom::cli::binding::{Reading, quietly};
 use gasnitrom::ndarray::{ArrayD, Ix1};
 use gasnitrom::{Dataset, ErrorKind, HeldArray, HeldColumn, ReadOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use crate::arguments::Reading;
 use crate::arrays::from_numpy;
 use crate::errors::{raise, raise_as};
-use crate::flags::{parse, quietly};
+use crate::flags::parse;
 use crate::inputs::Failure;
 use crate::model::Model;
 use crate::threads::unlocked;
 
 /// `gasnitrom._held.HeldArray`.
 #[derive(FromPyObject)]
-struct Lent {
+struct PythonArray {
     name: String,
     shape: Vec<usize>,
     is_complex: bool,
@@ -27,7 +27,7 @@ struct Lent {
     read: Py<PyAny>,
 }
 
-impl Lent {
+impl PythonArray {
     fn held(self) -> HeldArray {
         let read = move |block: &[Range<usize>]| -> Result<ArrayD<f64>, String> {
             let ends: Vec<[usize; 2]> = block.iter().map(|range| [range.start, range.end]).collect();
@@ -52,8 +52,8 @@ impl Origin {
     }
 
     #[staticmethod]
-    fn arrays(name: &str, arrays: Vec<Lent>) -> Self {
-        Self(gasnitrom::Origin::arrays(name, arrays.into_iter().map(Lent::held).collect()))
+    fn arrays(name: &str, arrays: Vec<PythonArray>) -> Self {
+        Self(gasnitrom::Origin::arrays(name, arrays.into_iter().map(PythonArray::held).collect()))
     }
 
     /// Each column's cells are a list of text, or an array.
@@ -92,7 +92,8 @@ impl Data {
         inputs_follow: bool,
     ) -> PyResult<Self> {
         let origins: Vec<_> = origins.iter().map(|origin| origin.0.clone()).collect();
-        let (reading, mut notices) = (parse::<Reading>(&words)?, Vec::new());
+        let reading = parse::<Reading>(&words)?;
+        let mut notices = Vec::new();
         let read = || match model {
             Some(Model(model)) if inputs_follow => {
                 let mut options = model.read_options();
@@ -122,6 +123,12 @@ impl Data {
     #[getter]
     fn input_names(&self) -> Vec<String> {
         self.set.input_names().to_vec()
+    }
+
+    /// A sentence for each of a model's parameters that these data take outside its range.
+    fn doubts(&self, model: &Model) -> PyResult<Vec<String>> {
+        let runs = self.set.trajectories().iter().map(|run| model.0.parameters_out_of_range(run));
+        Ok(runs.collect::<gasnitrom::Result<Vec<_>>>().map_err(raise)?.concat())
     }
 
     /// The same data under a function of time for each run, which gives inputs of these names.

@@ -8,19 +8,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
+use gasnitrom::cli::binding::{Training, fit_text, quietly};
 use gasnitrom::{ErrorKind, Fit, FitOptions, Progress};
 use pyo3::prelude::*;
 use serde_json::json;
 
 use crate::data::Data;
 use crate::errors::{raise, raise_as, settings_error};
-use crate::flags::{parse, quietly};
+use crate::flags::parse;
 use crate::model::Model;
 use crate::threads::{lock, new_pool, unlocked};
-use crate::training::Training;
-use crate::{inspect, summary};
 
-const TIME_BETWEEN_LOOKS: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Default)]
 struct Latest {
@@ -30,13 +29,13 @@ struct Latest {
 }
 
 #[derive(Default)]
-struct Shared {
+struct FitWatch {
     latest: Mutex<Option<Latest>>,
     must_stop: AtomicBool,
 }
 
-impl Shared {
-    fn hear(&self, progress: Progress<'_>) {
+impl FitWatch {
+    fn record(&self, progress: Progress<'_>) {
         let mut latest = lock(&self.latest);
         let cost =
             progress.cost.or(latest.as_ref().filter(|last| last.phase == progress.phase).and_then(|last| last.cost));
@@ -44,7 +43,7 @@ impl Shared {
     }
 
     /// Runs Python's signal handlers, which only its own thread can, and shows the progress.
-    fn look(&self, watch: &Bound<'_, PyAny>) -> PyResult<()> {
+    fn poll(&self, watch: &Bound<'_, PyAny>) -> PyResult<()> {
         watch.py().check_signals()?;
         let latest = lock(&self.latest).clone();
         latest.map_or(Ok(()), |now| watch.call1((now.phase, now.fraction, now.cost)).map(drop))
@@ -81,7 +80,9 @@ fn options(py: Python<'_>, data: &Data, words: &[OsString], notices: &mut Vec<St
 
 #[pyfunction]
 pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Bound<'_, PyAny>) -> PyResult<Fitted> {
-    let (py, shared, mut notices) = (watch.py(), Arc::new(Shared::default()), Vec::new());
+    let py = watch.py();
+    let shared = Arc::new(FitWatch::default());
+    let mut notices = Vec::new();
     let mut options = options(py, data, &words, &mut notices)?;
     let budget = |seconds: f64| {
         let refusal = |_| settings_error(&format!("time_budget is {seconds}. Give a number of seconds."));
@@ -89,26 +90,29 @@ pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Boun
     };
     options.execution.time_budget = execution.time_budget.map(budget).transpose()?;
     (options.execution.checkpoint, options.execution.resume) = (execution.checkpoint, execution.resume);
-    let (heard, failure) = (shared.clone(), data.failure.clone());
+    let observed = shared.clone();
+    let failure = data.failure.clone();
     options.execution.observer = Some(Arc::new(move |progress| {
-        heard.hear(progress);
-        let must_stop = heard.must_stop.load(Ordering::Relaxed) || failure.has_happened();
+        observed.record(progress);
+        let must_stop = observed.must_stop.load(Ordering::Relaxed) || failure.has_happened();
         if must_stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }));
 
     let (set, (sender, receiver)) = (data.set.clone(), mpsc::channel());
-    let (pool, receiver, mut interruption) = (new_pool()?, Mutex::new(receiver), None);
+    let pool = new_pool()?;
+    let receiver = Mutex::new(receiver);
+    let mut interruption = None;
     // Nobody listens any more if the fit was abandoned.
     pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| gasnitrom::fit(&set, &options))))));
     let outcome = loop {
-        if let Err(error) = if interruption.is_none() { shared.look(watch) } else { py.check_signals() } {
+        if let Err(error) = if interruption.is_none() { shared.poll(watch) } else { py.check_signals() } {
             // A second Ctrl-C does not wait for the best model.
             if shared.must_stop.swap(true, Ordering::Relaxed) {
                 return Err(error);
             }
             interruption = Some(error);
         }
-        if let Ok(outcome) = py.detach(|| lock(&receiver).recv_timeout(TIME_BETWEEN_LOOKS)) {
+        if let Ok(outcome) = py.detach(|| lock(&receiver).recv_timeout(POLL_INTERVAL)) {
             break outcome.unwrap_or_else(|panic| resume_unwind(panic));
         }
     };
@@ -117,15 +121,7 @@ pub fn fit(data: &Data, words: Vec<OsString>, execution: Execution, watch: &Boun
 
     notices.extend(report.notices.iter().cloned());
     notices.extend(report.advice.iter().map(|advice| format!("the fit is {}: {advice}", report.verdict)));
-    let certificate = inspect::certificate(&model).map_err(raise_as(ErrorKind::Numerical))?;
-    let sections = [
-        summary::attempts(&report),
-        summary::choices(&model, &report),
-        certificate,
-        summary::held_out(&report),
-        summary::verdict(&report),
-    ];
-    let text = sections.join(&String::new()).join("\n").trim_start().to_owned();
+    let text = fit_text(&model, &report).map_err(raise_as(ErrorKind::Numerical))?;
     Ok(Fitted { model: Model(model), report: json!(report).to_string(), text, notices, interruption })
 }
 

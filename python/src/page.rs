@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use gasnitrom::ErrorKind;
+use gasnitrom::cli::binding::check_page_name;
 use pyo3::prelude::*;
 
 use crate::data::Data;
 use crate::errors::{raise, raise_as};
 use crate::model::Model;
-use crate::report::check_name;
+use crate::scores::score;
 use crate::threads::unlocked;
 
 #[pyclass(frozen, module = "gasnitrom._native")]
@@ -18,7 +19,7 @@ pub struct Page(gasnitrom::report::Page);
 impl Page {
     #[new]
     fn new(py: Python<'_>, title: &str, model: &Model, data: Option<&Data>, score_from: f64) -> PyResult<Self> {
-        let evaluations = data.map(|data| model.score(py, data, score_from)).transpose()?;
+        let evaluations = data.map(|data| score(py, model, data, score_from)).transpose()?;
         let draw = || match data.zip(evaluations) {
             Some((data, evaluations)) => gasnitrom::report::Page::new(title, &model.0, &data.set, &evaluations),
             None => gasnitrom::report::Page::without_data(title, &model.0),
@@ -35,7 +36,7 @@ impl Page {
     }
 
     fn save(&self, path: PathBuf) -> PyResult<()> {
-        check_name(&path).map_err(raise_as(ErrorKind::Io))?;
+        check_page_name(&path).map_err(raise_as(ErrorKind::Io))?;
         self.0.save(path).map_err(raise)
     }
 }

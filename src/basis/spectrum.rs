@@ -62,22 +62,24 @@ fn add_product(sum: &mut ArrayRef2<f64>, left: &ArrayRef2<f64>, right: &ArrayRef
     let band = sum.nrows().div_ceil(BANDS);
     rayon::scope(|scope| {
         for (index, mut rows) in sum.axis_chunks_iter_mut(Axis(0), band).enumerate() {
-            let (start, end) = (index * band, index * band + rows.nrows());
+            let start = index * band;
+            let end = index * band + rows.nrows();
             let columns = s![.., ..if is_lower { end } else { rows.ncols() }];
-            let (left, right) = (left.slice(s![start..end, ..]), right.slice(columns));
+            let left = left.slice(s![start..end, ..]);
+            let right = right.slice(columns);
             scope.spawn(move |_| general_mat_mul(1.0, &left, &right, 1.0, &mut rows.slice_mut(columns)));
         }
     });
 }
 
 /// The snapshots, as R.
-struct Rows<'a> {
+struct SnapshotRows<'a> {
     runs: &'a [Snapshots],
     normalizer: &'a Normalizer,
     are_states: bool,
 }
 
-impl Rows<'_> {
+impl SnapshotRows<'_> {
     fn count(&self) -> usize {
         if self.are_states { self.runs[0].width() } else { snapshot_count(self.runs) }
     }
@@ -147,8 +149,10 @@ impl Rows<'_> {
 impl Spectrum {
     /// At least the `wanted` modes are found, if the data have so many.
     pub fn new(runs: &[Snapshots], normalizer: &Normalizer, sweep: &Sweep, wanted: usize) -> Result<Self> {
-        let (width, count) = (runs[0].width(), snapshot_count(runs));
-        let rows = Rows { runs, normalizer, are_states: width <= count && (width <= MAX_GRAM || count > MAX_SKETCHED) };
+        let width = runs[0].width();
+        let count = snapshot_count(runs);
+        let are_states = width <= count && (width <= MAX_GRAM || count > MAX_SKETCHED);
+        let rows = SnapshotRows { runs, normalizer, are_states };
         if rows.count() <= MAX_GRAM {
             return rows.by_gram(sweep);
         }

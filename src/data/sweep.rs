@@ -10,20 +10,20 @@ use crate::runtime::progress::{Progress, Watch};
 use crate::runtime::team::{Forest, Partial, Team};
 
 /// A tile of one of several matrices.
-pub(crate) struct Part {
+pub(crate) struct MatrixTile {
     pub matrix: usize,
     pub tile: Tile,
 }
 
 /// The parts that are worked on at once, which come to about one block.
-pub(crate) struct Slab(pub Vec<Part>);
+pub(crate) struct Slab(pub Vec<MatrixTile>);
 
 impl Slab {
     /// Slabs of consecutive states, each with all the snapshots of every matrix.
     pub fn by_states(matrices: &[Snapshots]) -> Vec<Self> {
         let slab = |states: Range<usize>| {
             let tiles = matrices.iter().map(|matrix| Tile { times: 0..matrix.len(), states: states.clone() });
-            Self(tiles.enumerate().map(|(matrix, tile)| Part { matrix, tile }).collect())
+            Self(tiles.enumerate().map(|(matrix, tile)| MatrixTile { matrix, tile }).collect())
         };
         blocks(matrices[0].width(), snapshot_count(matrices)).map(slab).collect()
     }
@@ -46,7 +46,8 @@ impl Slab {
 
     /// The tiles of each matrix in turn, with small ones together.
     pub fn packed(matrices: &[Snapshots], tiles: impl Fn(&Snapshots) -> Vec<Tile>) -> Vec<Self> {
-        let (mut slabs, mut room): (Vec<Self>, usize) = (Vec::new(), 0);
+        let mut slabs: Vec<Self> = Vec::new();
+        let mut room: usize = 0;
         for (matrix, snapshots) in matrices.iter().enumerate() {
             for tile in tiles(snapshots) {
                 if tile.values() > room {
@@ -54,7 +55,7 @@ impl Slab {
                     room = BLOCK_VALUES;
                 }
                 room = room.saturating_sub(tile.values());
-                slabs.last_mut().into_iter().for_each(|slab| slab.0.push(Part { matrix, tile: tile.clone() }));
+                slabs.last_mut().into_iter().for_each(|slab| slab.0.push(MatrixTile { matrix, tile: tile.clone() }));
             }
         }
         slabs
@@ -132,7 +133,9 @@ impl Sweep {
         // Several partial results are held at once, so large ones each take in several slabs.
         let together = if self.is_dealt { (2 * purpose.sums).div_ceil(BLOCK_VALUES) } else { slabs.len() };
         let leaves: Vec<&[Slab]> = slabs.chunks(together.max(1)).collect();
-        let (own, mut forest, mut done) = (self.team.share(leaves.len()), Forest::new(), 0);
+        let own = self.team.share(leaves.len());
+        let mut forest = Forest::new();
+        let mut done = 0;
         let planned: usize = leaves[own.clone()].iter().copied().flatten().map(Slab::values).sum();
         for leaf in own {
             let mut partial = empty();

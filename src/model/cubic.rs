@@ -42,18 +42,6 @@ pub(crate) fn symmetric(array: &ArrayRef4<f64>) -> Array4<f64> {
     orders.into_iter().fold(Array4::zeros(array.raw_dim()), add) / 6.0
 }
 
-/// The matrix `Σₖₗ Gᵢⱼₖₗ zₖ zₗ`.
-pub(crate) fn frozen(array: &ArrayRef4<f64>, state: &ArrayRef1<f64>) -> Array2<f64> {
-    Array2::from_shape_fn([state.len(); 2], |(i, j)| {
-        array
-            .slice(ndarray::s![i, j, .., ..])
-            .outer_iter()
-            .zip(state)
-            .map(|(row, factor)| factor * row.dot(state))
-            .sum()
-    })
-}
-
 /// The factor of the product of two states in m.
 pub(crate) fn product_scale([first, second]: [usize; 2]) -> f64 {
     if first == second { 1.0 } else { std::f64::consts::SQRT_2 }
@@ -116,15 +104,19 @@ mod tests {
     use crate::runtime::linalg::norm;
     use crate::runtime::random::Random;
 
+    fn rates_of(array: &Array4<f64>, state: &Array1<f64>) -> Array1<f64> {
+        Expansion::new(array, state).constant
+    }
+
     #[test]
     fn any_cubic_term_is_an_exchange_less_a_damping() {
         let mut random = Random::new(3);
         let (array, state): (Array4<f64>, Array1<f64>) = (random.array([4; 4], 1.0), random.array(4, 1.0));
-        let (rates, own) = (frozen(&array, &state).dot(&state), damping(&array));
+        let (rates, own) = (rates_of(&array, &state), damping(&array));
         let scaled: Array1<f64> = lower_triangle(4).map(|[j, k]| product_scale([j, k]) * state[j] * state[k]).collect();
         assert!((rates.dot(&state) + scaled.dot(&own.dot(&scaled))).abs() < 1e-11);
         let again = exchange(&array, &own) - spread(4, &own);
-        assert!(norm(&(frozen(&again, &state).dot(&state) - rates)) < 1e-11);
+        assert!(norm(&(rates_of(&again, &state) - rates)) < 1e-11);
         assert!(norm(&(damping(&again) - own)) < 1e-12);
     }
 }

@@ -5,12 +5,12 @@ use std::path::Path;
 use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, ArrayViewD, Axis, CowArray, Dimension, IxDyn, arr0};
 
 use super::{Dynamics, History, Metadata, Model, ParameterRange, Term, check_ranges, check_rank};
-use crate::atomic::write_atomically;
-use crate::data::format::array::{Dense, NamedArray};
-use crate::data::format::npz::{Archive, ArchiveWriter, check_version};
-use crate::data::format::source::Source;
-use crate::data::format::{Format, extension, mat};
 use crate::error::{Error, Result, expect_finite, expect_shape};
+use crate::io::format::array::{Dense, NamedArray};
+use crate::io::format::npz::{Archive, check_version};
+use crate::io::format::source::ByteSource;
+use crate::io::format::{Format, extension, mat};
+use crate::io::write::{ArchiveWriter, write_atomically};
 
 /// A model is written in the lowest version that can hold it.
 const LATEST_VERSION: u32 = 2;
@@ -51,7 +51,7 @@ enum Stored {
 
 impl Stored {
     fn open(path: &Path) -> Result<Self> {
-        let source = Source::open(path)?;
+        let source = ByteSource::open(path)?;
         if !Format::of(&source).is_ok_and(|format| format == Format::Mat) {
             return Archive::of(&source).map(Self::Npz);
         }

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Model, TrainedRange};
-use crate::data::{Dataset, Field, Habits, Interpolation, ReadOptions};
+use crate::data::{Dataset, Interpolation, RememberedOptions, StateArray};
+use crate::io::ReadOptions;
 
 /// What a model file records besides its numbers.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,8 +22,8 @@ pub struct Metadata {
     /// The settings that the fit used, by name.
     pub settings: std::collections::BTreeMap<String, String>,
     /// How the data were read.
-    #[serde(skip_serializing_if = "Habits::is_empty")]
-    pub(crate) reading: Habits,
+    #[serde(skip_serializing_if = "RememberedOptions::is_empty")]
+    pub(crate) reading: RememberedOptions,
     #[serde(skip_serializing_if = "TrainedRange::is_empty")]
     pub(crate) range: TrainedRange,
 }
@@ -34,7 +35,7 @@ impl Metadata {
             state_names: data.state_names().to_vec(),
             input_names: data.input_names().to_vec(),
             interpolation: data.trajectories()[0].input.interpolation(),
-            reading: Habits::clone(&data.trajectories()[0].presentation.habits),
+            reading: RememberedOptions::clone(&data.trajectories()[0].presentation.remembered),
             ..Self::default()
         }
     }
@@ -44,14 +45,14 @@ impl Model {
     /// Options that read data as this model's own were read: its states and inputs by name, and each other
     /// choice, such as the time column or the step, for any file that it suits. A field that is set goes first.
     pub fn read_options(&self) -> ReadOptions {
-        let mut habits = self.metadata.reading.clone();
-        let width = habits.fields.iter().map(Field::width).fold(0, usize::saturating_add);
-        if width != self.width() || habits.fields.iter().any(|field| field.time_axis > field.shape.len()) {
+        let mut remembered = self.metadata.reading.clone();
+        let width = remembered.fields.iter().map(StateArray::width).fold(0, usize::saturating_add);
+        if width != self.width() || remembered.fields.iter().any(|field| field.time_axis > field.shape.len()) {
             // The model has been lifted to other states.
-            habits.fields.clear();
+            remembered.fields.clear();
         }
         ReadOptions {
-            habits,
+            remembered: remembered,
             inputs: self.metadata.input_names.clone(),
             interpolation: if self.inputs() > 0 { self.metadata.interpolation } else { Interpolation::default() },
             expected_names: self.metadata.state_names.clone(),

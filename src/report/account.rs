@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use super::digits::rounded;
 use crate::basis::Subspace;
-use crate::data::{Dataset, Field, Trajectory, listing};
+use crate::data::{Dataset, StateArray, Trajectory};
 use crate::error::Result;
+use crate::io::format::names::listing;
 
 /// Where a data set came from, what it holds, and what was left out.
 #[derive(Clone, Debug, Serialize)]
@@ -66,7 +67,7 @@ fn range(least: String, most: String) -> String {
     if least == most { least } else { format!("{least} to {most}") }
 }
 
-fn field_in_words(field: &Field) -> String {
+fn field_in_words(field: &StateArray) -> String {
     let name = if field.name.is_empty() { "the array".to_owned() } else { format!("{:?}", field.name) };
     let mut axes: Vec<String> = field.shape.iter().map(usize::to_string).collect();
     axes.insert(field.time_axis, "times".to_owned());
@@ -79,7 +80,8 @@ impl Account {
         let runs = || self.runs.iter();
         let counts = || runs().map(|run| run.snapshots);
         let lengths = range(counts().min().unwrap_or(0).to_string(), counts().max().unwrap_or(0).to_string());
-        let (plural, names) = (if self.runs.len() == 1 { "" } else { "s" }, runs().take(3).map(|run| &*run.name));
+        let plural = if self.runs.len() == 1 { "" } else { "s" };
+        let names = runs().take(3).map(|run| &*run.name);
         let names = names.chain((self.runs.len() > 3).then_some("…")).collect::<Vec<_>>().join("; ");
 
         let mut sources: Vec<String> = runs().map(|run| run.time_source.clone()).collect();
@@ -109,7 +111,8 @@ impl Account {
 impl Dataset {
     /// What was read, and what was left out of it, be it by the reader or by a [`window`](Self::window).
     pub fn account(&self) -> Account {
-        let (runs, mut notices) = (self.trajectories(), self.notices().to_vec());
+        let runs = self.trajectories();
+        let mut notices = self.notices().to_vec();
         let outside: usize = runs.iter().map(|run| run.presentation.snapshots_read.saturating_sub(run.len())).sum();
         notices.extend((outside > 0).then(|| format!("snapshots left out by --from and --to: {outside}")));
         let state_source = match self.state_names() {

@@ -128,7 +128,7 @@ impl Monitor {
     }
 
     pub fn take_in(&self, GroupTally { tally, request }: GroupTally) {
-        self.heed(request);
+        self.note_request(request);
         let mut own = self.tally();
         own.add(tally.total, tally.on_data);
         (own.gradients, own.work) = (own.gradients + tally.gradients, own.work + tally.work);
@@ -154,21 +154,21 @@ impl Monitor {
 
     fn pass_on_request(&self) {
         if self.watch.must_stop() {
-            self.team.raise_alarm();
+            self.team.cancel_groups();
         }
     }
 
     /// Signals and clocks differ among ranks, so none acts on its own.
     fn agreed(&self, is_late: bool) -> StopRequest {
         self.pass_on_request();
-        let own = StopRequest { is_interrupted: self.watch.must_stop() || self.team.is_alarmed(), is_late };
+        let own = StopRequest { is_interrupted: self.watch.must_stop() || self.team.is_cancelled(), is_late };
         // A rank's failure ends the work like an interruption, until a call that can report it.
         let request = self.team.merge(own).unwrap_or(StopRequest { is_interrupted: true, ..own });
-        self.heed(request);
+        self.note_request(request);
         request
     }
 
-    fn heed(&self, request: StopRequest) {
+    fn note_request(&self, request: StopRequest) {
         self.ran_out_of_time.fetch_or(request.is_late && !request.is_interrupted, Ordering::Relaxed);
         if request.is_interrupted {
             self.watch.stop();

@@ -13,7 +13,7 @@ use super::candidate::{Candidate, Selection, Source};
 use super::validation::Score;
 use crate::error::{Error, Result};
 use crate::runtime::monitor::{Budget, Deadline, GroupTally};
-use crate::runtime::team::Group;
+use crate::runtime::team::TaskGroup;
 use crate::train::{Entries, PackedState, Regularisation, Trainer};
 
 /// Trains the start with this index, and gives the candidates that it has reached.
@@ -65,7 +65,7 @@ pub(super) fn side_by_side(
     if team.size() == 1 || starts.len() == 1 {
         return in_one_team(selection, phase, 0..starts.len(), end, task).into_iter().collect();
     }
-    let Group { team: group, tasks } = team.divide(starts.len())?;
+    let TaskGroup { team: group, tasks } = team.divide(starts.len())?;
     // So far all ranks have made the same entries.
     checkpoint.take_unshared();
     let own = monitor.for_group(&group);

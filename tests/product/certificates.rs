@@ -64,6 +64,10 @@ proptest! {
             prop_assert!(pair[1] <= pair[0] * (-bounds.decay_rate * 0.1).exp() * (1.0 + 1e-7));
         }
         let rule = Integrator::ImplicitMidpoint { substeps: 1 };
+        // Near the data no clamp acts, so this tests the rule itself.
+        let fine = Integrator::ImplicitMidpoint { substeps: 200 };
+        let [exact, stepped] = [Integrator::default(), fine].map(|rule| sizes(&model, &(&initial / norm(&initial)), &[0.0, 0.1], &inputs(along, 0.0), rule)[1]);
+        prop_assert!((stepped - exact).abs() < 1e-4, "{stepped} against {exact}");
         for pair in sizes(&model, &(initial * 1e4), &times(30.0, 31), &inputs(along, 0.0), rule).windows(2) {
             prop_assert!(pair[1] <= pair[0] * (1.0 + 8.0 * f64::EPSILON), "{pair:?}");
         }

@@ -61,6 +61,21 @@ proptest! {
         }
     }
 
+    /// The test above would pass on the clamp against rounding alone. This identity holds only for the rule itself.
+    #[test]
+    fn the_midpoint_rule_loses_exactly_the_energy_that_a_removes(seed: u64, rank in 1..8usize, size in -1..3i32, step in -2..2i32) {
+        let (model, step) = (random_model(seed, rank, 1.0, 5.0, false), 10f64.powi(step));
+        let initial = Array1::from_shape_fn(rank, |index| 10f64.powi(size) * (1.0 + index as f64).cos());
+        let rule = Integrator::ImplicitMidpoint { substeps: 1 };
+        let forecast = model.forecast_latent(&initial, &times(5.0 * step, 6), &Input::none(), rule).unwrap();
+        let states = forecast.states().unwrap();
+        for (before, energy) in energies(&model, states).windows(2).enumerate() {
+            let middle = (&states.row(before) + &states.row(before + 1)) * 0.5;
+            let power = middle.dot(&model.lyapunov().unwrap().dot(&model.dynamics().linear().dot(&middle)));
+            prop_assert!((energy[1] - energy[0] - 2.0 * step * power).abs() < 1e-10 * energy[0]);
+        }
+    }
+
     #[test]
     fn forced_trajectories_stay_within_the_certified_ball(seed: u64, rank in 1..6usize) {
         let model = random_model(seed, rank, 1.0, 1.0, true);

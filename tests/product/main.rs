@@ -7,6 +7,7 @@ mod certificates;
 mod command;
 mod damage;
 mod estimating;
+mod extending;
 mod forecasting;
 mod formats;
 mod forms;

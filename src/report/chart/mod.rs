@@ -14,15 +14,15 @@ use std::path::Path;
 use plotters::prelude::{BitMapBackend, DrawingBackend, SVGBackend};
 
 pub use self::axes::Scale;
-use self::canvas::{Anchor, Area, Canvas, OVERSAMPLING, Point};
+use self::canvas::{Anchor, Area, Canvas, OVERSAMPLING, Pixel};
 pub use self::field::FieldPlot;
 #[cfg(feature = "html")]
 pub(super) use self::inline::Size;
 pub use self::lines::{Curve, LinePlot};
 pub use self::style::{Colour, Dash, Stroke};
-use crate::atomic::write_atomically;
-use crate::data::format::extension;
 use crate::error::{Error, Result};
+use crate::io::format::extension;
+use crate::io::write::write_atomically;
 
 const TITLE_HEIGHT: f64 = 58.0;
 const LEGEND_ROW_HEIGHT: f64 = 26.0;
@@ -125,7 +125,8 @@ impl Chart {
             .panels
             .iter()
             .flat_map(|panel| if let Panel::Lines(plot) = panel { plot.curves.as_slice() } else { &[] });
-        let (mut entries, mut row_widths): (Vec<LegendEntry<'_>>, _) = (Vec::new(), vec![0.0]);
+        let mut entries: Vec<LegendEntry<'_>> = Vec::new();
+        let mut row_widths = vec![0.0];
         for curve in curves.filter(|curve| !curve.label.is_empty()) {
             if entries.iter().any(|entry| entry.curve.label == curve.label) {
                 continue;
@@ -144,21 +145,24 @@ impl Chart {
 
     fn draw(&self, mut canvas: Canvas<impl DrawingBackend>, legend: &[LegendEntry<'_>]) -> io::Result<()> {
         canvas.clear()?;
-        canvas.text(&self.title, Point::new(0.5 * self.width(), 20.0), 20.0, Anchor::Centre, Colour::BLACK)?;
-        canvas.text(&self.subtitle, Point::new(0.5 * self.width(), 44.0), 14.0, Anchor::Centre, Colour::GREY)?;
-        let (width, height) = (f64::from(self.panel_width), f64::from(self.panel_height));
+        canvas.text(&self.title, Pixel::new(0.5 * self.width(), 20.0), 20.0, Anchor::Centre, Colour::BLACK)?;
+        canvas.text(&self.subtitle, Pixel::new(0.5 * self.width(), 44.0), 14.0, Anchor::Centre, Colour::GREY)?;
+        let width = f64::from(self.panel_width);
+        let height = f64::from(self.panel_height);
         for (index, panel) in self.panels.iter().enumerate() {
-            let (row, column) = (index / self.columns.max(1), index % self.columns.max(1));
-            let (left, top) = (column as f64 * width, TITLE_HEIGHT + row as f64 * height);
+            let row = index / self.columns.max(1);
+            let column = index % self.columns.max(1);
+            let left = column as f64 * width;
+            let top = TITLE_HEIGHT + row as f64 * height;
             let area = Area { left, top, right: left + width, bottom: top + height };
             panel.draw(&mut canvas, area)?;
         }
         for LegendEntry { curve, row, left } in legend {
             let middle = self.grid_bottom() + (*row as f64 + 0.5) * LEGEND_ROW_HEIGHT;
-            canvas.line(&[Point::new(*left, middle), Point::new(left + LEGEND_SAMPLE, middle)], curve.stroke)?;
+            canvas.line(&[Pixel::new(*left, middle), Pixel::new(left + LEGEND_SAMPLE, middle)], curve.stroke)?;
             canvas.text(
                 &curve.label,
-                Point::new(left + LEGEND_SAMPLE + 7.0, middle),
+                Pixel::new(left + LEGEND_SAMPLE + 7.0, middle),
                 TEXT_SIZE,
                 Anchor::Left,
                 Colour::BLACK,

@@ -38,7 +38,8 @@ fn curve(label: &str, stroke: Stroke, times: &[f64], values: impl IntoIterator<I
 }
 
 fn row(model: &Model, run: &Trajectory, evaluation: &Evaluation, variables: &[usize]) -> Result<Vec<Panel>> {
-    let (latent, mark) = (evaluation.latent.reached(), evaluation.latent.blow_up());
+    let latent = evaluation.latent.reached();
+    let mark = evaluation.latent.blow_up();
     expect_shape("the evaluation's (rank, states)", &[latent.ncols(), run.width()], &[model.rank(), model.width()])?;
     let title = Path::new(run.name()).file_name().unwrap_or_default().to_string_lossy().into_owned();
     let plot = |y_label: String, curves: Vec<Curve>| LinePlot {
@@ -52,7 +53,7 @@ fn row(model: &Model, run: &Trajectory, evaluation: &Evaluation, variables: &[us
     for &index in variables {
         let truth = run.snapshots.read(&Tile { times: 0..run.len(), states: index..index + 1 })?;
         let forecast: Array1<f64> = model.decode_part(latent, index..index + 1).remove_axis(ndarray::Axis(1));
-        let name = run.presentation.state_names.get(index).cloned().unwrap_or_else(|| format!("state {}", index + 1));
+        let name = run.state_name(index);
         let forecast = Curve { mark, ..curve("forecast", FORECAST, run.times(), forecast) };
         panels
             .push(Panel::Lines(plot(name, vec![curve("truth", TRUTH, run.times(), truth.iter().copied()), forecast])));

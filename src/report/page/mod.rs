@@ -13,9 +13,9 @@ use std::path::Path;
 
 use self::markup::Markup;
 use self::replay::Replay;
-use crate::atomic::write_atomically;
 use crate::data::Dataset;
 use crate::error::{Result, expect_shape};
+use crate::io::write::write_atomically;
 use crate::model::Model;
 use crate::validate::Evaluation;
 
@@ -35,21 +35,22 @@ impl Page {
         let mut replays: Vec<Replay<'_>> =
             runs.map(|(run, evaluation)| Replay::new(model, run, evaluation, folder)).collect::<Result<_>>()?;
         replays.sort_by(|left, right| right.evaluation.variation_error.total_cmp(&left.evaluation.variation_error));
-        let (worst, typical) = (&replays[0], &replays[replays.len() / 2]);
-        let survey = worst.survey()?;
+        let worst = &replays[0];
+        let typical = &replays[replays.len() / 2];
+        let statistics = worst.statistics()?;
 
         let mut page = Markup::default();
         summary::introduce(&mut page, title, model);
         summary::errors(&mut page, data, &replays);
         page.element("h2", "Truth and forecast");
         if replays.len() > 1 {
-            curves::states(&mut page, "The worst run", worst, &survey)?;
-            curves::states(&mut page, "A typical run", typical, &typical.survey()?)?;
+            curves::states(&mut page, "The worst run", worst, &statistics)?;
+            curves::states(&mut page, "A typical run", typical, &typical.statistics()?)?;
         } else {
-            curves::states(&mut page, "The only run", worst, &survey)?;
+            curves::states(&mut page, "The only run", worst, &statistics)?;
         }
         curves::errors(&mut page, &replays)?;
-        maps::fields(&mut page, worst, &survey)?;
+        maps::fields(&mut page, worst, &statistics)?;
         curves::portrait(&mut page, worst)?;
         spectra::energies(&mut page, model, data)?;
         Self::finish(page, title, model)

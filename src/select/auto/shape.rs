@@ -1,6 +1,7 @@
 //! The choices that one attempt makes, as options and as the command's flags.
 
-use crate::data::{Dataset, array_of};
+use crate::data::Dataset;
+use crate::io::format::names::array_of;
 use crate::methods::ReductionMethod;
 use crate::model::{Monomials, Terms};
 use crate::options::{Decoder, FitOptions, Method, Rank};

@@ -1,0 +1,169 @@
+//! `gasnitrom inspect`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Args;
+use serde_json::{Value, json};
+
+use super::CommandResult;
+use super::console::{self, field};
+use crate::io::format::names::listing;
+use crate::{Bounds, Mode, Model};
+
+const MOST_PRINTED_STATES: usize = 12;
+const MOST_MODES: usize = 12;
+
+#[derive(Args)]
+pub struct InspectArguments {
+    /// The model file
+    model: PathBuf,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// What `inspect --json` prints.
+pub fn summary(model: &Model) -> CommandResult<Value> {
+    let certificate = model.certificate()?;
+    let linearization = model.linearized()?;
+    Ok(json!({
+        "rank": model.rank(),
+        "states": model.width(),
+        "inputs": model.inputs(),
+        "degree": model.dynamics().degree(),
+        "decoder": if model.curvature().is_some() { "quadratic" } else { "linear" },
+        "history": model.history().map_or(1, |history| history.snapshots),
+        "parameters": model.parameters(),
+        "metadata": model.metadata(),
+        "linear_growth_rate": model.dynamics().growth_rate()?,
+        "eigenvalues": { "about_equilibrium": linearization.is_equilibrium, "modes": linearization.modes()? },
+        "equations": model.equations(),
+        "certified": certificate.as_ref().is_some_and(|certificate| certificate.holds()),
+        "certificate": certificate,
+    }))
+}
+
+pub fn certificate(model: &Model) -> CommandResult<Vec<String>> {
+    let Some(certificate) = model.certificate()? else {
+        return Ok(vec![field("certificate", "none: this model has no guarantee, and may blow up")]);
+    };
+    let verdict = if certificate.holds() {
+        "holds: no trajectory can blow up"
+    } else {
+        "FAILS: these operators do not prove stability"
+    };
+    let demand =
+        |demand: &'static str| if certificate.held_by_cubic_term { "which the cubic term outweighs" } else { demand };
+    let growth = certificate.largest_growth_eigenvalue;
+    let residual = certificate.energy_residual;
+    let mut lines = vec![
+        field("certificate", verdict),
+        field(
+            "  P",
+            format!("smallest eigenvalue {:.3e}, which must be positive", certificate.smallest_metric_eigenvalue),
+        ),
+        field("  PA + A'P", format!("largest eigenvalue {growth:.3e}, {}", demand("which must be negative"))),
+        field("  z'P(H:zz)", format!("relative size {residual:.1e}, {}", demand("which must be rounding"))),
+    ];
+    let damping =
+        |damping: f64| field("  z'P(G:zzz)", format!("at most {:.3e} |z|_P^4, which must be negative", -damping));
+    lines.extend(certificate.cubic_damping.map(damping));
+    if !model.parameters().is_empty() {
+        lines.push(field(
+            "  parameters",
+            "each check is the worst over the corners of their ranges, and so holds between them",
+        ));
+    }
+    if let Some(bounds @ Bounds { decay_rate, radius, input_gain, state_gain, curvature_gain, .. }) =
+        &certificate.bounds
+    {
+        let unforced = bounds.state_bound(0.0);
+        lines.push(field("  decay rate", format!("at least {decay_rate:.3e} per unit of time")));
+        if *radius > 0.0 {
+            lines.push(field(
+                "  trapping ball",
+                format!("radius {radius:.3e} in |z|_P, so |x - offset| settles below {unforced:.3e}"),
+            ));
+        }
+        if model.inputs() > model.parameters().len() {
+            let slope = input_gain * (state_gain + 2.0 * curvature_gain * radius);
+            let bend = curvature_gain * input_gain * input_gain;
+            let bend = if bend > 0.0 { format!(" + {bend:.3e} U^2") } else { String::new() };
+            lines.push(field(
+                "  state bound",
+                format!("with |u| <= U, |x - offset| settles below {unforced:.3e} + {slope:.3e} U{bend}"),
+            ));
+        }
+    }
+    Ok(lines)
+}
+
+fn eigenvalues(model: &Model) -> CommandResult<Vec<String>> {
+    let linearization = model.linearized()?;
+    let modes = linearization.modes()?;
+    let about = match linearization.state.to_vec() {
+        _ if !linearization.is_equilibrium => "the middle of the training data, as no equilibrium was found".to_owned(),
+        state if state.len() > MOST_PRINTED_STATES => "an equilibrium".to_owned(),
+        state => {
+            format!("the equilibrium ({})", state.iter().map(|x| format!("{x:.3e}")).collect::<Vec<_>>().join(", "))
+        }
+    };
+    let family = if model.parameters().is_empty() { "" } else { ", at the middle of the parameters' ranges" };
+    let row = |cells: [String; 4]| cells.map(|cell| format!("{cell:>15}")).concat();
+    let line = |mode: &Mode| {
+        let if_oscillating = |value: f64| if mode.frequency > 0.0 { format!("{value:.4e}") } else { "-".to_owned() };
+        let [frequency, period, damping] =
+            [mode.frequency, mode.frequency.recip(), mode.damping_ratio].map(if_oscillating);
+        row([format!("{:.4e}", mode.growth_rate), frequency, period, damping])
+    };
+    let mut lines = vec![
+        field("eigenvalues", format!("about {about}{family}; frequencies are in cycles per unit of time")),
+        row(["growth rate", "frequency", "period", "damping ratio"].map(str::to_owned)),
+    ];
+    lines.extend(modes.iter().take(MOST_MODES).map(line));
+    lines.extend(
+        (modes.len() > MOST_MODES).then(|| field("", format!("… {} modes in all, which --json lists", modes.len()))),
+    );
+    Ok(lines)
+}
+
+fn equations(model: &Model) -> Option<Vec<String>> {
+    let equations = model.equations()?;
+    let lines = equations.lines.iter().map(|line| format!("  {}", console::plain(line)));
+    Some([field("equations", equations.caption())].into_iter().chain(lines).collect())
+}
+
+fn counted(count: usize, names: &[String]) -> String {
+    if names.is_empty() { count.to_string() } else { format!("{count}: {}", listing(names.iter().cloned())) }
+}
+
+/// What `inspect` prints.
+pub fn description(model: &Model) -> CommandResult<Vec<String>> {
+    let metadata = model.metadata();
+    let mut lines = vec![
+        field("method", &metadata.method),
+        field("rank", model.rank().to_string()),
+        field("states", counted(model.width(), &metadata.state_names)),
+        field("inputs", counted(model.inputs(), &metadata.input_names)),
+        field(
+            "linear growth",
+            format!("{:.3e}, the largest real part of an eigenvalue of A", model.dynamics().growth_rate()?),
+        ),
+    ];
+    lines.extend(super::summary::terms(model));
+    lines.extend(metadata.settings.iter().map(|(name, value)| field(&console::plain(name), value)));
+    let sections = [Some(lines), Some(eigenvalues(model)?), equations(model), Some(certificate(model)?)];
+    Ok(sections.into_iter().flatten().collect::<Vec<_>>().join(&String::new()))
+}
+
+pub fn run(arguments: &InspectArguments) -> CommandResult<ExitCode> {
+    let model = Model::load(&arguments.model)?;
+    if arguments.json {
+        console::print_json(&summary(&model)?)?;
+    } else {
+        console::print(&description(&model)?)?;
+    }
+    let is_refuted = model.certificate()?.is_some_and(|certificate| !certificate.holds());
+    Ok(if is_refuted { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}

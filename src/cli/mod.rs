@@ -1,0 +1,104 @@
+//! The `gasnitrom` command: a thin layer over the library.
+
+#[doc(hidden)]
+pub mod binding;
+mod check_gradient;
+mod choice;
+mod console;
+mod describe;
+mod evaluate;
+mod fit;
+mod inspect;
+mod interruption;
+mod predict;
+mod reading;
+mod report;
+mod summary;
+mod training;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::Team;
+
+type CommandResult<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// Small, provably stable models of large dynamical systems, learned from their trajectories.
+#[derive(Parser)]
+#[command(name = "gasnitrom", version)]
+struct Command {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Show how data are read, and their POD energies, without fitting
+    Describe(describe::DescribeArguments),
+    /// Fit a model to trajectories
+    Fit(fit::FitArguments),
+    /// Forecast from the first state of a trajectory, at its times and under its inputs
+    Predict(predict::PredictArguments),
+    /// Compare a model's forecasts with trajectories
+    Evaluate(evaluate::EvaluateArguments),
+    /// Write one HTML page that shows a model and its forecasts of trajectories
+    Report(report::ReportArguments),
+    /// Show a model, its eigenvalues and equations, and recompute its stability certificate
+    Inspect(inspect::InspectArguments),
+    /// Check the closed-form gradient, and Levenberg-Marquardt's Jacobian, against autodiff and finite differences
+    CheckGradient(check_gradient::CheckGradientArguments),
+}
+
+/// Runs one rank's part of a command. Several ranks share a fit, and leave all else to rank 0.
+fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> CommandResult<ExitCode> {
+    let action = match command {
+        Ok(command) => command.action,
+        Err(usage) if usage.use_stderr() && team.size() > 1 => {
+            let text = usage.to_string();
+            return Err(text.lines().next().unwrap_or_default().trim_start_matches("error: ").into());
+        }
+        Err(usage) => {
+            // A reader that has seen enough of the help is no error.
+            let _ = team.leads().then(|| usage.print());
+            return Ok(ExitCode::from(usage.exit_code() as u8));
+        }
+    };
+    if team.size() > 1 && !matches!(action, Action::Fit(_)) {
+        console::tell("note", &format!("of {} ranks, only rank 0 runs this command", team.size()));
+    }
+    match action {
+        Action::Fit(arguments) => fit::run(team, &arguments),
+        _ if !team.leads() => Ok(ExitCode::SUCCESS),
+        Action::Describe(arguments) => describe::run(&arguments),
+        Action::Predict(arguments) => predict::run(&arguments),
+        Action::Evaluate(arguments) => evaluate::run(&arguments),
+        Action::Report(arguments) => report::run(&arguments),
+        Action::Inspect(arguments) => inspect::run(&arguments),
+        Action::CheckGradient(arguments) => check_gradient::run(&arguments),
+    }
+}
+
+/// Runs a command line, which begins with the program's name, and gives its exit status.
+///
+/// It takes charge of the process: it prints, it sets a panic hook, and a fit handles signals.
+pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
+    console::quieten_decoders();
+    let command = Command::try_parse_from(words);
+    // Without MPI a launcher's processes may run other commands apart, and only a fit is refused.
+    let joins = cfg!(feature = "mpi") || matches!(command, Ok(Command { action: Action::Fit(_) }));
+    let is_follower = joins && Team::is_launched_as_follower();
+    if is_follower {
+        console::LISTENER.set(Some(Box::new(|_, _| ())));
+    }
+    match if joins { Team::run(|team| act(team, command)) } else { act(&Team::default(), command) } {
+        // Rank 0 tells of any error, and a launcher would end it early if another rank were to fail first.
+        _ if is_follower => ExitCode::SUCCESS,
+        Ok(status) => status,
+        Err(error) => {
+            console::tell("error", &error.to_string());
+            ExitCode::FAILURE
+        }
+    }
+}

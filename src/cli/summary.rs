@@ -1,0 +1,106 @@
+//! The report of a fit, as text.
+
+use super::console::field;
+use crate::{Attempt, FitReport, HeldOut, Model, Rest};
+
+/// The table of what `--auto` tried, and the flags that repeat its choice.
+pub fn attempts(report: &FitReport) -> Vec<String> {
+    let Some(flags) = &report.flags else { return Vec::new() };
+    let line = |attempt: &Attempt| {
+        let Attempt { rank, degree, decoder, history, parameters, guarantee, seconds, .. } = attempt;
+        let remarks = [(attempt.is_chaotic, "  (of short forecasts)"), (attempt.is_kept, "  kept")];
+        let remarks: String = remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect();
+        let error = error(attempt.error);
+        format!(
+            "{rank:>4}{degree:>8}  {decoder:<10}{history:>7}{parameters:>12}  {guarantee:<14}{error:>10}{seconds:>9.1}{remarks}"
+        )
+    };
+    let header = "rank  degree  decoder   history  parameters  guarantee       held out  seconds".to_owned();
+    [header].into_iter().chain(report.attempts.iter().map(line)).chain([field("to repeat it", flags)]).collect()
+}
+
+/// The degree, and whatever else sets a model apart from a plain one.
+pub fn terms(model: &Model) -> Vec<String> {
+    let mut lines = vec![field("dynamics", ["linear", "quadratic", "cubic"][model.dynamics().degree() - 1])];
+    lines.extend(model.curvature().map(|_| field("decoder", "quadratic")));
+    lines.extend(
+        model.history().map(|history| {
+            field("history", format!("a forecast infers its state from {} snapshots", history.snapshots))
+        }),
+    );
+    lines.extend(model.parameters().iter().map(|range| {
+        let name = model.metadata().input_names.get(range.input).cloned();
+        let name = name.unwrap_or_else(|| format!("input {}", range.input + 1));
+        field("parameter", format!("{name}, from {} to {}", range.lowest, range.highest))
+    }));
+    lines
+}
+
+pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
+    let judged_by = if report.held_out.data.is_some() { "held-out error" } else { "training cost" };
+    let among = |count: usize| if count > 1 { format!(", the best of {count} by {judged_by}") } else { String::new() };
+    let horizons: Vec<String> = report.horizons.iter().map(usize::to_string).collect();
+    let form = match report.form {
+        Rest::KnownEquilibrium if model.lyapunov().is_some() => "comes to rest at zero, or at the given equilibrium",
+        Rest::LearnedEquilibrium if model.lyapunov().is_some() => "comes to rest at a learned equilibrium",
+        _ if model.lyapunov().is_some() => "trapping: enters a ball about a learned centre",
+        Rest::KnownEquilibrium => "unconstrained",
+        _ => "unconstrained, with an offset and a constant term",
+    };
+    let rank = model.rank();
+    let width = model.width();
+    let energy = 100.0 * report.captured_energy;
+    let (rank, cause) = match model.history() {
+        Some(_) => (format!("{rank} latent states, seen through {width}"), "states are hidden"),
+        None => (
+            format!("{rank} of {width} states; as many POD modes hold {energy:.4}% of the energy"),
+            "the data are noisy",
+        ),
+    };
+    let first_states = if report.own_first_states {
+        format!("; {cause}, so each forecast had its own first state")
+    } else {
+        String::new()
+    };
+    let training = vec![
+        field("rank", rank),
+        field("scaling", &report.scaling),
+        field("pre-projection", format!("{} modes", report.preprojection)),
+        field("start", format!("{}{}", report.start, among(report.start_trials.len()))),
+        field("optimiser", format!("{}{first_states}", report.optimizer)),
+        field("penalty", format!("{:.1e}{}", report.penalty, among(report.penalty_trials.len()))),
+        field("horizons", format!("{} snapshots", horizons.join(", "))),
+        field("sub-steps", report.substeps.to_string()),
+        field("cost", format!("{:.3e}, and {:.3e} with halved steps", report.cost, report.cost_with_halved_steps)),
+        field("stopped", format!("{}, after {} gradients and {:.1} s", report.stop, report.gradients, report.seconds)),
+    ];
+    [vec![field("method", &model.metadata().method), field("form", form)], terms(model), training].concat()
+}
+
+fn error(value: f64) -> String {
+    if value.is_finite() { format!("{value:.3e}") } else { "blows up".to_owned() }
+}
+
+pub fn held_out(report: &FitReport) -> Vec<String> {
+    let HeldOut { data, before, opinf, unconstrained, floor, noise, worst_state, .. } = &report.held_out;
+    let data = data.as_deref().unwrap_or("nothing, so these are of the training data");
+    let before = before.map(|before| format!(", and {} on the way there", error(before))).unwrap_or_default();
+    let mut lines = vec![
+        field("held out", format!("{data}; errors are against the data's variation")),
+        field("  this model", format!("{}{before}", error(report.held_out.error))),
+    ];
+    lines.extend(opinf.map(|opinf| field("  OpInf", error(opinf))));
+    lines.extend(unconstrained.filter(|_| unconstrained != opinf).map(|best| field("  unconstrained", error(best))));
+    lines.push(field("  floor", format!("{}, by projection at this rank", error(*floor))));
+    lines.extend((*noise > 0.0).then(|| field("  noise", error(*noise))));
+    lines.extend(
+        worst_state.iter().map(|worst| field("  worst state", format!("{}: {}", worst.name, error(worst.error)))),
+    );
+    lines
+}
+
+pub fn verdict(report: &FitReport) -> Vec<String> {
+    let advice = report.advice.as_ref().map(|advice| format!(": {advice}")).unwrap_or_default();
+    let caveats = report.caveats.iter().map(|caveat| field("caveat", caveat));
+    caveats.chain([field("verdict", format!("{}{advice}", report.verdict))]).collect()
+}
