@@ -173,7 +173,7 @@ fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank:
         let cause = format!(
             "Levenberg–Marquardt takes no output map, no extra penalty and no more weights than at rank {MAX_MARQUARDT_RANK}"
         );
-        return Err(Error::settings(cause, "Use --optimizer lbfgs"));
+        return Err(Error::settings(cause, "Use --optimizer lbfgs, and Lbfgs in any stages that are prescribed"));
     }
     let mut settings = CostSettings::new(rank);
     settings.output = frame.output(&options.output)?;
