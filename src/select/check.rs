@@ -8,7 +8,9 @@ use crate::data::{Dataset, Sweep, Trajectory};
 use crate::error::{Error, Result};
 use crate::methods::{Approach, ReductionMethod, conformed};
 use crate::model::{Block, Form, Model, Parameters, Sizes};
-use crate::objective::{CostSettings, DerivativeError, GradientCheck, GradientReport, JacobianCheck, Objective};
+use crate::objective::{
+    CostSettings, DerivativeError, GradientCheck, GradientReport, JacobianCheck, Objective, Output,
+};
 use crate::options::FitOptions;
 use crate::prepare::{Latent, Problem, Restatement, check_request, pod_bases, prepare};
 use crate::train::Schedule;
@@ -70,7 +72,7 @@ pub fn check_gradient_with(
         return Ok(GradientReport { jacobian, ..GradientCheck::run(&mut objective, &point)? });
     }
     let latent = Latent::new(problem, &heads, pod_bases(problem), SNAPSHOTS)?;
-    let settings = latent.settings(problem);
+    let settings = CostSettings { output: Output::State, ..latent.settings(problem) };
     let cost = method.own_cost().unwrap_or_else(|| Arc::new(DerivativeError));
     let mut objective =
         Objective::of_rates(&problem.backend, &latent.trajectories, &completed(settings.clone()), cost)?;
