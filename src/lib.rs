@@ -38,6 +38,7 @@
 //! | choose a device | [`Backend`], and the features `ndarray`, `flex` and `wgpu` |
 
 mod basis;
+mod check;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod data;
@@ -56,13 +57,14 @@ mod rollout;
 mod runtime;
 mod select;
 mod train;
-mod validate;
+pub mod validate;
 
 /// Burn's tensors, on which an [`OutputMap`] or a [`Penalty`] is written.
 pub use burn_tensor as burn;
 pub use ndarray;
 
 pub use crate::basis::Pod;
+pub use crate::check::{check_gradient, check_gradient_with};
 pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, Scaling, Trajectory};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::integrate::{Forecast, Integrator};
@@ -88,7 +90,6 @@ pub use crate::runtime::progress::{Observer, Progress};
 pub use crate::runtime::team::Team;
 pub use crate::runtime::traffic::Traffic;
 pub use crate::select::{
-    Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, check_gradient, check_gradient_with, fit,
-    fit_together, fit_with,
+    Attempt, Fit, FitReport, Guarantee, HeldOut, StateError, Trial, Verdict, fit, fit_together, fit_with,
 };
 pub use crate::validate::Evaluation;

@@ -46,7 +46,7 @@ impl Model {
             None => Ok(()),
             Some(needed) => Err(Error::data(
                 format!("the model infers its state from {needed} snapshots, but is given {given}"),
-                format!("Give the states at the first {needed} times; in the library, as a trajectory to `replay`"),
+                format!("Give the states at the first {needed} times, as a run to replay"),
             )),
         }
     }

@@ -184,7 +184,7 @@ impl Model {
     }
 
     /// The dynamics at the parameters that a trajectory's input holds at these times, with its forcing.
-    pub(super) fn dynamics_of(&self, trajectory: &Trajectory, times: &[f64]) -> Result<Dynamics> {
+    pub(crate) fn dynamics_of(&self, trajectory: &Trajectory, times: &[f64]) -> Result<Dynamics> {
         let mut dynamics = self.dynamics_at(&self.parameter_values(&trajectory.input, times)?);
         if let Some(forcing) = &trajectory.forcing {
             self.check_width(trajectory)?;

@@ -22,7 +22,7 @@ mod tests;
 pub(crate) use self::control::Stepping;
 pub use self::forecast::{Forecast, Integrator};
 pub(crate) use self::observations::Observations;
-pub(crate) use self::path::Path;
+pub(crate) use self::path::{Path, latent_states};
 pub(crate) use self::right_hand_side::RightHandSide;
 pub(crate) use self::sensitivity::SensitivityColumns;
 pub(crate) use self::tableau::RK4;

@@ -1,15 +1,44 @@
 //! A forecast of a model in training, with the steps that it took.
 
-use ndarray::{Array2, ArrayRef1};
+use ndarray::{Array1, Array2, ArrayRef1};
 
 use super::control::Allowance;
 use super::solve::{Ending, InitialValueProblem, Solution, solve};
 use super::step::TimeStep;
+use super::system::LANES;
 use super::{RightHandSide, Stepping};
 use crate::data::Trajectory;
 
 /// The steps for a fast transient at the start.
 const FIRST_STEPS: f64 = 500.0;
+/// Up to this many forecasts are quicker in turn than side by side.
+const FEW_FORECASTS: usize = 2;
+
+fn problem(run: &Trajectory, initial: Array1<f64>, stepping: Stepping) -> InitialValueProblem<'_> {
+    InitialValueProblem {
+        initial,
+        times: run.times(),
+        input: &run.input,
+        allowance: Allowance { at_start: FIRST_STEPS, per_stop: stepping.plenty(), per_unit_of_time: 0.0 },
+        escape_radius: f64::INFINITY,
+    }
+}
+
+/// The states of the [`Path`] of each run, without its steps. `None` if any has none.
+pub(crate) fn latent_states(
+    rhs: &RightHandSide,
+    runs: &[&Trajectory],
+    firsts: Vec<Array1<f64>>,
+    stepping: Stepping,
+) -> Option<Vec<Array2<f64>>> {
+    let problems: Vec<_> = runs.iter().zip(firsts).map(|(run, first)| problem(run, first, stepping)).collect();
+    let solved = |problems: &[InitialValueProblem<'_>]| match problems.len() {
+        1 => solve::<1>(rhs, problems, stepping, |_, _, _| ()),
+        _ => solve::<LANES>(rhs, problems, stepping, |_, _, _| ()),
+    };
+    let solutions = problems.chunks(if problems.len() <= FEW_FORECASTS { 1 } else { LANES }).flat_map(solved);
+    solutions.map(|Solution { states, ending }| matches!(ending, Ending::Finished).then_some(states)).collect()
+}
 
 pub(super) struct TakenStep {
     pub step: TimeStep,
@@ -31,13 +60,7 @@ impl Path {
     /// The latent states at the times of `run`, under its input. `None` if the model blows up, or
     /// moves far faster than the snapshots could show.
     pub fn new(rhs: &RightHandSide, run: &Trajectory, first: &ArrayRef1<f64>, stepping: Stepping) -> Option<Self> {
-        let problem = InitialValueProblem {
-            initial: first.to_owned(),
-            times: run.times(),
-            input: &run.input,
-            allowance: Allowance { at_start: FIRST_STEPS, per_stop: stepping.plenty(), per_unit_of_time: 0.0 },
-            escape_radius: f64::INFINITY,
-        };
+        let problem = problem(run, first.to_owned(), stepping);
         let mut steps = Vec::new();
         let mut stages = Vec::new();
         let record = |step: TimeStep, snapshot: usize, own: &[[f64; 1]]| {

@@ -1,5 +1,6 @@
 //! The ways of finding a reduced model, behind one trait. None chooses among its models: `select` does that for all alike.
 
+mod conserving;
 mod gasnitrom;
 mod gasopinf;
 mod nitrom;
@@ -11,9 +12,10 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
+pub(crate) use self::conserving::{MOST_CONSERVING_RANK, conserving_bases};
 pub(crate) use self::gasopinf::{RateFitting, Solver, penalty_scale};
 pub(crate) use self::opinf::Regression;
-pub(crate) use self::stabilize::{conformed, stabilized};
+pub(crate) use self::stabilize::{centred, conformed, stabilized};
 use crate::data::{Dataset, Trajectory};
 use crate::error::{Error, Result};
 use crate::model::{Dynamics, Model};

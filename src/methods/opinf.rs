@@ -4,14 +4,15 @@
 
 use ndarray::{Array2, ArrayRef2, Axis, s};
 
+use super::conserving::constrained;
 use super::{Approach, ReductionMethod};
 use crate::error::Result;
-use crate::model::Monomials;
-use crate::model::{Form, Model, Term};
+use crate::model::{Form, Model, Monomials, Term};
 use crate::objective::Samples;
 use crate::options::Method;
 use crate::prepare::Latent;
 use crate::runtime::linalg::{Svd, sum_of_squares};
+use crate::runtime::monitor::Monitor;
 
 pub(super) struct OpInf;
 
@@ -40,13 +41,15 @@ pub(crate) struct Regression<'a> {
     /// The distinct products of states.
     products: Array2<f64>,
     plain: Svd,
-    /// What is left of any products, and of the targets, once the plain terms have explained what they can.
+    plain_terms: Array2<f64>,
+    /// What is left of any products once the plain terms have explained what they can, if that has been factorised.
     remainder: Option<Svd>,
+    /// Likewise what is left of the targets.
     unexplained: Array2<f64>,
 }
 
 impl<'a> Regression<'a> {
-    /// Of the form, only the degree and the offset count.
+    /// Of the form, only the degree and the offset count. Until it is [factorised](Self::factorised), it is linear.
     pub fn new(latent: &'a Latent, form: Form) -> Result<Self> {
         let samples = Samples::new(&latent.trajectories)?;
         let Samples { states, rates, inputs, roots, .. } = &samples;
@@ -62,18 +65,27 @@ impl<'a> Regression<'a> {
         let targets =
             latent.tied_input.iter().fold(rates.clone(), |rates, matrix| rates - inputs.dot(&matrix.t())) * roots;
         let plain = Svd::new(&plain_terms)?;
-        let residual = |columns: &Array2<f64>| columns - plain_terms.dot(&plain.least_squares(columns, 0.0));
-        let remainder = (!products.is_empty()).then(|| Svd::new(&residual(&products))).transpose()?;
+        let unexplained = &targets - plain_terms.dot(&plain.least_squares(&targets, 0.0));
         Ok(Self {
             latent,
             monomials,
             plain_monomials,
-            unexplained: residual(&targets),
+            unexplained,
+            plain_terms,
             targets,
             products,
             plain,
-            remainder,
+            remainder: None,
         })
+    }
+
+    /// At a high rank this takes minutes, so it is given up if the fit is to stop.
+    pub fn factorised(mut self, monitor: &Monitor) -> Result<Self> {
+        if !self.products.is_empty() {
+            let left = &self.products - self.plain_terms.dot(&self.plain.least_squares(&self.products, 0.0));
+            self.remainder = monitor.abandonable(move || Svd::new(&left))?.transpose()?;
+        }
+        Ok(self)
     }
 
     /// Ridges from one that leaves the model nearly linear down to rounding, two to a decade.
@@ -84,8 +96,19 @@ impl<'a> Regression<'a> {
     }
 
     pub fn solve(&self, ridge: f64) -> Result<Model> {
-        let by_product = self.remainder.as_ref().map(|remainder| remainder.least_squares(&self.unexplained, ridge));
-        self.completed(&by_product.unwrap_or_else(|| Array2::zeros((0, self.monomials.rank))))
+        self.completed(&self.by_product(ridge))
+    }
+
+    /// The same under the constraint that H conserves ‖z‖², for a quadratic form with no parameters.
+    pub fn solve_conserving(&self, ridge: f64) -> Result<Model> {
+        let free = self.by_product(ridge);
+        let weights = self.remainder.as_ref().map(|design| constrained(design, ridge, &free)).transpose()?;
+        self.completed(&weights.unwrap_or(free))?.with_lyapunov(Array2::eye(self.monomials.rank))
+    }
+
+    fn by_product(&self, ridge: f64) -> Array2<f64> {
+        let solved = self.remainder.as_ref().map(|remainder| remainder.least_squares(&self.unexplained, ridge));
+        solved.unwrap_or_else(|| Array2::zeros((self.products.ncols(), self.monomials.rank)))
     }
 
     /// The best model that has the nonlinear terms of this one.

@@ -41,7 +41,7 @@ impl ReductionMethod for PodGalerkin {
         ];
         refuse_together(Used("--method pod-galerkin", true), &others)?;
         if data.inputs() > 0 && matches!(options.input, InputMatrix::Learned) {
-            let remedy = "Give the system's own with --input-matrix, or InputMatrix::Tied in the library";
+            let remedy = "Give the system's own with --input-matrix";
             return Err(Error::settings("pod-galerkin cannot learn an input matrix", remedy));
         }
         equations(options)?;
@@ -61,7 +61,7 @@ fn equations(options: &FitOptions) -> Result<&Equations> {
     options.equations.as_ref().ok_or_else(|| {
         Error::settings(
             "pod-galerkin projects the system's equations, which data files do not hold",
-            "Use opinf, its counterpart for data, or call the library with FitOptions::equations",
+            "Use opinf, its counterpart for data, or give `equations` in Python or Rust",
         )
     })
 }

@@ -38,14 +38,21 @@ pub(crate) fn conformed(mut model: Model, form: Form, input: &InputMatrix) -> Re
     }
 }
 
-/// A model of a stable form. Given the data on the model's own bases, the quadratic trapping form
-/// first refits the other terms to what is left of H.
+/// A model of a stable form.
 pub(crate) fn stabilized(model: &Model, latent: Option<&Latent>, form: Form, how: Stabilization) -> Result<Model> {
+    centred(model, latent, form)?.stabilized(how, form.structure())
+}
+
+/// The model about the centre that a stable form needs. Given the data on the model's own bases, the quadratic
+/// trapping form first refits the other terms to what is left of H.
+pub(crate) fn centred(model: &Model, latent: Option<&Latent>, form: Form) -> Result<Model> {
     let centred = match form.rest {
         Rest::LearnedEquilibrium => model.about(&equilibrium(&model.mean_dynamics())),
         Rest::Trapping if form.constrains_drift() => {
             let conserve = |member: Dynamics| Dynamics { quadratic: member.skew_quadratic(), ..member };
-            let mut conserving = model.with_orthonormal_encoder().map_members(conserve);
+            let in_metric =
+                if model.lyapunov.is_some() { model.with_unit_metric()? } else { model.with_orthonormal_encoder() };
+            let mut conserving = in_metric.map_members(conserve);
             if let Some(latent) = latent {
                 conserving = Regression::new(latent, form)?.given(&conserving)?;
             }
@@ -54,7 +61,7 @@ pub(crate) fn stabilized(model: &Model, latent: Option<&Latent>, form: Form, how
         _ => model.clone(),
     };
     let without_constant = |member: Dynamics| Dynamics { constant: Array1::zeros(member.rank()), ..member };
-    if form.has_constant() { centred } else { centred.map_members(without_constant) }.stabilized(how, form.structure())
+    Ok(if form.has_constant() { centred } else { centred.map_members(without_constant) })
 }
 
 /// The state nearest to rest that Newton's method finds from the origin.

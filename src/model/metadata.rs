@@ -52,7 +52,7 @@ impl Model {
             remembered.fields.clear();
         }
         ReadOptions {
-            remembered: remembered,
+            remembered,
             inputs: self.metadata.input_names.clone(),
             interpolation: if self.inputs() > 0 { self.metadata.interpolation } else { Interpolation::default() },
             expected_names: self.metadata.state_names.clone(),

@@ -14,7 +14,7 @@ use ndarray::{Array1, Array2};
 pub(crate) use self::combinations::{Used, refuse_together};
 pub(crate) use self::recipe::{ADAMW_STEPS, BASIS_STEPS, LBFGS, MARQUARDT};
 pub use self::recipe::{Optimizer, OptimizerChoice, Recipe, Stage, Start, Windows};
-use crate::data::Scaling;
+use crate::data::{Dataset, Scaling};
 use crate::error::Error;
 use crate::objective::{InputMatrix, Output};
 use crate::runtime::backend::Backend;
@@ -117,6 +117,8 @@ pub struct Preparation {
     /// Trains in the data's own units of time, amplitude and input, so that penalties and learning
     /// rates are in those units too. By default all three are normalised.
     pub keep_units: bool,
+    /// Prepares the data as the release did that began a checkpoint, so that its entries still apply.
+    pub(crate) is_as_before: bool,
 }
 
 /// The unforced right-hand side of a quadratic full-order system, from states with shape
@@ -174,6 +176,8 @@ pub struct FitOptions {
     pub input: InputMatrix,
     /// The full-order equations, which only POD-Galerkin uses.
     pub equations: Option<Equations>,
+    /// The caller's own runs to choose and judge by. All the data are then fitted, and none of these.
+    pub test: Option<Dataset>,
     /// What is done to the data first.
     pub preparation: Preparation,
     /// How the model is trained.
@@ -200,6 +204,7 @@ impl FitOptions {
             output,
             input,
             equations: None,
+            test: None,
             preparation,
             recipe,
             execution,

@@ -228,7 +228,7 @@ impl Recipe {
         }
         match self.stages.iter().find(|stage| stage.horizon < 2 || stage.windows == Windows::Every(0)) {
             Some(stage) => Err(Error::settings(
-                format!("a stage has a horizon of {} snapshots and the windows {:?}", stage.horizon, stage.windows),
+                format!("a stage has a horizon of {} snapshots, or windows with no spacing", stage.horizon),
                 "Give horizons of at least 2, and window spacings of at least 1",
             )),
             None => Ok(()),

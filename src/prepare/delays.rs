@@ -7,7 +7,7 @@
 use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 
 use super::rank::{AUTOMATIC_SHARE, holding};
-use crate::data::{Input, Interpolation, Trajectory};
+use crate::data::{Input, Interpolation, Split, Trajectory};
 use crate::error::{Error, Result};
 use crate::limits::MAX_SENSORS;
 use crate::objective::stack;
@@ -28,6 +28,8 @@ pub(super) struct Embedding {
     pub runs: Vec<Trajectory>,
     pub spreads: Array1<f64>,
     pub rank: usize,
+    /// What the regression did not see.
+    pub split: Option<Split>,
 }
 
 /// The readings and inputs about each time of a run, a row for each.
@@ -108,19 +110,24 @@ fn check(runs: &[Trajectory], history: usize) -> Result<()> {
 }
 
 impl Embedding {
-    pub fn new(runs: &[Trajectory], history: usize, wanted: Rank) -> Result<Self> {
+    pub fn new(runs: &[Trajectory], history: usize, wanted: Rank, holds_out: bool) -> Result<Self> {
         check(runs, history)?;
         let readings = runs.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?;
         let inputs: Vec<_> = runs.iter().map(|run| run.input.at(run.times())).collect();
-        let (spreads, input_units, delays) =
-            (spreads(stack(&readings)?), spreads(stack(&inputs)?), delays(runs, history));
+        let input_units = spreads(stack(&inputs)?);
+        let spreads = spreads(stack(&readings)?);
+        let scaled = |(run, own): (&Trajectory, &Array2<f64>)| run.with_states(run.times().to_vec(), own / &spreads);
+        let scaled = runs.iter().zip(&readings).map(scaled).collect::<Result<Vec<_>>>()?;
+        let split = holds_out.then(|| Split::of(&scaled, 1)).transpose()?;
+        let fold = split.as_ref().and_then(|split| split.folds.first());
+        let fitted = fold.map_or_else(|| scaled.clone(), |fold| fold.rest_of(&scaled));
+        let delays = delays(&fitted, history);
         crate::data::check_size(
             readings.iter().map(Array2::nrows).sum(),
             2 * delays.len() * (spreads.len() + input_units.len()),
         )?;
-        let surround =
-            |(run, own): (&Trajectory, &Array2<f64>)| Surroundings::new(run, &(own / &spreads), &input_units, &delays);
-        let all = runs.iter().zip(&readings).map(surround).collect::<Result<Vec<_>>>()?;
+        let surround = |run: &Trajectory| Surroundings::new(run, &run.states()?, &input_units, &delays);
+        let all = fitted.iter().map(surround).collect::<Result<Vec<_>>>()?;
 
         let stride = all.iter().map(|own| own.complete.len()).sum::<usize>().div_ceil(MOST_SAMPLES);
         if stride == 0 {
@@ -148,16 +155,17 @@ impl Embedding {
         let scales =
             response.values.slice(s![..rank]).mapv(|value| (past.nrows() as f64 / (value * response.values[0])).sqrt());
         let directions = &response.right.slice(s![.., ..rank]) * &scales;
-        let embedded = |((run, readings), own): ((&Trajectory, &Array2<f64>), &Surroundings)| {
+        let embedded = |(run, scaled): (&Trajectory, &Trajectory)| {
+            let own = surround(scaled)?;
             // The first rows have no past, so their free response is read from what is to come.
             let seam = s![..own.complete.start.min(run.len() - 2), ..];
             let early =
                 (&own.coming_readings.slice(seam) - own.coming_inputs.slice(seam).dot(&by_inputs)).dot(&directions);
             let late = own.past.slice(s![early.nrows().., ..]).dot(&by_past.dot(&directions));
-            joined(run, readings / &spreads, [early, late])
+            joined(run, scaled.states()?.into_owned(), [early, late])
         };
-        let runs = runs.iter().zip(&readings).zip(&all).map(embedded).collect::<Result<_>>()?;
-        Ok(Self { runs, spreads, rank })
+        let runs = runs.iter().zip(&scaled).map(embedded).collect::<Result<_>>()?;
+        Ok(Self { runs, spreads, rank, split })
     }
 }
 

@@ -10,6 +10,7 @@ use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::Model;
 use crate::objective::{CostSettings, InputMatrix};
+use crate::runtime::linalg::SymmetricEigen;
 
 /// More snapshots than this are sampled evenly for a fit of derivatives.
 const MOST_SAMPLES: usize = 4000;
@@ -25,7 +26,10 @@ impl Basis {
     pub const BALANCED: [Self; 2] = [Self::Balanced { ridge: 1e-4 }, Self::Balanced { ridge: 1e-8 }];
 
     pub fn of(self, problem: &Problem, data: &[Trajectory]) -> Result<EncoderDecoder> {
-        let Self::Balanced { ridge } = self else { return Ok(pod_bases(problem)) };
+        let Self::Balanced { ridge } = self else {
+            let decoder = pod_modes(problem, data)?.slice_move(s![.., ..problem.rank()]);
+            return Ok(EncoderDecoder { encoder: decoder.t().to_owned(), decoder });
+        };
         let runs = data.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<Array2<f64>>>>()?;
         let reach = problem.short_horizon().min(longest(data) / 3).max(1);
         let output = problem.settings.output.matrix(problem.width())?;
@@ -33,7 +37,21 @@ impl Basis {
     }
 }
 
-/// Training coordinates are POD coordinates, so the POD basis is the first few axes.
+/// All POD modes of some of the data, as an orthogonal matrix. Those of all the data are the axes.
+pub(crate) fn pod_modes(problem: &Problem, data: &[Trajectory]) -> Result<Array2<f64>> {
+    let count = |runs: &[Trajectory]| runs.iter().map(Trajectory::len).sum::<usize>();
+    if count(data) == count(&problem.trajectories) || problem.width() == problem.rank() {
+        return Ok(Array2::eye(problem.width()));
+    }
+    let mut moments = Array2::zeros([problem.width(); 2]);
+    for run in data {
+        let states = run.states()?;
+        moments += &states.t().dot(&states);
+    }
+    Ok(SymmetricEigen::new(&moments)?.vectors)
+}
+
+/// Training coordinates are POD coordinates, so the POD basis of all the data is the first few axes.
 pub(crate) fn pod_bases(problem: &Problem) -> EncoderDecoder {
     let decoder = Array2::eye(problem.width()).slice_move(s![.., ..problem.rank()]);
     EncoderDecoder { encoder: decoder.t().to_owned(), decoder }

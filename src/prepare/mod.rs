@@ -7,7 +7,7 @@
 //! | Units | Normalised and rounded to eight digits, so that a change of units changes nothing |
 //! | Rank | 99.9% of the energy, noise aside, and 99% of each of a few variables |
 //! | Pre-projection | POD modes until 1e-10 of the energy is left, but at most the larger of 60 and four times the rank |
-//! | Noise | The median of sixth differences. If it matters, each forecast's first state is fitted too |
+//! | Noise | The median of sixth differences. If it matters, each training forecast's first state is fitted too |
 //! | Thinning | Finely sampled records of over 16,000 snapshots |
 
 mod delays;
@@ -19,6 +19,7 @@ mod rank;
 mod restatement;
 mod sensors;
 mod settling;
+mod test_runs;
 mod timing;
 
 use std::sync::Arc;
@@ -26,13 +27,15 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, Axis, s};
 
 pub(crate) use self::frame::Frame;
-pub(crate) use self::latent::{Basis, Latent, pod_bases};
-use self::noise::{noise_variances, step_through_noise};
-pub(crate) use self::problem::{Problem, longest, right_hand_sides};
+pub(crate) use self::latent::{Basis, Latent, pod_bases, pod_modes};
+pub(crate) use self::noise::noise_variances;
+use self::noise::step_through_noise;
+pub(crate) use self::problem::{Problem, longest};
 pub(crate) use self::rank::AUTOMATIC_SHARE;
 pub(crate) use self::restatement::{Restatement, parameter_range};
 use self::sensors::Sensors;
 use self::settling::{Centring, is_driven, rests, settles};
+pub(crate) use self::test_runs::TestRuns;
 use self::timing::{Timing, longest_interval};
 use crate::basis::Subspace;
 use crate::data::{Clock, Dataset, Input, Survey, Sweep, Trajectory, snapshots_of};
@@ -57,6 +60,7 @@ pub(crate) struct Prepared {
     pub problem: Problem,
     /// Whether the data are unforced and yet do not settle.
     pub restless: bool,
+    pub test: Option<TestRuns>,
 }
 
 /// The `survey` is that of the user's data.
@@ -135,7 +139,8 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
         noise: noise.map(|noise| noise / frame.amplitude.powi(2)),
     };
     problem.persistent = !all_settle && longest(&problem.trajectories) > PERSISTENT_FORECASTS * problem.short_horizon();
-    Ok(Prepared { frame, problem, restless: !all_settle && !is_driven })
+    let test = options.test.as_ref().map(|test| TestRuns::new(test, restatement, &frame, &problem, timing.clock));
+    Ok(Prepared { test: test.transpose()?, frame, problem, restless: !all_settle && !is_driven })
 }
 
 /// Refuses what is wrong on its face, before any pass over the data.
@@ -147,6 +152,9 @@ pub(crate) fn check_request(data: &Dataset, options: &FitOptions) -> Result<()> 
             format!("it has too few snapshots, {}", short.len()),
             "Give at least 3, or widen --from and --to",
         )));
+    }
+    if let Some(test) = &options.test {
+        test_runs::check(data, test, options.history.unwrap_or(1))?;
     }
     rank::check(options.rank)
 }
@@ -173,7 +181,7 @@ fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank:
         let cause = format!(
             "Levenberg–Marquardt takes no output map, no extra penalty and no more weights than at rank {MAX_MARQUARDT_RANK}"
         );
-        return Err(Error::settings(cause, "Use --optimizer lbfgs, and Lbfgs in any stages that are prescribed"));
+        return Err(Error::settings(cause, "Use --optimizer lbfgs, also in any stages that are prescribed"));
     }
     let mut settings = CostSettings::new(rank);
     settings.output = frame.output(&options.output)?;

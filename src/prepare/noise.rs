@@ -11,7 +11,7 @@ const MOST_SAMPLES: usize = 2000;
 const MEDIAN_SQUARE: f64 = 0.455;
 
 /// The variance of the white noise in each coordinate.
-pub(super) fn noise_variances(runs: &[Trajectory], coordinates: &[Array2<f64>], clock: Clock) -> Array1<f64> {
+pub(crate) fn noise_variances(runs: &[Trajectory], coordinates: &[Array2<f64>], clock: Clock) -> Array1<f64> {
     let stride = runs.iter().map(Trajectory::len).sum::<usize>().div_ceil(MOST_SAMPLES);
     let mut differences = Vec::new();
     for (run, states) in runs.iter().zip(coordinates) {

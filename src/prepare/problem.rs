@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, ArrayRef2};
+use ndarray::{Array1, Array2, ArrayRef2};
 use rayon::prelude::*;
 
 use super::sensors::Sensors;
@@ -52,10 +52,7 @@ pub(crate) fn longest(trajectories: &[Trajectory]) -> usize {
 }
 
 /// A model's right-hand side for each of some runs.
-pub(crate) fn right_hand_sides<'a>(
-    model: &Model,
-    runs: impl IntoIterator<Item = &'a Trajectory>,
-) -> Vec<Arc<RightHandSide>> {
+fn right_hand_sides<'a>(model: &Model, runs: impl IntoIterator<Item = &'a Trajectory>) -> Vec<Arc<RightHandSide>> {
     let mut last: Option<(&[f64], Arc<RightHandSide>)> = None;
     let rhs = |run: &'a Trajectory| {
         last.take_if(|(shares, _)| *shares != run.shares);
@@ -80,6 +77,11 @@ impl Problem {
 
     pub fn is_driven(&self) -> bool {
         self.inputs() > 0
+    }
+
+    /// What the cost sees of some states, a row for each.
+    pub fn observe(&self, states: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+        self.settings.output.observe(&self.backend, states)
     }
 
     /// The snapshots in a short forecast.
@@ -154,16 +156,14 @@ impl Problem {
             windows.iter().zip(right_hand_sides(model, windows)).zip(self.first_states(model, windows, stepping)?)
         {
             let Some(path) = Path::new(&rhs, window, &first, stepping) else { return Ok(f64::INFINITY) };
-            let observe = |states: &ArrayRef2<f64>| self.settings.output.observe(&self.backend, states);
-            let errors = observe(&model.decode(&path.states)?)? - observe(&window.states()?)?;
+            let errors = self.observe(&model.decode(&path.states)?)? - self.observe(&window.states()?)?;
             sum += sum_of_squares(&errors) / (window.len() as f64 * window.energy.unwrap_or(1.0));
         }
         Ok(sum / windows.len() as f64)
     }
 
-    /// Where a model's forecast of a run begins, if it may see all of it. A noisy snapshot would spoil
-    /// any forecast, and so hide the differences between models. `rhs` is the model's own.
-    pub fn first_state(
+    /// Where a training forecast begins, which may see all of its run. `rhs` is the model's own.
+    fn first_state(
         &self,
         model: &Model,
         rhs: &RightHandSide,

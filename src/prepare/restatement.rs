@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::delays::Embedding;
-use crate::data::{Dataset, Scaling, Trajectory};
+use crate::data::{Dataset, Scaling, Split, Trajectory};
 use crate::error::{Error, Result};
 use crate::model::{History, Model, ParameterRange, check_ranges, parameter_name, parameter_value, separated};
 use crate::objective::Output;
@@ -15,6 +15,8 @@ use crate::runtime::linalg::{inverse, norm};
 pub(crate) struct Restatement<'a> {
     pub runs: Vec<Trajectory>,
     pub options: Cow<'a, FitOptions>,
+    /// With a history, what the guess of the hidden states was made without.
+    pub split: Option<Split>,
     ranges: Vec<ParameterRange>,
     /// With a history, what each sensor was divided by.
     spreads: Option<Array1<f64>>,
@@ -36,19 +38,30 @@ pub(crate) fn parameter_range(data: &Dataset, input: usize) -> Result<ParameterR
 }
 
 impl<'a> Restatement<'a> {
-    pub fn new(data: &Dataset, options: &'a FitOptions) -> Result<Self> {
+    /// `holds_out` tells whether some of the data will be held out.
+    pub fn new(data: &Dataset, options: &'a FitOptions, holds_out: bool) -> Result<Self> {
         let ranges =
             options.parameters.iter().map(|&input| parameter_range(data, input)).collect::<Result<Vec<_>>>()?;
         check_ranges(&ranges, data.inputs())?;
         let runs = data.trajectories().iter().map(|run| separated(run, &ranges)).collect::<Result<Vec<_>>>()?;
         let Some(history) = options.hidden_history() else {
-            return Ok(Self { runs, options: Cow::Borrowed(options), ranges, spreads: None });
+            return Ok(Self { runs, options: Cow::Borrowed(options), split: None, ranges, spreads: None });
         };
-        let Embedding { runs, spreads, rank } = Embedding::new(&runs, history, options.rank)?;
+        let holds_out = holds_out && !options.preparation.is_as_before;
+        let Embedding { runs, spreads, rank, split } = Embedding::new(&runs, history, options.rank, holds_out)?;
         let output = Output::Variables((0..spreads.len()).collect());
         let mut options = FitOptions { rank: Rank::Exactly(rank), output, ..options.clone() };
         options.preparation.scaling = Scaling::None;
-        Ok(Self { runs, options: Cow::Owned(options), ranges, spreads: Some(spreads) })
+        Ok(Self { runs, options: Cow::Owned(options), split, ranges, spreads: Some(spreads) })
+    }
+
+    /// Other runs, with their parameters taken from their inputs like those of the data.
+    pub(super) fn separated(&self, other: &Dataset) -> Result<Vec<Trajectory>> {
+        other.trajectories().iter().map(|run| separated(run, &self.ranges)).collect()
+    }
+
+    pub(super) fn spreads(&self) -> Option<&Array1<f64>> {
+        self.spreads.as_ref()
     }
 
     /// A model of these runs as one of the user's data. `history` is in its latent coordinates.

@@ -3,10 +3,10 @@
 use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
-use crate::data::{Energies, Normalizer, Profile, Trajectory};
+use crate::data::{Energies, FEW_VARIABLES, Normalizer, Profile, Scales, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
 use crate::model::Rest;
-use crate::options::FitOptions;
+use crate::options::{FitOptions, Rank};
 use crate::runtime::linalg::sum_of_squares;
 
 /// Driven data vary about zero if their mean holds less than this share of the energy of their variation.
@@ -30,10 +30,15 @@ impl Centring {
             expect_shape("the equilibrium", equilibrium.shape(), &[width])?;
             expect_finite("the equilibrium", equilibrium)?;
         }
+        // Volumes, a share of the energy and kept units all say that the variables have a norm in common.
+        let has_norm =
+            preparation.volumes.is_some() || matches!(options.rank, Rank::Energy(_)) || preparation.keep_units;
+        let is_apart = width <= FEW_VARIABLES && !has_norm && !preparation.is_as_before;
         let about = |offset: Array1<f64>, is_at_rest: bool| {
-            let (scaling, volumes) = (&preparation.scaling, preparation.volumes.as_ref());
+            let volumes = preparation.volumes.as_ref();
+            let scales = Scales::new(profile, &offset, &preparation.scaling, is_apart)?;
             Ok(Self {
-                normalizer: Normalizer::new(profile, offset, scaling, volumes, !preparation.keep_units)?,
+                normalizer: Normalizer::new(profile, offset, scales, volumes, !preparation.keep_units)?,
                 is_at_rest,
             })
         };

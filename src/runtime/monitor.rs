@@ -1,14 +1,18 @@
 //! Progress, interruption and the clock, shared by runs on several threads and agreed among ranks.
 
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use crate::runtime::progress::StopReason;
-use crate::runtime::progress::{Progress, Watch};
+use crate::error::{Error, Result};
+use crate::runtime::progress::{Progress, StopReason, Watch};
 use crate::runtime::team::{Partial, Team};
+
+/// How often work that cannot be cut short is looked in on.
+const POLLING: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
 struct Phase {
@@ -181,6 +185,34 @@ impl Monitor {
 
     pub fn reason_to_stop(&self, deadline: Deadline) -> Option<StopReason> {
         self.agreed(deadline.passed()).reason()
+    }
+
+    /// Whether the fit as a whole is to stop now.
+    pub fn must_stop(&self) -> bool {
+        self.reason_to_stop(self.deadline).is_some()
+    }
+
+    /// The result of a long computation that cannot be cut short, or `None` if the fit is to stop first. The
+    /// computation is then left to end on its own thread. Several ranks could not agree on that, so they wait.
+    pub fn abandonable<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<Option<T>> {
+        if self.team.size() > 1 {
+            return Ok(Some(work()));
+        }
+        let failure = |cause: String| Error::device(format!("a thread has failed: {cause}"), "Free some memory");
+        let (sender, receiver) = mpsc::channel();
+        std::thread::Builder::new()
+            .spawn(move || sender.send(work()).is_ok())
+            .map_err(|cause| failure(cause.to_string()))?;
+        loop {
+            match receiver.recv_timeout(POLLING) {
+                Ok(result) => return Ok(Some(result)),
+                Err(RecvTimeoutError::Timeout) => self.advance(0.0, None),
+                Err(cause) => return Err(failure(cause.to_string())),
+            }
+            if self.must_stop() {
+                return Ok(None);
+            }
+        }
     }
 
     /// Why the fit as a whole has been cut short, if it has.

@@ -72,6 +72,13 @@ pub enum StopReason {
     Interrupted,
 }
 
+impl StopReason {
+    /// Whether the work was cut short, and can be continued.
+    pub(crate) fn is_early(self) -> bool {
+        matches!(self, Self::Interrupted | Self::TimeBudget)
+    }
+}
+
 impl fmt::Display for StopReason {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {

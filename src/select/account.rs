@@ -2,111 +2,97 @@
 
 use std::collections::BTreeMap;
 
+use super::advice::Evidence;
 use super::assessment::assess;
-use super::candidate::{Candidate, Selection, Source};
-use super::split::Split;
-use super::validation::{Reach, ValidationSet};
-use super::verdict::Evidence;
-use super::{FitReport, HeldOut, Outcome, Trial, prescribed};
-use crate::data::Dataset;
+use super::candidate::{Candidate, Outcome, Selection, Source};
+use super::verdict::Fault;
+use super::{FitReport, HeldOut, Trial, prescribed};
+use crate::data::{Dataset, Trajectory};
 use crate::error::Result;
 use crate::methods::{Approach, ReductionMethod};
-use crate::model::{Metadata, Model, Rest, TrainedRange};
+use crate::model::{Metadata, Model, Monomials, Rest, TrainedRange};
 use crate::options::{Optimizer, Stage};
 use crate::prepare::{Prepared, Problem, longest};
-use crate::runtime::linalg::norm;
+use crate::runtime::linalg::{norm, sum_of_squares};
 use crate::runtime::progress::StopReason;
-use crate::train::{Schedule, Trainer, TrainingState, steps_agree, windows};
+use crate::train::{Schedule, TrainingState, steps_agree, windows};
+use crate::validate::Reach;
 
 /// A certified ball this many times larger than the data is worth a remark.
 const LOOSE_BALL: f64 = 100.0;
 
+/// `description` is of the data that were held out, if any were.
 pub(super) fn report(
     data: &Dataset,
     selection: Selection<'_>,
     prepared: &Prepared,
-    split: &Split,
-    validation: &ValidationSet<'_>,
-    outcome: Outcome,
+    description: Option<String>,
+    outcome: &Outcome,
 ) -> Result<FitReport> {
-    let (Prepared { problem, frame, .. }, Outcome { mut chosen, state, tried }) = (prepared, outcome);
-    let Selection { method, options, trainer: Trainer { monitor, .. }, .. } = selection;
-    // A prescribed recipe's candidates were scored by their training cost, which is no error of this validation set.
+    let Selection { method, options, frame, .. } = selection;
+    let (problem, monitor) = (selection.problem(), selection.trainer.monitor);
+    let (chosen, state) = (&outcome.chosen, outcome.saved());
+    // A prescribed recipe's candidates were scored by their training cost, which is no error of the validation set.
     let is_prescribed = prescribed::last_stage(method, options).is_some();
-    if is_prescribed {
-        chosen.score = validation.score(chosen.model())?;
-    }
-    let (held_out, reach) =
-        assess(validation, frame, &chosen, if is_prescribed { &[] } else { &tried }, data.state_names())?;
-    let held_out = HeldOut { data: split.description.clone(), ..held_out };
+    let tried = if is_prescribed { &[][..] } else { &outcome.tried };
+    let held_out = assess(selection, outcome, tried, outside(prepared)?, data.state_names())?;
+    let held_out = HeldOut { data: description, ..held_out };
+    let reach = if held_out.horizon.is_some() { Reach::Short } else { Reach::Long };
     let cut_short = monitor.cut_short();
-    let evidence = Evidence {
-        held_out: &held_out,
-        method,
-        weakest: problem.rests[problem.rests.len() - 1],
-        cut_short,
-        can_raise_rank: frame.subspace.energies.len() > problem.rank(),
-        has_inputs: data.inputs() > 0,
-        is_auto: options.auto,
-    };
+    let is_underdetermined =
+        held_out.data.is_none() && !method.is_intrusive() && is_matched_at_will(problem, &state.model);
+    let fault = Fault::of(&held_out, data.width(), is_underdetermined);
+    let evidence = Evidence { selection, data, tried, held_out: &held_out, cut_short };
+    let advice = fault.as_ref().map(|fault| evidence.advice(fault)).transpose()?;
 
     let mut horizons = state.horizons.clone();
+    let last_stage = options.recipe.stages.last();
     if horizons.is_empty() {
         let longest = if reach == Reach::Short { problem.short_horizon() } else { longest(&problem.trajectories) };
-        horizons.push(options.recipe.stages.last().map_or(longest, |stage| stage.horizon.min(longest)));
+        horizons.push(last_stage.map_or(longest, |stage| stage.horizon.min(longest)));
     }
-    let stage = options.recipe.stages.last().copied().unwrap_or(Stage::new(2, Optimizer::Lbfgs { iterations: 0 }));
-    let is_marquardt =
-        options.recipe.stages.last().map_or(Schedule::new(problem).is_marquardt, |last| last.optimizer.is_marquardt());
+    let stage = last_stage.copied().unwrap_or(Stage::new(2, Optimizer::Lbfgs { iterations: 0 }));
+    let is_marquardt = last_stage.map_or(selection.schedule().is_marquardt, |last| last.optimizer.is_marquardt());
     let windows = windows(problem, &problem.trajectories, &Stage { horizon: horizons[horizons.len() - 1], ..stage });
-    let [cost, cost_with_halved_steps] = costs(problem, &state, &windows, is_marquardt)?;
+    let [cost, cost_with_halved_steps] = costs(problem, state, &windows, is_marquardt)?;
     let mut notices = notices(selection, prepared, chosen.form.rest);
-    if chosen.is_trained()
-        && cost.is_finite()
-        && !steps_agree(cost, cost_with_halved_steps)
-        && (!is_marquardt || problem.substeps.is_some())
-    {
+    let has_fixed_steps = chosen.is_trained() && (!is_marquardt || problem.substeps.is_some());
+    if has_fixed_steps && cost.is_finite() && !steps_agree(cost, cost_with_halved_steps) {
         notices.push(format!(
             "halving the time step moves the cost from {cost:.2e} to {cost_with_halved_steps:.2e}, so the model may lean on its \
              integrator's error; try more --substeps"
         ));
     }
     let ball_to_data = ball_to_data(problem, &state.model)?;
-    let loose = ball_to_data.filter(|&ratio| ratio > LOOSE_BALL).map(|ratio| {
-        format!("the certified ball is far larger than the data, {ratio:.0e} times: it rules out a blow-up, but not a forecast that strays far")
-    });
-    let chaotic = held_out.horizon.map(|horizon| {
-        format!("the model is chaotic, so it was judged by forecasts of {horizon} snapshots; much longer ones lose track of the data")
-    });
     let tally = *monitor.tally();
     let untrained = if method.trains() && !chosen.is_trained() { StopReason::StartOptimal } else { state.stop };
+    let scaling = if problem.sensors.is_some() {
+        "each sensor by its own spread"
+    } else {
+        &frame.subspace.normalizer.description
+    };
     Ok(FitReport {
-        verdict: evidence.verdict(),
-        advice: evidence.advice(),
+        verdict: Fault::verdict(fault.as_ref()),
+        advice,
+        caveats: caveats(selection, outcome, &held_out, ball_to_data),
         held_out,
         form: chosen.form.rest,
         ball_to_data,
-        caveats: loose.into_iter().chain(chaotic).collect(),
         backend: problem.backend.to_string(),
         captured_energy: frame.subspace.captured(problem.rank()),
         preprojection: frame.subspace.dimension(),
-        scaling: if problem.sensors.is_some() {
-            "each sensor by its own spread"
-        } else {
-            &frame.subspace.normalizer.description
-        }
-        .to_owned(),
+        scaling: scaling.to_owned(),
         time_unit: frame.time_unit,
         optimizer: match chosen.source {
-            Source::Derivatives(solver) if !method.trains() => solver.optimizer().unwrap_or("none").to_owned(),
+            Source::Derivatives { solver, .. } if !method.trains() => solver.optimizer().unwrap_or("none").to_owned(),
             _ if state.optimizers.is_empty() => "none".to_owned(),
             _ => state.optimizers.join(", then "),
         },
         own_first_states: chosen.is_trained()
             && (problem.sensors.is_some() || (problem.noise.is_some() && !is_prescribed)),
-        start_trials: start_trials(&tried, method, reach),
-        penalty_trials: penalty_trials(&tried, &chosen, reach),
-        start: if method.is_regression() { "none".to_owned() } else { chosen.start },
+        start_trials: start_trials(&outcome.tried, method, reach),
+        penalty_trials: penalty_trials(&outcome.tried, chosen, reach),
+        start: if method.is_regression() { "none".to_owned() } else { chosen.start.clone() },
         penalty: state.penalty,
         horizons: horizons.iter().map(|horizon| (horizon - 1) * frame.stride + 1).collect(),
         substeps: state.substeps,
@@ -123,13 +109,41 @@ pub(super) fn report(
     })
 }
 
+/// The mean squared norm of what the pre-projection leaves out of a scored snapshot.
+fn outside(Prepared { problem, frame, test, .. }: &Prepared) -> Result<f64> {
+    let kept = frame.subspace.captured(frame.subspace.dimension());
+    let energy =
+        |run: &Trajectory| Ok(sum_of_squares(&run.states()?) / (run.len() * problem.trajectories.len()) as f64);
+    let inside = problem.trajectories.iter().map(energy).sum::<Result<f64>>()?;
+    let is_complete = frame.subspace.dimension() == frame.subspace.normalizer.factor.len();
+    Ok(test.as_ref().map_or(if is_complete { 0.0 } else { inside * (1.0 - kept).max(0.0) / kept }, |test| test.outside))
+}
+
+/// Whether the data have fewer than two steps for each weight of a rate.
+fn is_matched_at_will(problem: &Problem, model: &Model) -> bool {
+    problem.trajectories.iter().map(|run| run.len() - 1).sum::<usize>() < 2 * Monomials::of(&model.dynamics).count()
+}
+
+fn caveats(selection: Selection<'_>, outcome: &Outcome, held_out: &HeldOut, ball_to_data: Option<f64>) -> Vec<String> {
+    let loose = ball_to_data.filter(|&ratio| ratio > LOOSE_BALL).map(|ratio| {
+        format!("the certified ball is far larger than the data, {ratio:.0e} times: it rules out a blow-up, but not a forecast that strays far")
+    });
+    let chaotic = held_out.horizon.map(|horizon| {
+        format!("the model is chaotic, so it was judged by forecasts of {horizon} snapshots; much longer ones lose track of the data")
+    });
+    let is_rejected = selection.holds_out() && outcome.refitted.is_none() && outcome.chosen.source != Source::Given;
+    let fitted = match held_out.data {
+        None => Some("nothing was held out, so the verdict rests on the training data alone; --test takes other runs"),
+        Some(_) if is_rejected && selection.trainer.monitor.cut_short().is_none() => Some(
+            "a refit to all the data did worse and was rejected, so the saved model has not seen the held-out part",
+        ),
+        Some(_) => None,
+    };
+    loose.into_iter().chain(chaotic).chain(fitted.map(str::to_owned)).collect()
+}
+
 /// The trajectory cost with the training state's steps, and with halved ones.
-fn costs(
-    problem: &Problem,
-    state: &TrainingState,
-    windows: &[crate::Trajectory],
-    is_marquardt: bool,
-) -> Result<[f64; 2]> {
+fn costs(problem: &Problem, state: &TrainingState, windows: &[Trajectory], is_marquardt: bool) -> Result<[f64; 2]> {
     if (is_marquardt || state.horizons.is_empty()) && problem.substeps.is_none() {
         let stepping = problem.stepping(state.cost.unwrap_or(1e-8).sqrt(), longest(windows));
         let cost = |stepping| problem.controlled_cost(&state.model, windows, stepping);
@@ -178,7 +192,7 @@ fn start_trials(tried: &[Candidate], method: &dyn ReductionMethod, reach: Reach)
     {
         let value =
             if candidate.is_trained() { format!("{}, trained", candidate.start) } else { candidate.start.clone() };
-        let cost = candidate.score.at(reach).powi(2);
+        let cost = candidate.scores.at(reach).error().powi(2);
         match trials.iter_mut().find(|trial| trial.value == value) {
             Some(trial) => trial.cost = trial.cost.min(cost),
             None => trials.push(Trial { value, cost }),
@@ -190,12 +204,20 @@ fn start_trials(tried: &[Candidate], method: &dyn ReductionMethod, reach: Reach)
 /// The models that differ from the chosen one by their penalty alone.
 fn penalty_trials(tried: &[Candidate], chosen: &Candidate, reach: Reach) -> Vec<Trial<f64>> {
     let kind = |candidate: &Candidate| {
-        let Candidate { start, source, form, state, .. } = candidate;
-        (start.clone(), std::mem::discriminant(source), form.stable, form.rest, state.horizons.last().copied())
+        let Candidate { start, source, form, .. } = candidate;
+        (
+            start.clone(),
+            std::mem::discriminant(source),
+            form.stable,
+            form.rest,
+            candidate.state().horizons.last().copied(),
+        )
     };
     let is_sibling = |candidate: &&Candidate| kind(candidate) == kind(chosen);
-    let trial =
-        |candidate: &Candidate| Trial { value: candidate.state.penalty, cost: candidate.score.at(reach).powi(2) };
+    let trial = |candidate: &Candidate| Trial {
+        value: candidate.state().penalty,
+        cost: candidate.scores.at(reach).error().powi(2),
+    };
     let mut trials: Vec<Trial<f64>> = tried.iter().filter(is_sibling).map(trial).collect();
     trials.sort_by(|left, right| right.value.total_cmp(&left.value));
     trials.dedup_by_key(|trial| trial.value);
@@ -248,6 +270,7 @@ pub(super) fn metadata(data: &Dataset, method: &str, report: &FitReport) -> Meta
         ("substeps", report.substeps.to_string()),
         ("stop", report.stop.to_string()),
         ("verdict", report.verdict.to_string()),
+        ("held_out", report.held_out.data.clone().unwrap_or_else(|| "nothing".to_owned())),
         ("version", env!("CARGO_PKG_VERSION").to_owned()),
     ];
     Metadata {

@@ -1,21 +1,23 @@
-//! How good the chosen model is on the held-out data, beside what else could have been had.
+//! How good the saved model is, beside what else could have been had.
 
 use ndarray::{Array1, Array2, Axis, s};
 use serde::Serialize;
 
-use super::candidate::{Candidate, best, reach};
-use super::validation::{Reach, ValidationSet, ValidationWindow};
+use super::candidate::{Candidate, Outcome, Selection};
+use super::rule::{EXACT, best_at};
+use crate::data::{Clock, FEW_VARIABLES, Trajectory};
 use crate::error::Result;
 use crate::model::Model;
-use crate::objective::{Output, stack};
-use crate::prepare::{Frame, Problem};
-use crate::runtime::linalg::{SymmetricEigen, sum_of_squares};
+use crate::objective::{Output, root_weights, stack};
+use crate::prepare::{Problem, noise_variances};
+use crate::runtime::linalg::{Svd, SymmetricEigen, largest_magnitude, sum_of_squares};
+use crate::validate::{FreeRun, Reach, Score, ValidationSet};
 
 /// Errors of forecasts on data that a model was not fitted to.
 ///
-/// They are root mean squares of the scaled variables, or of the outputs, relative to the data's
+/// They are root mean squares of the scaled variables, or of the outputs, relative to each run's
 /// variation: ‖X − its mean over time‖. They are infinite after a blow-up. The saved model has since
-/// been fitted to these data too.
+/// been fitted to these data too, so [`training`](Self::training) and [`free_run`](Self::free_run) are of that one.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct HeldOut {
@@ -25,12 +27,18 @@ pub struct HeldOut {
     pub horizon: Option<usize>,
     /// The error of the chosen model.
     pub error: f64,
+    /// How far that would typically move on other data of the same kind.
+    pub standard_error: f64,
     /// That of the same forecasts before they reach the held-out data, where those are the ends of runs.
     pub before: Option<f64>,
+    /// The error of the saved model on all the runs that it was fitted to.
+    pub training: f64,
     /// The error of Operator Inference with its best ridge, if it was tried.
     pub opinf: Option<f64>,
     /// That of the best model without a guarantee, if the method is stable and one was tried.
     pub unconstrained: Option<f64>,
+    /// That of a constant: the mean of the fitted data.
+    pub constant: f64,
     /// What projection onto the best subspace of this rank leaves, with no dynamics.
     pub floor: f64,
     /// The estimated noise in the data, which no forecast can remove; zero if it does not matter.
@@ -38,12 +46,16 @@ pub struct HeldOut {
     /// The state with the largest error against its own variation. `None` for a fit to outputs, after
     /// a blow-up, and for fields too large to keep their modes in memory.
     pub worst_state: Option<StateError>,
+    /// The saved model far beyond the record, if the data keep moving.
+    pub free_run: Option<FreeRun>,
+    #[serde(skip)]
+    pub(super) score: Score,
 }
 
 impl HeldOut {
-    /// The end of a run may be nearly at rest, so a forecast is no better than its worse part.
-    pub(super) fn worse_error(&self) -> f64 {
-        self.error.max(self.before.unwrap_or(0.0))
+    /// The error that the verdict rests on: the largest of those on the held-out data, before them, and in training.
+    pub fn worst_error(&self) -> f64 {
+        self.error.max(self.before.unwrap_or(0.0)).max(self.training)
     }
 }
 
@@ -59,104 +71,115 @@ pub struct StateError {
     pub error: f64,
 }
 
-/// The errors of the chosen model and its baselines, all scored on this validation set, and the forecasts that they are of.
+/// `outside` is the mean squared norm of what the pre-projection left out of the held-out data, which no model sees.
 pub(super) fn assess(
-    validation: &ValidationSet<'_>,
-    frame: &Frame,
-    chosen: &Candidate,
-    tried: &[Candidate],
+    selection: Selection<'_>,
+    outcome: &Outcome,
+    baselines: &[Candidate],
+    outside: f64,
     names: &[String],
-) -> Result<(HeldOut, Reach)> {
-    let opinf = best(tried.iter().filter(|candidate| candidate.is_opinf()));
-    let unconstrained = best(tried.iter().filter(|candidate| chosen.form.stable && !candidate.form.stable));
-    let mut reach = reach([chosen].into_iter().chain(unconstrained));
-    // Only chaos excuses a model that follows short forecasts alone.
-    if reach == Reach::Short
-        && !validation.is_chaotic(chosen.model())?
-        && !unconstrained.map_or(Ok(false), |baseline| validation.is_chaotic(baseline.model()))?
-    {
-        reach = Reach::Long;
-    }
-    let (problem, windows) = (validation.problem, validation.windows(reach));
+) -> Result<HeldOut> {
+    let (problem, validation, chosen) = (selection.problem(), selection.validation, &outcome.chosen);
+    let saved = &outcome.saved().model;
+    let scores = validation.scores(&chosen.models(), EXACT)?;
+    let free_run = validation.free_run(saved)?;
+    let is_excused = free_run.is_some_and(|free_run| free_run.excuses_long_forecasts());
+    let reach = if is_excused && scores.worst_at(Reach::Long) > super::POOR { Reach::Short } else { Reach::Long };
+
     let is_state = matches!(problem.settings.output, Output::State);
-    // No model sees what the pre-projection left out.
-    let kept = frame.subspace.captured(frame.subspace.dimension());
-    let outside = if is_state {
-        ((1.0 - kept).max(0.0) / kept * windows.len() as f64 / validation.variation(reach)).sqrt()
-    } else {
-        0.0
+    let outside = if is_state { validation.relative(outside) } else { 0.0 };
+    let lowest = |is_wanted: &dyn Fn(&Candidate) -> bool| {
+        let baseline = best_at(reach, baselines.iter().filter(|candidate| is_wanted(candidate)))?;
+        Some(baseline.scores.at(reach).error().hypot(outside))
     };
-    let error = |candidate: &Candidate| candidate.score.at(reach).hypot(outside);
-    let held_out = HeldOut {
+    let training = ValidationSet::whole(problem, &problem.trajectories)?;
+    let mean = mean_output(problem, &selection.folds[0])?;
+    let constant = validation.score_of(reach, |truth| Array2::zeros(truth.raw_dim()) + &mean);
+    let mut worst = worst_state(selection, validation, &chosen.models(), reach)?;
+    worst.extend(worst_state(selection, &training, &[saved], reach)?);
+    let worst = worst.into_iter().max_by(|left, right| left.error.total_cmp(&right.error));
+    let name = |index: usize| names.get(index).cloned().unwrap_or_else(|| (index + 1).to_string());
+    Ok(HeldOut {
         data: None,
-        horizon: (reach == Reach::Short).then(|| (windows[0].run.len() - 1) * frame.stride + 1),
-        error: error(chosen),
-        before: (windows[0].from > 0).then(|| chosen.score.seen.hypot(outside)),
-        opinf: opinf.map(error),
-        unconstrained: unconstrained.map(error),
-        floor: floor(validation, reach, chosen.form.has_offset())?[1].hypot(outside),
-        noise: validation.noise().hypot(if problem.noise.is_some() { outside } else { 0.0 }),
-        worst_state: if is_state { worst_state(validation, reach, frame, chosen.model(), names)? } else { None },
-    };
-    Ok((held_out, reach))
+        horizon: (reach == Reach::Short).then(|| (validation.horizon(reach) - 1) * selection.frame.stride + 1),
+        error: scores.at(reach).error().hypot(outside),
+        standard_error: scores.at(reach).standard_error(),
+        before: validation.has_lead_in(reach).then(|| scores.lead_in.hypot(outside)),
+        training: training.scores(&[saved], EXACT)?.at(reach).error().hypot(outside),
+        opinf: lowest(&Candidate::is_opinf),
+        unconstrained: lowest(&|candidate| chosen.form.stable && !candidate.form.stable),
+        constant: constant.error().hypot(outside),
+        floor: floor(validation, reach, chosen.form.has_offset())?.hypot(outside),
+        noise: noise(validation).hypot(if problem.noise.is_some() { outside } else { 0.0 }),
+        worst_state: worst.map(|worst| StateError { name: name(worst.index), ..worst }),
+        free_run,
+        score: scores.at(reach).clone(),
+    })
 }
 
 /// About the least error that any model of this rank can have on the validation set.
 pub(super) fn limit(validation: &ValidationSet<'_>) -> Result<f64> {
-    let [seen, held_out] = floor(validation, Reach::Long, true)?;
-    Ok(seen.max(held_out).max(validation.noise()))
+    let training = ValidationSet::whole(validation.problem, &validation.problem.trajectories)?;
+    Ok(floor(validation, Reach::Long, true)?.max(floor(&training, Reach::Long, true)?).max(noise(validation)))
 }
 
-/// The errors of projecting the outputs onto their own leading modes, before the held-out snapshots and on them.
-fn floor(validation: &ValidationSet<'_>, reach: Reach, is_centred: bool) -> Result<[f64; 2]> {
-    let Problem { trajectories, settings, backend, .. } = validation.problem;
-    let outputs =
-        trajectories.iter().map(|run| settings.output.observe(backend, &run.states()?)).collect::<Result<Vec<_>>>()?;
-    let (roots, all) = (crate::objective::root_weights(trajectories, &outputs)?, stack(&outputs)?);
+/// The relative error that noise alone would give.
+fn noise(validation: &ValidationSet<'_>) -> f64 {
+    let problem = validation.problem;
+    let of_states = problem.noise.filter(|_| matches!(problem.settings.output, Output::State));
+    validation.relative(problem.sensors.as_ref().map(|sensors| sensors.noise).or(of_states).unwrap_or(0.0))
+}
+
+fn outputs(problem: &Problem, runs: &[Trajectory]) -> Result<Vec<Array2<f64>>> {
+    runs.iter().map(|run| problem.observe(&run.states()?)).collect()
+}
+
+fn mean_output(problem: &Problem, runs: &[Trajectory]) -> Result<Array1<f64>> {
+    let all = stack(&outputs(problem, runs)?)?;
+    Ok(all.sum_axis(Axis(0)) / all.nrows() as f64)
+}
+
+/// The error of projecting the outputs onto their own leading modes.
+fn floor(validation: &ValidationSet<'_>, reach: Reach, is_centred: bool) -> Result<f64> {
+    let problem = validation.problem;
+    let outputs = outputs(problem, &problem.trajectories)?;
+    let roots = root_weights(&problem.trajectories, &outputs)?;
+    let all = stack(&outputs)?;
     let mean = roots.pow2().column(0).dot(&all) * (f64::from(is_centred) / sum_of_squares(&roots));
     let weighted = (all - &mean) * &roots;
     // An output map may be as wide as the full state.
     let modes = match weighted.ncols() <= weighted.nrows() {
         true => SymmetricEigen::new(&weighted.t().dot(&weighted))?.vectors,
-        false => crate::runtime::linalg::Svd::new(&weighted)?.right,
+        false => Svd::new(&weighted)?.right,
     };
-    let modes = modes.slice(s![.., ..settings.rank.min(modes.ncols())]);
-    let projected = |window: &ValidationWindow| (&window.outputs - &mean).dot(&modes).dot(&modes.t()) + &mean;
-    Ok(validation.output_errors(reach, validation.windows(reach).iter().map(projected)))
+    let modes = modes.slice(s![.., ..problem.rank().min(modes.ncols())]);
+    Ok(validation.score_of(reach, |truth| (truth - &mean).dot(&modes).dot(&modes.t()) + &mean).error())
 }
 
+/// The error of each state that moves, as yet without its name. One that is mostly noise cannot be forecast, and is left out.
 fn worst_state(
-    validation: &ValidationSet<'_>,
+    selection: Selection<'_>,
+    set: &ValidationSet<'_>,
+    models: &[&Model],
     reach: Reach,
-    frame: &Frame,
-    model: &Model,
-    names: &[String],
-) -> Result<Option<StateError>> {
-    let (Some(modes), Some(forecasts)) = (frame.subspace.stored(), validation.forecasts(model, reach)?) else {
-        return Ok(None);
+) -> Result<Vec<StateError>> {
+    let problem = selection.problem();
+    let rows = match (&problem.sensors, &problem.settings.output, selection.frame.subspace.stored()) {
+        (Some(sensors), ..) => &Array2::eye(sensors.matrix.nrows()),
+        (None, Output::State, Some(modes)) => modes,
+        _ => return Ok(Vec::new()),
     };
-    let [mut errors, mut variation] = [(); 2].map(|()| Array2::zeros([modes.ncols(); 2]));
-    for (window, forecast) in validation.windows(reach).iter().zip(forecasts) {
-        let missed = (forecast - window.run.states()?).slice_move(s![window.from.., ..]);
-        errors.scaled_add(window.weight() / missed.nrows() as f64, &missed.t().dot(&missed));
+    let Some(sums) = set.by_variable(models, reach, rows)? else { return Ok(Vec::new()) };
+    let mut noise = Array1::zeros(rows.nrows());
+    if rows.nrows() <= FEW_VARIABLES {
+        let values: Vec<_> = outputs(problem, &problem.trajectories)?.iter().map(|own| own.dot(&rows.t())).collect();
+        noise = noise_variances(&problem.trajectories, &values, Clock::UNCHANGED) * set.relative(1.0).powi(2);
     }
-    for window in validation.windows(Reach::Long) {
-        let (moved, share) = (
-            &window.run.states()? - &window.mean,
-            validation.windows(reach).len() as f64 / validation.windows(Reach::Long).len() as f64,
-        );
-        variation.scaled_add(share * window.weight() / moved.nrows() as f64, &moved.t().dot(&moved));
-    }
-    let [errors, variation]: [Array1<f64>; 2] =
-        [errors, variation].map(|moments| (modes.dot(&moments) * modes).sum_axis(Axis(1)));
-    let least = 1e-12 * crate::runtime::linalg::largest_magnitude(&variation);
-    let moving = (0..errors.len()).filter(|&index| variation[index] > least);
-    let worst = moving
-        .map(|index| (index, (errors[index].max(0.0) / variation[index]).sqrt()))
-        .max_by(|left, right| left.1.total_cmp(&right.1));
-    Ok(worst.map(|(index, error)| StateError {
-        index,
-        name: names.get(index).cloned().unwrap_or_else(|| (index + 1).to_string()),
-        error,
-    }))
+    let least = EXACT * EXACT * largest_magnitude(&sums.variations);
+    let is_signal = |&index: &usize| sums.variations[index] > least.max(super::verdict::BEATEN * noise[index]);
+    let error = |index: usize| (sums.errors[index].max(0.0) / sums.variations[index]).sqrt();
+    Ok((0..rows.nrows())
+        .filter(is_signal)
+        .map(|index| StateError { index, name: String::new(), error: error(index) })
+        .collect())
 }

@@ -1,22 +1,13 @@
-//! The models that a fit has tried, and the one rule that chooses among them.
+//! The models that a fit has tried, and what it takes to make and score them.
 
-use super::validation::{Reach, Score};
-use super::verdict::{BEATEN, POOR};
 use crate::data::Trajectory;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::methods::{ReductionMethod, Solver};
 use crate::model::{Form, Model, Stabilization};
 use crate::options::FitOptions;
-use crate::prepare::Basis;
+use crate::prepare::{Basis, Frame, Problem};
 use crate::train::{Regularisation, Trainer, TrainingState};
-
-/// A later candidate, which is less simple, must lower the error by this factor.
-pub(super) const IMPROVEMENT: f64 = 1.02;
-/// Each weaker guarantee must lower it by this factor. With inputs every guarantee is a ball, so little is lost.
-const WEAKER_FORM: f64 = 2.0;
-const WEAKER_DRIVEN_FORM: f64 = 1.1;
-/// Errors below this are the rounding of the data, and tell no model from another.
-pub(super) const EXACT: f64 = 1e-7;
+use crate::validate::{Score, Scores, ValidationSet};
 
 /// How a model was made, so that it can be made again from all the data.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,9 +19,27 @@ pub(super) enum Source {
         basis: Basis,
         stabilization: Option<Stabilization>,
     },
-    /// GasOpInf.
-    Derivatives(Solver),
+    /// The same on the POD modes, but conserving energy: their own, or one that is learned with this pull towards it.
+    Conserving {
+        pull: Option<f64>,
+    },
+    /// GasOpInf, on a basis of the data or else on that of its start.
+    Derivatives {
+        basis: Option<Basis>,
+        solver: Solver,
+    },
     Trajectories(Regularisation),
+}
+
+impl Source {
+    pub fn basis(self) -> Option<Basis> {
+        match self {
+            Self::Regression { basis, .. } => Some(basis),
+            Self::Conserving { .. } => Some(Basis::Pod),
+            Self::Derivatives { basis, .. } => basis,
+            Self::Given | Self::Trajectories(_) => None,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -39,15 +48,23 @@ pub(super) struct Candidate {
     pub start: String,
     pub source: Source,
     pub form: Form,
-    pub state: TrainingState,
-    pub score: Score,
-    /// What its error is multiplied by in a comparison, for the guarantee that it gives up.
-    pub handicap: f64,
+    /// One for each fold.
+    pub states: Vec<TrainingState>,
+    pub scores: Scores,
 }
 
 impl Candidate {
+    /// That of the first fold, which stands for all.
+    pub fn state(&self) -> &TrainingState {
+        &self.states[0]
+    }
+
     pub fn model(&self) -> &Model {
-        &self.state.model
+        &self.state().model
+    }
+
+    pub fn models(&self) -> Vec<&Model> {
+        self.states.iter().map(|state| &state.model).collect()
     }
 
     pub fn is_trained(&self) -> bool {
@@ -60,77 +77,90 @@ impl Candidate {
     }
 }
 
-/// What it takes to make candidates and score them.
+/// What a fit arrived at.
+pub(super) struct Outcome {
+    pub chosen: Candidate,
+    /// The chosen model once it has been fitted to all the data; `None` if it was, or if that made it worse.
+    pub refitted: Option<TrainingState>,
+    pub tried: Vec<Candidate>,
+}
+
+impl Outcome {
+    pub fn saved(&self) -> &TrainingState {
+        self.refitted.as_ref().unwrap_or(self.chosen.state())
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Selection<'a> {
     pub trainer: Trainer<'a>,
     pub method: &'a dyn ReductionMethod,
     pub options: &'a FitOptions,
-    /// The data to fit.
-    pub data: &'a [Trajectory],
-    pub judge: &'a (dyn Fn(&TrainingState) -> Result<Score> + Sync),
-    pub choose: fn(&[Candidate]) -> &Candidate,
+    pub frame: &'a Frame,
+    /// The data to fit in each fold.
+    pub folds: &'a [Vec<Trajectory>],
+    pub validation: &'a ValidationSet<'a>,
+    /// For a prescribed recipe, the forecasts whose training cost takes the place of validation.
+    pub prescribed: Option<&'a [Trajectory]>,
 }
 
-impl Selection<'_> {
-    pub fn handicap(self, form: Form) -> f64 {
-        let factor = if self.trainer.problem.is_driven() { WEAKER_DRIVEN_FORM } else { WEAKER_FORM };
-        // Without a guarantee there is only the offset to count.
-        factor.powi(if form.stable { form.rest as i32 } else { i32::from(form.has_offset()) })
+impl<'a> Selection<'a> {
+    pub fn problem(self) -> &'a Problem {
+        self.trainer.problem
     }
 
+    /// The same, with all the data to fit.
+    pub fn on_all_data(self) -> Self {
+        Self { folds: std::slice::from_ref(&self.problem().trajectories), ..self }
+    }
+
+    pub fn holds_out(self) -> bool {
+        let count = |runs: &[Trajectory]| runs.iter().map(Trajectory::len).sum::<usize>();
+        count(&self.folds[0]) < count(&self.problem().trajectories)
+    }
+
+    pub fn untrained(self, model: Model, penalty: f64) -> TrainingState {
+        TrainingState::untrained(model, penalty, self.problem().cautious_substeps())
+    }
+
+    /// Makes a candidate from a training state for each fold, and scores it.
     pub fn enter(
         self,
         start: impl Into<String>,
         source: Source,
         form: Form,
-        state: TrainingState,
+        state_of_fold: impl FnMut(usize) -> Result<TrainingState>,
     ) -> Result<Candidate> {
-        Ok(Candidate {
-            start: start.into(),
-            source,
-            form,
-            handicap: self.handicap(form),
-            score: (self.judge)(&state)?,
-            state,
-        })
+        let states = (0..self.folds.len()).map(state_of_fold).collect::<Result<Vec<_>>>()?;
+        let scores = self.scores(&states)?;
+        self.trainer.monitor.advance(0.0, None);
+        Ok(Candidate { start: start.into(), source, form, states, scores })
+    }
+
+    fn scores(self, states: &[TrainingState]) -> Result<Scores> {
+        let first = &states[0];
+        let Some(windows) = self.prescribed else {
+            let models: Vec<&Model> = states.iter().map(|state| &state.model).collect();
+            return self.validation.scores(&models, first.cost.map_or(1.0, f64::sqrt));
+        };
+        // Halved steps, so that learning the integrator's error wins nothing.
+        let substeps = first.substeps * if first.horizons.is_empty() { 1 } else { 2 };
+        let cost = self.problem().cost_of(&first.model, windows, substeps)?;
+        Ok(Scores { long: Score::exactly(cost), lead_in: 0.0, short: None })
     }
 }
 
-/// Long forecasts, unless no candidate can follow them.
-pub(super) fn reach<'a>(candidates: impl IntoIterator<Item = &'a Candidate>) -> Reach {
-    let follows = |candidate: &Candidate| candidate.score.short.is_none() || candidate.score.long <= POOR;
-    if candidates.into_iter().any(follows) { Reach::Long } else { Reach::Short }
+fn is_breakdown(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Numerical | ErrorKind::Data)
 }
 
-/// The candidate with the lowest held-out error; of those that do equally well, the first.
-///
-/// The end of a run can be forecast well by luck. So one that is far worse than another on the run
-/// as a whole is passed over.
-pub(super) fn best<'a>(candidates: impl IntoIterator<Item = &'a Candidate, IntoIter: Clone>) -> Option<&'a Candidate> {
-    let candidates = candidates.into_iter();
-    let reach = reach(candidates.clone());
-    let soundest = candidates.clone().map(|candidate| candidate.score.worst_at(reach)).fold(f64::INFINITY, f64::min);
-    let mut sound = candidates.filter(|candidate| candidate.score.worst_at(reach) <= BEATEN * soundest.max(EXACT));
-    // Noise is common to all, and would hide their differences. Its estimate is not exact, so some is left.
-    let noise = sound
-        .clone()
-        .map(|candidate| candidate.score.at(reach).min(candidate.score.noise))
-        .fold(f64::INFINITY, f64::min);
-    let error = |candidate: &Candidate| {
-        let own = (candidate.score.at(reach).powi(2) - 0.98 * noise * noise).sqrt();
-        own.max(EXACT) * candidate.handicap
-    };
-    let lowest = sound.clone().map(error).fold(f64::INFINITY, f64::min);
-    sound.find(|candidate| error(candidate) <= IMPROVEMENT * lowest)
+/// `None` in place of a numerical breakdown, for what a fit can do without.
+pub(super) fn optional<T>(result: Result<T>) -> Result<Option<T>> {
+    result.map(Some).or_else(|error| if is_breakdown(&error) { Ok(None) } else { Err(error) })
 }
 
-/// The [`best`] of some candidates, of which there must be one.
-pub(super) fn leader(candidates: &[Candidate]) -> &Candidate {
-    best(candidates).unwrap_or(&candidates[0])
-}
-
-/// The candidate with the very lowest score; of equal ones, the first. There must be one.
-pub(super) fn cheapest(candidates: &[Candidate]) -> &Candidate {
-    candidates.iter().min_by(|left, right| left.score.long.total_cmp(&right.score.long)).unwrap_or(&candidates[0])
+/// The results that are no numerical breakdown, which is an error only if all are.
+pub(super) fn successes<T>(results: Vec<Result<T>>) -> Result<Vec<T>> {
+    let has_one = results.iter().any(Result::is_ok);
+    results.into_iter().filter(|result| !(has_one && result.as_ref().is_err_and(is_breakdown))).collect()
 }

@@ -5,16 +5,16 @@
 
 use ndarray::{Array2, Axis, concatenate, s};
 
-use super::candidate::{Candidate, best};
-use super::validation::ValidationSet;
+use super::candidate::{Outcome, Selection};
+use super::rule::leader;
+use super::starts::DECADES;
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::{Model, cubic};
 use crate::objective::{root_weights, stack};
 use crate::runtime::linalg::{Svd, sum_of_squares};
+use crate::train::TrainingState;
 
-/// The ridges go down this many decades from one that leaves the decoder nearly flat.
-const DECADES: i32 = 10;
 /// More snapshots than this are sampled evenly.
 const MOST_SAMPLES: usize = 8000;
 
@@ -53,30 +53,24 @@ impl<'a> DecoderRegression<'a> {
     }
 }
 
-/// A model that was fitted to some of the data, and its counterpart for all of them.
-pub(super) struct Curved {
-    pub chosen: Candidate,
-    pub finished: Model,
-}
-
-/// Both models with a curved decoder, whose ridge is the best for the first on the validation set.
-pub(super) fn curve(
-    validation: &ValidationSet<'_>,
-    fitted: &[Trajectory],
-    chosen: &Candidate,
-    finished: &Model,
-) -> Result<Curved> {
-    let (has_offset, shares) = (chosen.form.has_offset(), (-2..DECADES).map(|decade| 0.1f64.powi(decade)));
-    let regression = DecoderRegression::new(chosen.model(), fitted, has_offset)?;
-    let enter = |share: f64| {
-        let mut candidate = chosen.clone();
-        candidate.state.model = regression.solve(share)?;
-        Ok(Candidate { score: validation.score(candidate.model())?, ..candidate })
+/// Gives a fit's models a curved decoder, whose ridge is the best on the validation set.
+pub(super) fn curve(selection: Selection<'_>, outcome: &mut Outcome) -> Result<()> {
+    let flat = &outcome.chosen;
+    let has_offset = flat.form.has_offset();
+    let of_fold = |(model, data): (_, &Vec<Trajectory>)| DecoderRegression::new(model, data, has_offset);
+    let regressions = flat.models().into_iter().zip(selection.folds).map(of_fold).collect::<Result<Vec<_>>>()?;
+    let shares: Vec<f64> = (-2..DECADES as i32).map(|decade| 0.1f64.powi(decade)).collect();
+    let enter = |&share: &f64| {
+        let curved =
+            |fold: usize| Ok(TrainingState { model: regressions[fold].solve(share)?, ..flat.states[fold].clone() });
+        selection.enter(&flat.start, flat.source, flat.form, curved)
     };
-    let candidates = shares.clone().map(enter).collect::<Result<Vec<_>>>()?;
-    let index =
-        best(&candidates).and_then(|best| candidates.iter().position(|other| std::ptr::eq(best, other))).unwrap_or(0);
-    let finished = DecoderRegression::new(finished, &validation.problem.trajectories, has_offset)?
-        .solve(shares.clone().nth(index).unwrap_or(1.0))?;
-    Ok(Curved { chosen: candidates[index].clone(), finished })
+    let candidates = shares.iter().map(enter).collect::<Result<Vec<_>>>()?;
+    let place = candidates.iter().position(|candidate| std::ptr::eq(candidate, leader(&candidates))).unwrap_or(0);
+    if let Some(refitted) = &mut outcome.refitted {
+        let all = &selection.problem().trajectories;
+        refitted.model = DecoderRegression::new(&refitted.model, all, has_offset)?.solve(shares[place])?;
+    }
+    outcome.chosen = candidates[place].clone();
+    Ok(())
 }

@@ -1,57 +1,47 @@
 //! Any method behind one call, [`fit`]. This module alone chooses among models.
 
 mod account;
+mod advice;
 mod assessment;
 mod auto;
 mod candidate;
-mod check;
-mod continuation;
 mod curve;
 mod delivery;
 mod direct;
 mod parallel;
 mod prescribed;
-mod regularisation;
+mod refit;
 mod report;
+mod rule;
 mod search;
-mod split;
 mod starts;
-mod validation;
+mod training;
 mod verdict;
 
 use std::sync::Arc;
 
 pub use self::assessment::{HeldOut, StateError};
 pub use self::auto::{Attempt, Guarantee};
-use self::candidate::{Candidate, Selection, Source, leader};
-pub use self::check::{check_gradient, check_gradient_with};
-use self::curve::{Curved, curve};
+use self::candidate::Selection;
 use self::delivery::{Delivery, deliver};
 pub use self::report::{Fit, FitReport, Trial};
-use self::split::Split;
-use self::validation::ValidationSet;
-#[cfg(feature = "html")]
 pub(crate) use self::verdict::POOR;
 pub use self::verdict::Verdict;
 use crate::basis::REDUCING;
-use crate::data::{Dataset, Survey, Sweep};
+use crate::data::{Dataset, Fold, Split, Survey, Sweep};
 use crate::error::{Error, Result};
 use crate::methods::{Approach, ReductionMethod};
-use crate::model::{Form, Metadata};
+use crate::model::Metadata;
 use crate::options::FitOptions;
-use crate::prepare::{Restatement, check_request, prepare};
+use crate::prepare::{Problem, Restatement, check_request, prepare};
 use crate::runtime::monitor::{Deadline, Monitor};
 use crate::runtime::progress::{Progress, Watch};
 use crate::runtime::team::Team;
-use crate::train::{Checkpoint, Trainer, TrainingState, original_request};
+use crate::train::{Checkpoint, Schedule, Trainer};
+use crate::validate::ValidationSet;
 
-/// What a fit arrived at.
-struct Outcome {
-    chosen: Candidate,
-    /// The chosen model once it has been fitted to all the data.
-    state: TrainingState,
-    tried: Vec<Candidate>,
-}
+/// Another fold is added for as long as an iteration over all of them takes less than this many seconds.
+const CHEAP: f64 = 3e-3;
 
 /// Fits a reduced model to data, and judges it.
 ///
@@ -91,7 +81,7 @@ fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, option
     sweep.is_dealt = checkpoint.is_dealt();
     let survey = data.survey(&sweep)?;
     checkpoint.tie_to(method.name(), data, options, survey.as_deref())?;
-    let options = &if checkpoint.is_inherited() { original_request(options, data.width()) } else { options.clone() };
+    let options = &checkpoint.request(options, data.width());
 
     let shared = &mut Shared { sweep, survey, checkpoint };
     let fitted =
@@ -103,49 +93,69 @@ fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, option
     Ok(fit)
 }
 
+/// As many folds as are cheap. The middle of a run that settles would be no forecast, and is never held out.
+fn split(problem: &Problem, options: &FitOptions) -> Result<Split> {
+    let runs = &problem.trajectories;
+    let is_open = options.recipe.stages.is_empty() && (problem.persistent || Split::takes_whole_runs(runs));
+    let affordable = CHEAP / Schedule::new(problem).seconds_for_all_data();
+    Split::of(runs, if is_open { (affordable as usize).max(1) } else { 1 })
+}
+
 /// The fit of one form and rank.
 fn fit_one(method: &dyn ReductionMethod, data: &Dataset, request: &FitOptions, shared: &mut Shared) -> Result<Fit> {
     let Shared { sweep, survey, checkpoint } = shared;
     let mut monitor = Monitor::new(&sweep.team, &sweep.watch);
-    let restatement = Restatement::new(data, request)?;
-    let (options, prepared) = (&*restatement.options, prepare(&restatement, sweep, survey.clone())?);
-    let (problem, frame) = (&prepared.problem, &prepared.frame);
+    let last_stage = prescribed::last_stage(method, request);
+    let holds_out = last_stage.is_none() && !method.is_intrusive() && request.test.is_none();
+    let restatement = Restatement::new(data, request, holds_out)?;
+    let prepared = prepare(&restatement, sweep, survey.clone())?;
+    let (options, problem) = (&*restatement.options, &prepared.problem);
     // The passes over large data cannot be cut short, and must not use up the time for training.
     monitor.deadline = Deadline::after(options.execution.time_budget);
     checkpoint.turn_to(problem)?;
-    let trainer = Trainer { problem, monitor: &monitor, checkpoint };
 
-    let last_stage = prescribed::last_stage(method, options);
-    let split = if last_stage.is_some() || method.is_intrusive() { Split::none(problem) } else { Split::new(problem)? };
-    let validation = ValidationSet::new(problem, &split)?;
-    let judge = |state: &TrainingState| validation.score(&state.model);
-    let selection = Selection { trainer, method, options, data: &split.fitted, judge: &judge, choose: leader };
-    let mut outcome = match (method.approach(), last_stage) {
-        (Approach::Direct, _) => direct::solve(selection, frame)?,
-        (_, Some(last)) => prescribed::follow(selection, frame, last)?,
-        (_, None) => search::search(selection, frame, &validation)?,
+    let all = &problem.trajectories;
+    let split = match &restatement.split {
+        Some(split) => split.clone(),
+        None if holds_out => split(problem, options)?,
+        None => Split::default(),
     };
-    trainer.checkpoint.write()?;
-    let mut finished = outcome.state.model.clone();
+    let (folds, validation, held_out) = if split.folds.is_empty() {
+        let scored = prepared.test.as_ref().map_or(all, |test| &test.runs);
+        let description = prepared.test.as_ref().map(|_| "the test runs".to_owned());
+        (vec![all.clone()], ValidationSet::new(problem, scored, &[Fold::whole(scored)])?, description)
+    } else {
+        let folds = split.folds.iter().map(|fold| fold.rest_of(all)).collect();
+        (folds, ValidationSet::new(problem, all, &split.folds)?, Some(split.description))
+    };
+    let trainer = Trainer { problem, monitor: &monitor, checkpoint };
+    let selection = Selection {
+        trainer,
+        method,
+        options,
+        frame: &prepared.frame,
+        folds: &folds,
+        validation: &validation,
+        prescribed: None,
+    };
+    let mut outcome = match (method.approach(), last_stage) {
+        (Approach::Direct, _) => direct::solve(selection)?,
+        (_, Some(last)) => prescribed::follow(selection, last)?,
+        (_, None) => search::search(selection)?,
+    };
+    checkpoint.write()?;
     if options.is_curved() {
-        Curved { chosen: outcome.chosen, finished } = curve(&validation, &split.fitted, &outcome.chosen, &finished)?;
+        curve::curve(selection, &mut outcome)?;
     }
 
-    let Delivery { mut model, evaluations } = deliver(data, request, &restatement, &prepared, &finished)?;
+    let finished = &outcome.saved().model;
+    let Delivery { mut model, evaluations } = deliver(data, request, &restatement, &prepared, finished)?;
     if model.certificate()?.is_some_and(|certificate| !certificate.holds()) {
         let cause = "the model's decay is lost in rounding, so it has no certificate";
         return Err(Error::numerical(cause, "Raise the margin, or lower the rank"));
     }
-    let range = account::trained_range(data, problem, &finished, &model)?;
-    let report = account::report(data, selection, &prepared, &split, &validation, outcome)?;
+    let range = account::trained_range(data, problem, finished, &model)?;
+    let report = account::report(data, selection, &prepared, held_out, &outcome)?;
     model.metadata = Metadata { range, ..account::metadata(data, method.name(), &report) };
     Ok(Fit { model, report, evaluations })
-}
-
-/// The best training state that a checkpoint of version 1 had reached, if the fit began with one.
-fn inherited(selection: Selection<'_>, form: Form) -> Result<Vec<Candidate>> {
-    let positions = selection.trainer.checkpoint.inherited(selection.trainer.problem, form).into_iter();
-    let all =
-        positions.map(|state| selection.enter("checkpoint", Source::Given, form, state)).collect::<Result<Vec<_>>>()?;
-    Ok(all.first().map(|_| (selection.choose)(&all).clone()).into_iter().collect())
 }

@@ -10,11 +10,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use serde::{Deserialize, Serialize};
 
 use super::candidate::{Candidate, Selection, Source};
-use super::validation::Score;
 use crate::error::{Error, Result};
 use crate::runtime::monitor::{Budget, Deadline, GroupTally};
 use crate::runtime::team::TaskGroup;
 use crate::train::{Entries, PackedState, Regularisation, Trainer};
+use crate::validate::Scores;
 
 /// Trains the start with this index, and gives the candidates that it has reached.
 pub(super) trait Task: Fn(Selection<'_>, usize, Budget) -> Result<Vec<Candidate>> + Sync {}
@@ -25,22 +25,27 @@ impl<T: Fn(Selection<'_>, usize, Budget) -> Result<Vec<Candidate>> + Sync> Task 
 #[derive(Serialize, Deserialize)]
 struct Reached {
     regularisation: Option<Regularisation>,
-    state: PackedState,
-    score: Score,
+    states: Vec<PackedState>,
+    scores: Scores,
 }
 
 impl Reached {
     fn of(candidate: Candidate) -> Self {
         let regularisation =
             if let Source::Trajectories(regularisation) = candidate.source { Some(regularisation) } else { None };
-        Self { regularisation, state: PackedState::of(&candidate.state), score: candidate.score }
+        Self {
+            regularisation,
+            states: candidate.states.iter().map(PackedState::of).collect(),
+            scores: candidate.scores,
+        }
     }
 
     fn candidate(self, selection: Selection<'_>, start: &Candidate) -> Result<Candidate> {
         let lost = || Error::numerical("a model did not survive the way between ranks", "Report this as a bug");
-        let state = self.state.unpack(&start.state, selection.trainer.problem).ok_or_else(lost)?;
+        let unpack = |state: PackedState| state.unpack(start.state(), selection.problem()).ok_or_else(lost);
+        let states = self.states.into_iter().map(unpack).collect::<Result<_>>()?;
         let source = self.regularisation.map_or(start.source, Source::Trajectories);
-        Ok(Candidate { source, state, score: self.score, ..start.clone() })
+        Ok(Candidate { source, states, scores: self.scores, ..start.clone() })
     }
 }
 
@@ -52,16 +57,16 @@ struct GroupResults {
     group_tally: GroupTally,
 }
 
-/// One phase of work: a task for each start, within a share of the time that is left.
+/// One phase of work: a task for each start, all of which end by this deadline.
 pub(super) fn side_by_side(
     selection: Selection<'_>,
     phase: &'static str,
     starts: &[Candidate],
-    share: f64,
+    end: Deadline,
     task: impl Task,
 ) -> Result<Vec<Vec<Candidate>>> {
     let Trainer { monitor, checkpoint, .. } = selection.trainer;
-    let (team, end) = (&monitor.team, monitor.deadline.share(share));
+    let team = &monitor.team;
     if team.size() == 1 || starts.len() == 1 {
         return in_one_team(selection, phase, 0..starts.len(), end, task).into_iter().collect();
     }

@@ -1,340 +1,359 @@
-//! The automatic fit: make candidates on part of the data, choose one on the rest, and refit it to all.
-//!
-//! Cheap candidates come first. Dearer ones are made only while the best so far leaves room for them.
-//!
-//! | Candidate | How it is made |
-//! |---|---|
-//! | Linear | OpInf without H, as it is and trained |
-//! | Direct | OpInf with 33 ridges, made stable by clipping and by a Lyapunov metric, and refitted by GasOpInf |
-//! | Trained | The best start, after each horizon |
-//! | Balanced | The same from a basis that regresses coming snapshots on the present one |
-//! | Weaker forms | A learned equilibrium, then trapping, if a constant term promises a gain |
-//! | Perturbed | If only long forecasts fail: from moved first states, which makes a thin orbit attracting |
-//! | Other penalties | From a hundredth of the cost, by factors of ten while that helps |
-//! | Unconstrained | Only for the verdict |
-//!
-//! The refit is kept only if it does no worse on the held-out part.
+//! The automatic fit: make the candidates of one list on part of the data, keep one by the rule, and refit it to all.
 
-use super::Outcome;
-use super::candidate::{Candidate, EXACT, IMPROVEMENT, Selection, Source, best, leader, reach};
-use super::continuation::{Continuation, LOST, lengthen_horizon, remove_growth};
-use super::parallel::side_by_side;
-use super::regularisation::{self, PENALTY_FACTOR};
-use super::starts::{DECADES, Family, families, in_form, optional, refitted, regressed, regressions};
-use super::validation::{Reach, ValidationSet};
+use super::candidate::{Candidate, Outcome, Selection, Source, optional, successes};
+use super::refit::refit;
+use super::rule::{BEHIND, EXACT, ROOM, best, is_equal, keep, leader, reach};
+use super::starts::{DECADES, Penalties, as_refitted};
 use super::verdict::{BEATEN, POOR};
 use crate::error::Result;
-use crate::methods::Solver;
+use crate::methods::{MOST_CONSERVING_RANK, Solver, conformed};
 use crate::model::{Form, Rest, Stabilization};
-use crate::options::{Stage, Start};
-use crate::prepare::{Basis, Frame};
+use crate::options::Start;
+use crate::prepare::Basis;
 use crate::runtime::monitor::Budget;
-use crate::train::{Regularisation, Schedule, Trainer, TrainingState, Weight};
+use crate::train::{Regularisation, Weight};
+use crate::validate::Reach;
 
 /// The weight of ‖H‖² while starts are compared, as a multiple of the cost.
 const FIRST_PENALTY: f64 = 1e-2;
-/// How far first states are perturbed in a second attempt, where long forecasts fail.
+/// How far first states are perturbed in a second attempt, relative to the size of the data.
 const PERTURBATION: f64 = 0.02;
-/// An unconstrained model is not worth its time once the error is below this.
-const ACCURATE: f64 = 0.01;
-/// A linear model is trained unless it begins this many times worse than the best.
-const HOPELESS: f64 = 10.0;
-/// The iterations of Levenberg–Marquardt in a stage while comparing, and in the last.
-const EFFORT: usize = 15;
-const FINAL_EFFORT: usize = 20;
-/// Other starts are worth trying while the error is this many times the least that is possible.
-const ROOM: f64 = 1.5;
 
-pub(super) fn search(selection: Selection<'_>, frame: &Frame, validation: &ValidationSet<'_>) -> Result<Outcome> {
-    let Selection { trainer, method, options, .. } = selection;
-    let (schedule, limit) = (Schedule::new(trainer.problem), super::assessment::limit(validation)?);
-    let mut search = Search { selection, frame, schedule, tried: Vec::new(), limit };
-    for (index, &rest) in trainer.problem.rests.iter().enumerate() {
-        let form = trainer.problem.form(method.is_stable(), rest);
-        if index == 0 || (!search.is_over() && search.is_promising(form)?) {
-            search.try_form(form)?;
-        }
-    }
-    if method.trains() && options.recipe.penalty.is_none() && trainer.problem.degree > 1 {
-        search.try_perturbing()?;
-        search.try_regularisations()?;
-    }
-    if method.trains() && method.is_stable() && schedule.is_marquardt {
-        search.try_without_guarantee()?;
-    }
-    let chosen = search.leader().clone();
-    let state = search.finish(&chosen)?;
-    Ok(Outcome { chosen, state, tried: search.tried })
-}
+/// Each round adds candidates, unless those before it have left it nothing to gain.
+type Round = fn(&mut Search<'_>, Form) -> Result<()>;
+
+/// The rounds for the strongest form that suits the data, and for each weaker one that promises to do better.
+const FOR_EACH_FORM: [Round; 6] =
+    [direct_fits, conserving_fits, derivative_fits, linear_training, training, balanced_training];
+/// The rounds for the form that then leads.
+const FOR_THE_BEST: [Round; 3] = [perturbed_training, other_penalties, unconstrained_training];
 
 struct Search<'a> {
     selection: Selection<'a>,
-    frame: &'a Frame,
-    schedule: Schedule<'a>,
-    /// In the order of their making, which is that of simplicity. The first form's starts are among them.
     tried: Vec<Candidate>,
+    /// The starts of the present form that will be trained, beside the best direct fit.
+    entrants: Vec<Candidate>,
     /// About the least error that the rank and the noise allow.
     limit: f64,
 }
 
+pub(super) fn search(selection: Selection<'_>) -> Result<Outcome> {
+    let problem = selection.problem();
+    let limit = super::assessment::limit(selection.validation)?;
+    let mut search = Search { selection, tried: Vec::new(), entrants: Vec::new(), limit };
+    for &rest in &problem.rests {
+        let form = problem.form(selection.method.is_stable(), rest);
+        if search.tried.is_empty() || (!search.is_over() && search.is_promising(form)?) {
+            search.run(&FOR_EACH_FORM, form)?;
+        }
+    }
+    if selection.method.trains() {
+        search.run(&FOR_THE_BEST, Form { degree: problem.degree, ..search.leader().form })?;
+    }
+    let chosen = keep(&search.eligible(), selection.validation)?.clone();
+    let refitted = refit(selection, &chosen)?;
+    Ok(Outcome { chosen, refitted: refitted.map(|mut refitted| refitted.states.remove(0)), tried: search.tried })
+}
+
 impl Search<'_> {
-    fn is_eligible(&self, candidate: &Candidate) -> bool {
-        candidate.form.stable == self.selection.method.is_stable()
-    }
-
-    /// The best model so far that the method may return.
-    fn leader(&self) -> &Candidate {
-        best(self.tried.iter().filter(|candidate| self.is_eligible(candidate))).unwrap_or(&self.tried[0])
-    }
-
-    fn error(&self, candidate: &Candidate) -> f64 {
-        candidate.score.worst_at(reach(&self.tried))
-    }
-
-    fn is_over(&self) -> bool {
-        let monitor = self.selection.trainer.monitor;
-        self.error(self.leader()) <= EXACT || monitor.reason_to_stop(monitor.deadline).is_some()
-    }
-
-    /// Whether a model could be this many times better than the best so far.
-    fn has_room(&self, factor: f64) -> bool {
-        !self.is_over() && self.error(self.leader()) > factor * self.limit
-    }
-
-    /// Whether a weaker form is worth trying: the best model so far is poor, or an unconstrained one
-    /// with an offset would be chosen over it.
-    fn is_promising(&mut self, form: Form) -> Result<bool> {
-        let is_baseline = |candidate: &&Candidate| !candidate.form.stable && candidate.form.has_offset();
-        if !self.tried.iter().any(|candidate| is_baseline(&candidate)) {
-            self.tried
-                .extend(optional(regressions(self.selection, Basis::Pod, form).map(|(_, candidates)| candidates))?);
-        }
-        let (leader, handicap) = (self.leader(), self.selection.handicap(form));
-        let is_better = |baseline: &Candidate| handicap * self.error(baseline) < leader.handicap * self.error(leader);
-        let is_poor = self.error(leader) > POOR && self.has_room(BEATEN);
-        let is_beaten = best(self.tried.iter().filter(is_baseline)).is_some_and(is_better);
-        // Without a guarantee the two weaker forms are one, and OpInf's candidates are now all made.
-        let is_new = form.stable || (self.selection.method.trains() && form.rest != Rest::Trapping);
-        Ok(is_new && (is_poor || is_beaten || leader.form.rest == form.rest))
-    }
-
-    fn try_form(&mut self, form: Form) -> Result<()> {
-        let (selection, problem) = (self.selection, self.selection.trainer.problem);
-        let (method, given) = (selection.method, &selection.options.recipe.starts);
-        let earlier = match self.tried.is_empty() {
-            true => super::inherited(selection, form)?,
-            false => in_form(selection, &self.leader().start, self.leader().model(), form)?,
-        };
-        let linear = match method.trains() && form.degree > 1 {
-            true => {
-                let source = Source::Regression {
-                    basis: Basis::Pod,
-                    stabilization: (form.stable || problem.sensors.is_some()).then_some(Stabilization::Lyapunov),
-                };
-                optional(regressed(selection, "POD, linear", source, Form { degree: 1, ..form }, 0.0))?
+    fn run(&mut self, rounds: &[Round], form: Form) -> Result<()> {
+        self.entrants.clear();
+        for round in rounds {
+            if self.tried.is_empty() || !self.is_over() {
+                round(self, form)?;
             }
-            false => None,
-        };
-        self.tried.extend(linear.iter().chain(&earlier).cloned());
-        let mut starts =
-            self.starts(if given.is_empty() || method.is_regression() { &[Start::Pod] } else { given }, form)?;
-        let has_own_cost = method.own_cost().is_some();
-        let is_worth_refitting = !method.trains() || (self.schedule.is_marquardt && !self.is_over());
-        if has_own_cost || (form.stable && is_worth_refitting) {
-            let solver = if self.schedule.is_marquardt && !has_own_cost { Solver::Marquardt } else { Solver::Lbfgs };
-            let penalty = selection.options.recipe.penalty.filter(|_| !method.trains());
-            selection.trainer.monitor.begin("fitting derivatives", penalty.map_or(DECADES as f64, |_| 1.0));
-            let start = leader(&starts).clone();
-            let path = optional(refitted(selection, &start, solver, penalty))?;
-            if let Some(better) = best(starts.iter().chain(&path)).filter(|_| given.is_empty()) {
-                starts = vec![better.clone()];
-            }
-            self.tried.extend(path);
-        }
-        if !method.trains() {
-            return Ok(());
-        }
-        starts.extend(earlier);
-        let linear = linear
-            .filter(|linear| problem.sensors.is_some() || self.error(linear) < HOPELESS * self.error(self.leader()));
-        let count = self.tried.len();
-        self.train("training a linear model", linear.as_slice(), 0.1)?;
-        // The derivatives of hidden states are guesses, so a trained linear model may be the better start.
-        if let Some(trained) = best(&self.tried[count..]).filter(|_| problem.sensors.is_some()) {
-            starts.extend(in_form(selection, "trained linear model", trained.model(), form)?);
-        }
-        self.train("comparing starts", &starts, 0.5)?;
-        // Balanced bases come from a linear forecast, which says nothing where long ones fail.
-        let can_balance = given.is_empty()
-            && problem.width() > problem.rank()
-            && problem.sensors.is_none()
-            && (problem.is_driven() || reach(&self.tried) == Reach::Long);
-        if can_balance && form.rest == problem.rests[0] && self.has_room(ROOM) {
-            let starts = optional(self.starts(&[Start::Balanced], form))?;
-            self.train("comparing starts", best(&starts).cloned().as_slice(), 0.4)?;
         }
         Ok(())
     }
 
-    /// Enters the candidates of these starts, and returns the best of each that the method can train.
-    fn starts(&mut self, starts: &[Start], form: Form) -> Result<Vec<Candidate>> {
-        self.selection.trainer.monitor.begin("finding starts", 0.0);
-        let trains = self.selection.method.trains();
-        let solver =
-            if self.schedule.is_marquardt { Some(Solver::HeldFrame) } else { Some(Solver::Lbfgs) }.filter(|_| trains);
-        let families = families(self.selection, self.frame, starts, form, solver)?;
-        let leaders = families.iter().map(|family| leader(&family.starts).clone()).collect();
-        self.tried.extend(
-            families.into_iter().flat_map(|Family { regressions, starts }| regressions.into_iter().chain(starts)),
-        );
-        Ok(leaders)
+    /// The candidates that the method may return.
+    fn eligible(&self) -> Vec<&Candidate> {
+        let method = self.selection.method;
+        self.tried.iter().filter(|candidate| candidate.form.stable == method.is_stable()).collect()
     }
 
-    /// Trains an unconstrained model, to show what the guarantee costs, unless one has shown that already.
-    fn try_without_guarantee(&mut self) -> Result<()> {
-        let (selection, start) = (self.selection, leader(&self.tried));
-        if !self.has_room(BEATEN)
-            || self.error(self.leader()) < ACCURATE
-            || BEATEN * self.error(start) < self.error(self.leader())
-        {
-            return Ok(());
+    fn leader(&self) -> &Candidate {
+        best(self.eligible()).unwrap_or(&self.tried[0])
+    }
+
+    fn best_where(&self, is_wanted: impl Fn(&Candidate) -> bool) -> Option<Candidate> {
+        best(self.tried.iter().filter(|candidate| is_wanted(candidate))).cloned()
+    }
+
+    /// The best model of a form that has not been trained, and was made from the data.
+    fn best_fit(&self, form: Form) -> Option<Candidate> {
+        self.best_where(|candidate| candidate.form == form && candidate.source.basis().is_some())
+    }
+
+    fn error(&self, candidate: &Candidate) -> f64 {
+        candidate.scores.worst_at(reach(&self.tried))
+    }
+
+    fn is_over(&self) -> bool {
+        self.error(self.leader()) <= EXACT || self.selection.trainer.monitor.must_stop()
+    }
+
+    /// Whether a model could be this many times better than the best so far.
+    fn has_room(&self, factor: f64) -> bool {
+        self.error(self.leader()) > factor * self.limit
+    }
+
+    /// Whether the guarantee has so far cost the direct fits of a form some accuracy.
+    fn trails_opinf(&self, form: Form) -> bool {
+        let opinf =
+            self.best_where(|candidate| candidate.is_opinf() && candidate.form.has_offset() == form.has_offset());
+        opinf.zip(self.best_fit(form)).is_some_and(|(opinf, own)| self.error(&own) > BEHIND * self.error(&opinf))
+    }
+
+    /// Whether a weaker form is worth trying: the best model is poor, or a regression with an offset is clearly better.
+    fn is_promising(&mut self, form: Form) -> Result<bool> {
+        let has_offset = |candidate: &Candidate| candidate.is_opinf() && candidate.form.has_offset();
+        if !self.tried.iter().any(has_offset) {
+            self.tried.extend(optional(self.selection.regressions(Basis::Pod, form))?.into_iter().flatten());
         }
-        let stages = if start.is_trained() { vec![self.next_stage(selection, start, EFFORT)] } else { self.horizons() };
-        let starts = in_form(
-            selection,
-            &start.start,
-            start.model(),
-            Form { stable: false, degree: selection.trainer.problem.degree, ..start.form },
-        )?;
-        self.train_through("training an unconstrained model", &starts, &stages, self.first_regularisation(), 0.3)
+        let (leader, reach) = (self.leader(), reach(&self.tried));
+        let is_beaten = self.best_where(has_offset).is_some_and(|baseline| {
+            self.error(leader) > BEHIND * self.error(&baseline)
+                && !is_equal(leader.scores.at(reach), baseline.scores.at(reach))
+        });
+        let is_poor = self.error(leader) > POOR && self.has_room(BEATEN);
+        // Without a guarantee the two weaker forms are one, and OpInf's candidates are now all made.
+        let is_new = form.stable || (self.selection.method.trains() && form.rest != Rest::Trapping);
+        Ok(is_new && (is_poor || is_beaten || leader.form.rest == form.rest))
     }
 
     fn first_regularisation(&self) -> Regularisation {
         Regularisation::by(self.selection.options.recipe.penalty.map_or(Weight::OfCost(FIRST_PENALTY), Weight::Fixed))
     }
 
-    /// The caller's stages, or else growing horizons.
-    fn horizons(&self) -> Vec<Stage> {
-        let (data, given) = (self.selection.data, &self.selection.options.recipe.stages);
-        let stage = |horizon: usize| self.schedule.stage(data, horizon, EFFORT);
-        if given.is_empty() { self.schedule.horizons(data).into_iter().map(stage).collect() } else { given.clone() }
-    }
-
     fn train(&mut self, phase: &'static str, starts: &[Candidate], share: f64) -> Result<()> {
-        self.train_through(phase, starts, &self.horizons(), self.first_regularisation(), share)
-    }
-
-    /// Takes each start through the stages, within a share of the time that is left.
-    fn train_through(
-        &mut self,
-        phase: &'static str,
-        starts: &[Candidate],
-        stages: &[Stage],
-        regularisation: Regularisation,
-        share: f64,
-    ) -> Result<()> {
-        if starts.is_empty() || self.is_over() {
-            return Ok(());
-        }
-        let (selection, continuation) = (self.selection, Continuation { stages, regularisation, is_literal: false });
-        let reached =
-            side_by_side(selection, phase, starts, share, |selection: Selection<'_>, index: usize, budget| {
-                lengthen_horizon(selection, &starts[index], continuation, budget)
-            })?;
-        // Of models that do equally well, the one that followed the longest forecasts is the best founded.
-        self.tried.extend(reached.into_iter().flat_map(|stages| stages.into_iter().rev()));
+        self.tried.extend(self.selection.race(phase, starts, self.first_regularisation(), share)?);
         Ok(())
     }
 
-    /// One more stage for a trained model: the caller's last, or one at the model's own horizon.
-    fn next_stage(&self, selection: Selection<'_>, model: &Candidate, effort: usize) -> Stage {
-        let reached = model.state.horizons.last().copied().unwrap_or(usize::MAX);
-        // A horizon that only the held-out data limited grows with the data.
-        let is_whole = reached >= self.schedule.longest_horizon(self.selection.data);
-        let horizon = if is_whole { self.schedule.longest_horizon(selection.data) } else { reached };
-        selection
-            .options
-            .recipe
-            .stages
-            .last()
-            .copied()
-            .unwrap_or_else(|| self.schedule.stage(selection.data, horizon, effort))
+    /// Adds some starts, of which the best will be trained.
+    fn add_entrant(&mut self, starts: Vec<Candidate>) {
+        self.entrants.extend(best(&starts).cloned());
+        self.tried.extend(starts);
     }
 
-    /// Trains again from perturbed states, if a model follows short forecasts but none follows long ones.
-    fn try_perturbing(&mut self) -> Result<()> {
-        let Candidate { score, form, .. } = *self.leader();
-        // A first state that is fitted cannot be perturbed.
-        let is_hidden = self.selection.trainer.problem.sensors.is_some();
-        if is_hidden || score.short.is_none_or(|short| short > POOR) || score.worst_at(Reach::Long) <= POOR {
-            return Ok(());
-        }
-        let (form, count, horizons) =
-            (Form { degree: self.selection.trainer.problem.degree, ..form }, self.tried.len(), self.horizons());
-        let start =
-            best(self.tried.iter().filter(|candidate| candidate.form == form && !candidate.is_trained())).cloned();
-        let (regularisation, (short, long)) = (
-            Regularisation { perturbation: PERTURBATION, ..self.first_regularisation() },
-            horizons.split_at(horizons.len().min(2)),
-        );
-        self.train_through("training from perturbed initial states", start.as_slice(), short, regularisation, 0.2)?;
-        // It helps at once, unless the cause is chaos.
-        let helps = self.tried[count..].iter().any(|candidate| candidate.score.long < LOST);
-        let reached = self.tried.get(count).filter(|_| helps).cloned();
-        self.train_through("training from perturbed initial states", reached.as_slice(), long, regularisation, 0.5)
-    }
-
-    /// Tries other regularisations on the best trained model.
-    fn try_regularisations(&mut self) -> Result<()> {
-        let trained = self.tried.iter().filter(|candidate| self.is_eligible(candidate) && candidate.is_trained());
-        let Some(from) = best(trained).filter(|_| !self.is_over()) else { return Ok(()) };
-        let reached = regularisation::walk(self.selection, from, self.next_stage(self.selection, from, EFFORT))?;
-        self.tried.extend(reached);
-        Ok(())
-    }
-
-    /// The chosen model, made again from all the data.
-    fn finish(&self, chosen: &Candidate) -> Result<TrainingState> {
-        let Trainer { problem, monitor, .. } = self.selection.trainer;
-        let selection = Selection { data: &problem.trajectories, ..self.selection };
-        let stage = self.next_stage(selection, chosen, FINAL_EFFORT);
-        monitor.begin("training on all the data", 1.0);
-        let again = if monitor.interrupted() { Vec::new() } else { remade(selection, chosen, stage)? };
-        let again = best(&again).cloned();
-        // It has now seen the held-out data, so it has gone astray if it does worse on them.
-        let reach = reach(&self.tried);
-        let is_sound = |again: &Candidate| {
-            again.score.at(reach) <= IMPROVEMENT * chosen.score.at(reach).max(EXACT)
-                && self.error(again) <= ROOM * self.error(chosen).max(EXACT)
+    /// Adds OpInf on a basis, unless that has been done, and gives its relatives of this form.
+    fn inferred(&mut self, basis: Basis, form: Form) -> Result<Vec<Candidate>> {
+        let selection = self.selection;
+        let is_own = |candidate: &Candidate| {
+            let is_alike = candidate.form.has_offset() == form.has_offset() && candidate.form.degree == form.degree;
+            candidate.source == Source::Regression { basis, stabilization: None } && is_alike
         };
-        let kept = again.filter(is_sound).unwrap_or_else(|| chosen.clone());
-        if !selection.method.trains() {
-            return Ok(kept.state);
+        if !self.tried.iter().any(is_own) {
+            self.tried.extend(selection.regressions(basis, form)?);
         }
-        Ok(remove_growth(selection, kept, stage)?.state)
+        let Some(free) = self.best_where(is_own) else { return Ok(Vec::new()) };
+        if !form.stable {
+            let steadied = selection.steadied(&free, basis, form)?;
+            self.add_entrant(steadied);
+            return Ok(Vec::new());
+        }
+        let make_stable = |how| selection.made_stable(&free, basis, form, how);
+        let mut starts = successes(selection.stabilizations().into_iter().map(make_stable).collect())?;
+        // With P and the centre held, a small model's derivatives can be fitted exactly.
+        if selection.schedule().is_marquardt && selection.method.trains() {
+            for start in starts.clone().iter().take_while(|_| !selection.trainer.monitor.must_stop()) {
+                let deadline = selection.trainer.monitor.deadline.share(0.1);
+                let path = selection.refitted(&as_refitted(start), Solver::HeldFrame, Penalties::Falling, deadline);
+                starts.extend(optional(path)?.into_iter().flatten());
+            }
+        }
+        Ok(starts)
     }
 }
 
-/// A candidate made in the same way from the contest's data. More data can move the penalty at which
-/// a direct fit turns unstable, so heavier ones stand by.
-fn remade(selection: Selection<'_>, chosen: &Candidate, stage: Stage) -> Result<Vec<Candidate>> {
-    if let Source::Trajectories(regularisation) = chosen.source {
-        let budget = Budget { deadline: selection.trainer.monitor.deadline, work: 1.0 };
-        return lengthen_horizon(
-            selection,
-            chosen,
-            Continuation { stages: &[stage], regularisation, is_literal: false },
-            budget,
-        );
-    }
-    let factors = [PENALTY_FACTOR, PENALTY_FACTOR.sqrt(), 1.0].into_iter();
-    let mut again = Vec::new();
-    for factor in factors.filter(|&factor| factor == 1.0 || selection.options.recipe.penalty.is_none()) {
-        let penalty = factor * chosen.state.penalty;
-        match chosen.source {
-            Source::Derivatives(solver) => again.extend(optional(refitted(selection, chosen, solver, Some(penalty)))?),
-            source => again.extend(optional(regressed(selection, &chosen.start, source, chosen.form, penalty))?),
+/// The caller's models and any from before, and Operator Inference as it is and made stable.
+fn direct_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let selection = search.selection;
+    selection.trainer.monitor.begin("finding starts", 0.0);
+    let earlier = match search.tried.is_empty() {
+        true => selection.inherited(form)?.into_iter().collect(),
+        false => selection.in_form(&search.leader().start, &search.leader().models(), form)?,
+    };
+    search.add_entrant(earlier);
+    let given = &selection.options.recipe.starts;
+    let starts = if given.is_empty() || selection.method.is_regression() { &[Start::Pod][..] } else { given };
+    let mut families = Vec::new();
+    for (place, start) in starts.iter().enumerate() {
+        match start {
+            Start::Model(model) => search.add_entrant(selection.given(place, model, form)?),
+            Start::Pod => families.push(search.inferred(Basis::Pod, form)),
+            Start::Balanced => families.extend(Basis::BALANCED.map(|basis| search.inferred(basis, form))),
         }
     }
-    Ok(again)
+    search.tried.extend(successes(families)?.concat());
+    Ok(())
+}
+
+/// The direct solve that conserves energy: that of the POD modes or, if that trails, one that is learned.
+fn conserving_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let selection = search.selection;
+    let is_plain = form.constrains_drift() && form.degree == 2 && form.members == 1;
+    let is_open = selection.options.recipe.stabilization.is_none() && selection.method.own_cost().is_none();
+    let opinf = search.best_where(|candidate| candidate.is_opinf() && candidate.form.has_offset() == form.has_offset());
+    let is_possible = is_plain && is_open && selection.problem().rank() <= MOST_CONSERVING_RANK;
+    let Some(ridge) = opinf.filter(|_| is_possible).map(|opinf| opinf.state().penalty) else { return Ok(()) };
+    if !selection.schedule().is_marquardt {
+        search.tried.extend(selection.conserving_regressions(form, 10.0 * ridge)?);
+    }
+    for pull in [1e-3, 1e-6, 1e-9] {
+        if search.trails_opinf(form) && !search.is_over() {
+            let source = Source::Conserving { pull: Some(pull) };
+            search.tried.extend(optional(selection.regressed(
+                "POD, conserving a learned energy",
+                source,
+                form,
+                ridge,
+            ))?);
+        }
+    }
+    Ok(())
+}
+
+/// GasOpInf: in full if that is the method, and once if the best start for training trails OpInf.
+fn derivative_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let selection = search.selection;
+    let has_own_cost = selection.method.own_cost().is_some();
+    let penalties = match selection.options.recipe.penalty {
+        _ if !form.stable && !has_own_cost => return Ok(()),
+        _ if selection.method.trains() && !search.trails_opinf(form) => return Ok(()),
+        _ if selection.method.trains() => Penalties::OfStart,
+        given => given.map_or(Penalties::Falling, Penalties::Given),
+    };
+    let Some(mut start) = best(search.best_fit(form).iter().chain(&search.entrants)).cloned() else { return Ok(()) };
+    let mut deadline = selection.trainer.monitor.deadline;
+    if selection.method.trains() {
+        (start, deadline) = (as_refitted(&start), deadline.share(0.2));
+    }
+    let solver = if selection.schedule().is_marquardt && !has_own_cost { Solver::Marquardt } else { Solver::Lbfgs };
+    selection
+        .trainer
+        .monitor
+        .begin("fitting derivatives", if let Penalties::Falling = penalties { DECADES as f64 } else { 1.0 });
+    search.tried.extend(optional(selection.refitted(&start, solver, penalties, deadline))?.into_iter().flatten());
+    Ok(())
+}
+
+/// A linear model, which is trained unless it begins far behind.
+fn linear_training(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let selection = search.selection;
+    if !selection.method.trains() || form.degree == 1 {
+        return Ok(());
+    }
+    let is_hidden = selection.problem().sensors.is_some();
+    let stabilization = (form.stable || is_hidden).then_some(Stabilization::Lyapunov);
+    let source = Source::Regression { basis: Basis::Pod, stabilization };
+    let Some(linear) = optional(selection.regressed("POD, linear", source, Form { degree: 1, ..form }, 0.0))? else {
+        return Ok(());
+    };
+    search.tried.push(linear.clone());
+    let handicap = if selection.is_dear() { BEHIND } else { BEATEN * BEATEN };
+    if is_hidden || search.error(&linear) <= handicap * search.error(search.leader()) {
+        search.train("training a linear model", &[linear], 0.1)?;
+    }
+    // The derivatives of hidden states are guesses, so a trained linear model may be the better start.
+    let trained = search.best_where(|candidate| candidate.form == Form { degree: 1, ..form } && candidate.is_trained());
+    if let Some(trained) = trained.filter(|_| is_hidden) {
+        search.entrants.extend(selection.in_form("trained linear model", &trained.models(), form)?);
+    }
+    Ok(())
+}
+
+/// The best direct fit and the other entrants, through growing horizons.
+fn training(search: &mut Search<'_>, form: Form) -> Result<()> {
+    if !search.selection.method.trains() {
+        return Ok(());
+    }
+    let starts: Vec<Candidate> = search.best_fit(form).into_iter().chain(search.entrants.drain(..)).collect();
+    search.train("comparing starts", &starts, 0.5)
+}
+
+/// The same from bases that regress coming snapshots on the present one.
+fn balanced_training(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let (selection, problem) = (search.selection, search.selection.problem());
+    let is_open =
+        selection.method.trains() && selection.options.recipe.starts.is_empty() && form.rest == problem.rests[0];
+    // They come from a linear forecast, which says nothing where long ones fail.
+    let is_forecastable = problem.sensors.is_none() && (problem.is_driven() || reach(&search.tried) == Reach::Long);
+    if !(is_open && is_forecastable && problem.width() > problem.rank() && search.has_room(ROOM)) {
+        return Ok(());
+    }
+    selection.trainer.monitor.begin("finding starts", 0.0);
+    for basis in Basis::BALANCED {
+        let starts = optional(search.inferred(basis, form))?;
+        search.tried.extend(starts.into_iter().flatten());
+    }
+    let is_balanced = |candidate: &Candidate| candidate.source.basis().is_some_and(|basis| basis != Basis::Pod);
+    let start = search.best_where(|candidate| candidate.form == form && is_balanced(candidate));
+    let is_in_reach =
+        |start: &Candidate| !selection.is_dear() || search.error(start) <= ROOM * search.error(search.leader());
+    let start = start.filter(is_in_reach);
+    search.train("comparing starts", start.as_slice(), 0.4)
+}
+
+/// If only long forecasts fail, training from perturbed first states, which makes a thin orbit attracting.
+fn perturbed_training(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let (selection, leader) = (search.selection, search.leader());
+    let is_drifting = leader.scores.at(Reach::Short).error() <= POOR && leader.scores.worst_at(Reach::Long) > POOR;
+    // A first state that is fitted cannot be perturbed.
+    let is_open =
+        selection.problem().sensors.is_none() && selection.options.recipe.penalty.is_none() && form.degree > 1;
+    if !(is_drifting && is_open)
+        || selection.validation.free_run(leader.model())?.is_some_and(|run| run.excuses_long_forecasts())
+    {
+        return Ok(());
+    }
+    let regularisation = Regularisation { perturbation: PERTURBATION, ..search.first_regularisation() };
+    let start = search.best_fit(form);
+    search.tried.extend(selection.race(
+        "training from perturbed initial states",
+        start.as_slice(),
+        regularisation,
+        0.5,
+    )?);
+    Ok(())
+}
+
+/// Other penalties on the best trained model.
+fn other_penalties(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let selection = search.selection;
+    let has_paid = !selection.is_dear() || (search.leader().is_trained() && search.has_room(ROOM));
+    let is_open = selection.options.recipe.penalty.is_none() && form.degree > 1 && has_paid;
+    let trained = search.best_where(|candidate| candidate.form.stable == form.stable && candidate.is_trained());
+    let Some(mut from) = trained.filter(|_| is_open) else { return Ok(()) };
+    let Source::Trajectories(regularisation) = from.source else { return Ok(()) };
+    if from.form.degree < form.degree {
+        from.form.degree = form.degree;
+        for state in &mut from.states {
+            state.model = conformed(state.model.clone(), from.form, &selection.problem().settings.input)?;
+            state.parameters = None;
+        }
+    }
+    search.tried.extend(selection.other_regularisations(&from, regularisation)?);
+    Ok(())
+}
+
+/// A model without the guarantee, which may not be kept. It shows what that costs, unless OpInf has shown so already.
+fn unconstrained_training(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let (selection, start) = (search.selection, leader(&search.tried).clone());
+    let error = search.error(search.leader());
+    let is_unknown = search.has_room(BEATEN) && error > POOR * POOR && BEATEN * search.error(&start) > error;
+    if !(form.stable && selection.schedule().is_marquardt && is_unknown) {
+        return Ok(());
+    }
+    let free =
+        selection.in_form(&start.start, &start.models(), Form { stable: false, rest: start.form.rest, ..form })?;
+    let Some(&horizon) = start.state().horizons.last() else {
+        return search.train("training an unconstrained model", &free, 0.3);
+    };
+    selection.trainer.monitor.begin("training an unconstrained model", 1.0);
+    let budget = Budget { deadline: selection.trainer.monitor.deadline.share(0.3), work: 1.0 };
+    let trained = selection.trained(&free[0], selection.next_stage(horizon), search.first_regularisation(), budget)?;
+    search.tried.push(trained);
+    Ok(())
 }

@@ -63,7 +63,7 @@ pub(super) fn run(
     let mut trained_with = run.substeps;
     let mut cost = run.refine(windows)?;
     for _ in 0..2 {
-        if run.substeps == trained_with || matches!(stop, StopReason::Interrupted | StopReason::TimeBudget) {
+        if run.substeps == trained_with || stop.is_early() {
             break;
         }
         trained_with = run.substeps;

@@ -10,7 +10,7 @@ mod windows;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::checkpoint::{Checkpoint, Entries, PackedState, Spelled, original_request, together};
+pub(crate) use self::checkpoint::{Checkpoint, Entries, PackedState, Spelled, together};
 pub(crate) use self::descent::Descent;
 pub(crate) use self::gradient::steps_agree;
 pub(crate) use self::schedule::Schedule;
@@ -127,7 +127,7 @@ impl Trainer<'_> {
     }
 
     /// The result of some work that these settings and this training state decide. It is taken from the
-    /// checkpoint, or goes on from where it was interrupted.
+    /// checkpoint, or goes on from where it was cut short.
     pub fn remembered(
         self,
         settings: &dyn Spelled,
@@ -137,11 +137,11 @@ impl Trainer<'_> {
     ) -> Result<TrainingState> {
         let key = self.checkpoint.key(from, settings);
         let reached = match self.checkpoint.recall(&key, from, self.problem) {
-            Some(finished) if finished.stop != crate::StopReason::Interrupted => {
+            Some(finished) if !finished.stop.is_early() => {
                 self.monitor.advance(budget.work, None);
                 return Ok(finished);
             }
-            interrupted => work(interrupted.as_ref().unwrap_or(from))?,
+            unfinished => work(unfinished.as_ref().unwrap_or(from))?,
         };
         // Sums that another rank has failed to add to are not worth keeping.
         self.monitor.team.check()?;

@@ -6,7 +6,9 @@
 //! Horizons grow from a characteristic time, by factors of 4 under Levenberg–Marquardt and of 2 under L-BFGS. The former's
 //! sub-steps are sized to add 3% to the error; the latter's are halved until that moves the cost by under 5%.
 
-use super::windows::{FEWEST_SNAPSHOTS, MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_work, weights, windows};
+use super::windows::{
+    FEWEST_SNAPSHOTS, MARQUARDT_WORK, STAGE_SNAPSHOTS, marquardt_seconds, marquardt_work, weights, windows,
+};
 use crate::data::Trajectory;
 use crate::objective::Output;
 use crate::options::{Optimizer, OptimizerChoice, Stage};
@@ -103,8 +105,18 @@ impl<'a> Schedule<'a> {
         with(effort * affordable.clamp(ITERATIONS_FOR_EACH[0], ITERATIONS_FOR_EACH[1]))
     }
 
-    /// Roughly how long a stage of a gradient method takes on one core.
+    /// Roughly how long an iteration of Levenberg–Marquardt would take on every snapshot.
+    pub fn seconds_for_all_data(self) -> f64 {
+        marquardt_seconds(self.problem, &self.problem.trajectories, self.problem.first_substeps())
+    }
+
+    /// Roughly how long a stage takes on one core, if it uses all its iterations.
     pub fn seconds(self, data: &[Trajectory], stage: &Stage) -> f64 {
+        if stage.optimizer.is_marquardt() {
+            let windows = windows(self.problem, data, stage);
+            return stage.optimizer.iterations() as f64
+                * marquardt_seconds(self.problem, &windows, self.problem.first_substeps());
+        }
         let (rank, width) = (self.problem.rank() as f64, self.problem.width() as f64);
         let rows = windows(self.problem, data, stage).iter().map(Trajectory::len).sum::<usize>() as f64;
         let stages = 4.0 * rows * (self.problem.first_substeps() + 1) as f64;

@@ -42,6 +42,7 @@ pub(super) fn marquardt_seconds(problem: &Problem, windows: &[Trajectory], subst
     let step = 1.6e-6 + 1.2e-9 * (problem.rank() * weights(problem)) as f64;
     windows.iter().map(Trajectory::len).sum::<usize>() as f64
         * (substeps as f64 * step + marquardt_work(problem) as f64 / 15e9)
+        + ((weights(problem) * problem.trajectories[0].members()) as f64).powi(3) / 3e9
 }
 
 /// The forecasts of a stage.

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use super::scoring::{ModelPart, Scorer, Sums};
-use crate::data::{MatrixTile, Purpose, Slab, Snapshots, Sweep, Trajectory};
-use crate::error::Result;
+use crate::data::{Dataset, Fold, MatrixTile, Purpose, Slab, Snapshots, Stretch, Sweep, Trajectory};
+use crate::error::{Error, Result};
 use crate::integrate::Forecast;
 use crate::model::Model;
 use crate::runtime::team::{Each, Strip};
@@ -38,9 +38,16 @@ pub struct Evaluation {
     pub variation_error_by_state: Vec<Option<f64>>,
     /// The latent forecast at all of the trajectory's times, scored or not.
     pub latent: Forecast,
+    /// ‖X‖ over the data's variation.
+    pub(super) size_to_variation: f64,
 }
 
 impl Evaluation {
+    /// ‖x − x̂‖ at each scored time, relative to the root mean square of the data's variation.
+    pub fn variation_error_by_time(&self) -> Vec<f64> {
+        self.error_by_time.iter().map(|error| error * self.size_to_variation).collect()
+    }
+
     /// The index of the state with the largest error against its own variation, and that error.
     pub fn worst_state(&self) -> Option<(usize, f64)> {
         let errors = self.variation_error_by_state.iter().enumerate();
@@ -59,7 +66,17 @@ impl Model {
         Ok(self.evaluate_runs(std::slice::from_ref(trajectory), time, &Sweep::default())?.remove(0))
     }
 
-    /// The same for each of some runs. Of several ranks, only the leader gets any.
+    /// Forecasts each run that a fold holds out from its first state, and scores the held-out stretch.
+    pub fn evaluate_fold(&self, data: &Dataset, fold: &Fold) -> Result<Vec<Evaluation>> {
+        let evaluate = |Stretch { run, rows }: &Stretch| {
+            let run = data.trajectories().get(*run).filter(|run| rows.start < rows.end && rows.end <= run.len());
+            let run = run.ok_or_else(|| Error::settings("the fold is of other data", "Split these data"))?;
+            self.evaluate_from(&run.slice(0..rows.end), run.times()[rows.start])
+        };
+        fold.held_out.iter().map(evaluate).collect()
+    }
+
+    /// The same as [`evaluate_from`](Self::evaluate_from) for each of some runs. Of several ranks, only the leader gets any.
     pub(crate) fn evaluate_runs(&self, runs: &[Trajectory], time: f64, sweep: &Sweep) -> Result<Vec<Evaluation>> {
         let scorers: Vec<Result<Scorer>> = runs.par_iter().map(|run| Scorer::new(self, run, time)).collect();
         let mut scorers = scorers.into_iter().collect::<Result<Vec<_>>>()?;

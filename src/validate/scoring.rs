@@ -147,6 +147,7 @@ impl Scorer {
             variation_error_by_state: (0..truths.len()).map(against_variation).collect(),
             times: self.scored.times,
             latent: self.latent,
+            size_to_variation: relative(truth, variation),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The shift and scaling that put states on a common footing before they are compared.
 
 mod profile;
+mod scales;
 
 use std::ops::Range;
 
@@ -8,6 +9,7 @@ use ndarray::{Array1, Array2, ArrayRef2, Zip, s};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::profile::{Energies, Profile};
+pub(crate) use self::scales::Scales;
 use crate::error::{Error, Result, expect_positive, expect_shape};
 use crate::runtime::team::array;
 
@@ -18,9 +20,12 @@ pub(crate) const FEW_VARIABLES: usize = 16;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Scaling {
-    /// Scale only variables that are plainly in different units: up to 16 variables whose peaks
-    /// span more than 1e5, or groups of a larger state whose peaks lie more than 1e3 apart. Peaks are
+    /// Each of up to 16 variables is divided by its own peak, so that its unit changes nothing. One that is only white
+    /// noise is left small. Of a larger state, groups are scaled whose peaks lie more than 1e3 apart. Peaks are
     /// measured from the equilibrium if that is known, and otherwise from the mean.
+    ///
+    /// With volumes, a share of the energy or kept units, the variables are taken to have a norm in common, and up to
+    /// 16 are scaled only if their peaks span more than 1e5.
     #[default]
     Automatic,
     /// Keep the variables' own sizes.
@@ -53,12 +58,6 @@ pub(crate) struct Normalizer {
     pub description: String,
 }
 
-/// Each variable's largest distance from an offset, and whether it moves like a signal rather than like noise.
-struct VariableSizes {
-    peaks: Array1<f64>,
-    smooth: Vec<bool>,
-}
-
 impl Normalizer {
     pub fn identity(width: usize) -> Self {
         Self {
@@ -72,26 +71,21 @@ impl Normalizer {
     pub fn new(
         profile: &Profile,
         offset: Array1<f64>,
-        scaling: &Scaling,
+        scales: Option<Scales>,
         volumes: Option<&Array1<f64>>,
         unitless: bool,
     ) -> Result<Self> {
         let width = offset.len();
-        let sizes = VariableSizes::new(profile, &offset);
+        let peaks = profile.peaks(&offset);
         let mut normalizer = Self { offset, unitless, ..Self::identity(width) };
-        let scales = match scaling {
-            Scaling::None => None,
-            Scaling::Automatic => sizes.automatic_scales(),
-            Scaling::PerVariable => Some((sizes.own_scales(|_| true), "each variable by its peak")),
-            Scaling::Given(scales) => Some((positive("the scales", scales, width)?.clone(), "as given")),
-        };
-        if let Some((scales, description)) = scales {
-            (normalizer.factor, normalizer.description) = (scales.recip(), description.to_owned());
+        if let Some(Scales { divisors, description }) = scales {
+            normalizer.factor = divisors.recip();
+            normalizer.description = description.to_owned();
         }
         if let Some(volumes) = volumes {
             normalizer.factor *= &positive("the cell volumes", volumes, width)?.sqrt();
         }
-        let largest = crate::runtime::linalg::largest_magnitude(&(&sizes.peaks * &normalizer.factor));
+        let largest = crate::runtime::linalg::largest_magnitude(&(&peaks * &normalizer.factor));
         if unitless && largest > 0.0 {
             normalizer.factor /= largest;
         }
@@ -135,49 +129,4 @@ fn positive<'a>(name: &str, values: &'a Array1<f64>, width: usize) -> Result<&'a
         expect_positive(&format!("entry {} of {name}", index + 1), value)?;
     }
     Ok(values)
-}
-
-impl VariableSizes {
-    fn new(profile: &Profile, offset: &Array1<f64>) -> Self {
-        let variables = || profile.variables.iter().zip(offset);
-        Self {
-            peaks: variables().map(|(variable, &offset)| variable.peak(offset)).collect(),
-            // White noise jumps by 1.4 times its size; a signal with five snapshots to a period by 1.2.
-            smooth: variables().map(|(variable, &offset)| variable.jumpiness(offset) < 1.25).collect(),
-        }
-    }
-
-    fn largest(&self) -> f64 {
-        crate::runtime::linalg::largest_magnitude(&self.peaks).max(f64::MIN_POSITIVE)
-    }
-
-    /// Each chosen variable's peak. The others, and those that are always zero, stay as small as they are.
-    fn own_scales(&self, chosen: impl Fn(usize) -> bool) -> Array1<f64> {
-        let largest = self.largest();
-        self.peaks
-            .indexed_iter()
-            .map(|(index, &peak)| if peak > 0.0 && chosen(index) { peak } else { largest })
-            .collect()
-    }
-
-    fn automatic_scales(&self) -> Option<(Array1<f64>, &'static str)> {
-        let width = self.peaks.len();
-        let largest = self.largest();
-        let is_signal = |index: usize| self.smooth[index] && self.peaks[index] > 1e-14 * largest;
-        let mut order: Vec<usize> = (0..width).filter(|&index| is_signal(index)).collect();
-        order.sort_by(|&left, &right| self.peaks[right].total_cmp(&self.peaks[left]));
-        if width <= FEW_VARIABLES {
-            let spread = largest > 1e5 * self.peaks[*order.last()?];
-            return spread
-                .then(|| (self.own_scales(is_signal), "each variable by its peak, as their sizes span more than 1e5"));
-        }
-        // A few tiny entries are a field's nodes or boundary, not a variable in other units.
-        let groups = order.chunk_by(|&larger, &smaller| self.peaks[larger] < 1e3 * self.peaks[smaller]);
-        let mut scales = Array1::from_elem(width, largest);
-        for group in groups.filter(|group| group.len() * 20 >= width) {
-            group.iter().for_each(|&index| scales[index] = self.peaks[group[0]]);
-        }
-        let scaled = scales.iter().any(|&scale| scale < 1e-3 * largest);
-        scaled.then_some((scales, "each group of variables by its peak, as their sizes lie more than 1e3 apart"))
-    }
 }

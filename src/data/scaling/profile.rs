@@ -41,13 +41,15 @@ impl Energies {
 }
 
 /// One variable, over all runs.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct VariableProfile {
     /// Moments are taken about its first value, so that a large offset costs them no digits.
     reference: f64,
     mean: f64,
     mean_square: f64,
     mean_square_jump: f64,
+    /// The same over two steps.
+    mean_square_leap: f64,
     lowest: f64,
     highest: f64,
     /// About zero, summed over the runs.
@@ -56,8 +58,7 @@ pub(crate) struct VariableProfile {
 
 impl VariableProfile {
     fn at(first: f64) -> Self {
-        let (mean, mean_square, mean_square_jump, energies) = Default::default();
-        Self { reference: first, mean, mean_square, mean_square_jump, lowest: first, highest: first, energies }
+        Self { reference: first, lowest: first, highest: first, ..Self::default() }
     }
 
     /// Takes in its moments over later snapshots, which are this share of all.
@@ -66,6 +67,7 @@ impl VariableProfile {
         self.mean += later.mean + share * shift;
         self.mean_square += later.mean_square + shift * (2.0 * later.mean + share * shift);
         self.mean_square_jump += later.mean_square_jump;
+        self.mean_square_leap += later.mean_square_leap;
         (self.lowest, self.highest) = (self.lowest.min(later.lowest), self.highest.max(later.highest));
         self.energies = self.energies.plus(later.energies, 1.0);
     }
@@ -80,6 +82,12 @@ impl VariableProfile {
 
     pub fn peak(&self, centre: f64) -> f64 {
         (self.highest - centre).max(centre - self.lowest)
+    }
+
+    /// Whether it has next to no correlation with itself one snapshot later, or two.
+    pub fn is_white(&self) -> bool {
+        let correlation = |mean_square_change: f64| 1.0 - mean_square_change / (2.0 * self.variance());
+        [self.mean_square_jump, self.mean_square_leap].into_iter().all(|change| correlation(change).abs() < 0.2)
     }
 
     /// Its typical change from one snapshot to the next, over its typical distance from `centre`.
@@ -125,12 +133,14 @@ impl Profile {
         self.is_displaced |= tile.times.start == 0 && block.row(0).iter().any(|&value| value != 0.0);
         for (index, row) in block.outer_iter().enumerate() {
             let weights = Energies::weights(tile.times.start + index, length);
-            let values = row.into_iter().zip(block.row(index.saturating_sub(1)));
-            for (variable, (&value, before)) in self.variables[own.clone()].iter_mut().zip(values) {
+            let values =
+                row.into_iter().zip(block.row(index.saturating_sub(1))).zip(block.row(index.saturating_sub(2)));
+            for (variable, ((&value, before), earlier)) in self.variables[own.clone()].iter_mut().zip(values) {
                 let change = value - variable.reference;
                 variable.mean += share * change;
                 variable.mean_square += share * change * change;
                 variable.mean_square_jump += share * (value - before).powi(2);
+                variable.mean_square_leap += share * (value - earlier).powi(2);
                 (variable.lowest, variable.highest) = (variable.lowest.min(value), variable.highest.max(value));
                 variable.energies = variable.energies.plus(weights, value * value);
             }
@@ -139,6 +149,11 @@ impl Profile {
 
     pub fn mean(&self) -> Array1<f64> {
         self.variables.iter().map(VariableProfile::mean).collect()
+    }
+
+    /// Each variable's largest distance from its offset.
+    pub fn peaks(&self, offset: &ArrayRef1<f64>) -> Array1<f64> {
+        self.variables.iter().zip(offset).map(|(variable, &offset)| variable.peak(offset)).collect()
     }
 
     /// The sum of some quantity of each variable that is quadratic in it, once it is multiplied by its factor.

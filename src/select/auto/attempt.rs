@@ -4,14 +4,12 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::super::verdict::{NEGLIGIBLE, POOR};
 use super::Shape;
 use crate::model::Rest;
 use crate::options::Decoder;
-use crate::select::Fit;
-
-/// Errors within this factor of the best count as equal.
-pub(super) const EQUAL: f64 = 1.1;
+use crate::select::rule::simplest_of_equals;
+use crate::select::{Fit, POOR};
+use crate::validate::Score;
 
 /// What a model promises without input. The strongest comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -52,7 +50,7 @@ pub struct Attempt {
     pub parameters: usize,
     /// What its certificate says.
     pub guarantee: Guarantee,
-    /// Its held-out error, or that on the way there if that is worse.
+    /// Its held-out error, or that on the way there or on the training runs if that is worse.
     pub error: f64,
     /// Whether that is of short forecasts, since it is chaotic.
     pub is_chaotic: bool,
@@ -60,11 +58,14 @@ pub struct Attempt {
     pub seconds: f64,
     /// Whether it is the result.
     pub is_kept: bool,
+    #[serde(skip)]
+    pub(super) score: Score,
 }
 
 impl Attempt {
     pub(super) fn new(shape: Shape, fit: &Fit) -> Self {
         let Fit { model, report, .. } = fit;
+        let is_poor = report.verdict == crate::Verdict::Poor;
         Self {
             rank: model.rank(),
             degree: shape.degree,
@@ -76,57 +77,29 @@ impl Attempt {
                 Rest::Trapping => Guarantee::Trapped,
                 _ => Guarantee::Rests,
             },
-            error: report.held_out.worse_error(),
+            error: report.held_out.worst_error(),
             is_chaotic: report.held_out.horizon.is_some(),
             seconds: report.seconds,
             is_kept: false,
+            // A model that strays, or loses a variable, is poor whatever its error.
+            score: report.held_out.score.at_least(report.held_out.worst_error().max(if is_poor { POOR } else { 0.0 })),
         }
     }
 }
 
-/// The errors that attempts are compared by. Short forecasts count only if no model follows long ones.
-pub(super) fn comparable_errors(attempts: &[&Attempt]) -> Vec<f64> {
+/// The scores that attempts are compared by. Short forecasts count only if no model follows long ones.
+pub(super) fn comparable(attempts: &[&Attempt]) -> Vec<Score> {
     let one_follows = attempts.iter().any(|attempt| !attempt.is_chaotic && attempt.error <= POOR);
-    let error = |attempt: &&Attempt| {
-        if attempt.is_chaotic && one_follows { f64::INFINITY } else { attempt.error.max(NEGLIGIBLE) }
+    let score = |attempt: &&Attempt| {
+        if attempt.is_chaotic && one_follows { Score::exactly(f64::INFINITY) } else { attempt.score.clone() }
     };
-    attempts.iter().map(error).collect()
+    attempts.iter().map(score).collect()
 }
 
-/// Among those about as good as the best, the one with the strongest guarantee, and then the simplest.
+/// The place of the one that the rule keeps.
 pub(super) fn kept(attempts: &[&Attempt]) -> Option<usize> {
-    let errors = comparable_errors(attempts);
-    let lowest = errors.iter().copied().fold(f64::INFINITY, f64::min);
-    (0..attempts.len()).filter(|&index| errors[index] <= EQUAL * lowest).min_by_key(|&index| {
-        let &Attempt { guarantee, history, parameters, rank, degree, decoder, .. } = attempts[index];
+    simplest_of_equals(&Vec::from_iter(&comparable(attempts)), |place| {
+        let &Attempt { guarantee, history, parameters, rank, degree, decoder, .. } = attempts[place];
         (guarantee, history, parameters, rank, degree, decoder)
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_strongest_guarantee_and_then_the_simplest_model_is_kept_among_equals() {
-        let attempt = |rank, degree, guarantee, error| Attempt {
-            rank,
-            degree,
-            decoder: Decoder::Linear,
-            history: 1,
-            parameters: 0,
-            guarantee,
-            error,
-            is_chaotic: false,
-            seconds: 0.0,
-            is_kept: false,
-        };
-        let free = attempt(2, 2, Guarantee::None, 0.100);
-        let [trapped, large, small] = [(2, Guarantee::Trapped), (4, Guarantee::Rests), (3, Guarantee::Rests)]
-            .map(|(rank, guarantee)| attempt(rank, 3, guarantee, 0.109));
-        assert_eq!(kept(&[&free, &attempt(2, 2, Guarantee::Rests, 0.111)]), Some(0));
-        assert_eq!(kept(&[&free, &trapped]), Some(1));
-        assert_eq!(kept(&[&free, &trapped, &large, &small]), Some(3));
-        assert_eq!(kept(&[&free, &Attempt { is_chaotic: true, ..attempt(2, 2, Guarantee::Rests, 0.01) }]), Some(0));
-    }
 }

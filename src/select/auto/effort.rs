@@ -5,7 +5,7 @@
 
 use super::Shape;
 use crate::data::Dataset;
-use crate::options::Decoder;
+use crate::options::{Decoder, Rank};
 
 /// What a search may take for up to so many snapshots. It grows with more, by at most this factor.
 const SECONDS: f64 = 60.0;
@@ -42,6 +42,12 @@ impl Effort {
 
     pub fn of(&self, shape: Shape) -> f64 {
         self.by_size(shape) * if self.trained.contains(&flat(shape)) { 0.5 } else { 1.0 + self.surprise }
+    }
+
+    /// Whether the data have a snapshot for each weight of a rate.
+    pub fn is_determined(&self, shape: Shape) -> bool {
+        let Rank::Exactly(rank) = shape.rank else { return true };
+        shape.weights(self.inputs, self.parameters) as f64 <= self.snapshots * rank as f64
     }
 
     pub fn affords(&self, shape: Shape) -> bool {

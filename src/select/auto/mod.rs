@@ -7,11 +7,11 @@ mod steps;
 
 use std::time::Instant;
 
+use self::attempt::kept;
 pub use self::attempt::{Attempt, Guarantee};
-use self::attempt::{EQUAL, kept};
 use self::effort::Effort;
 use self::shape::{Shape, flags};
-use super::verdict::NEGLIGIBLE;
+use super::rule::{BEHIND, EXACT};
 use super::{Fit, Shared, fit_one};
 use crate::data::Dataset;
 use crate::error::{Error, ErrorKind, Result};
@@ -19,7 +19,6 @@ use crate::limits::MAX_PARAMETERS;
 use crate::methods::ReductionMethod;
 use crate::options::{FitOptions, Rank};
 use crate::prepare::parameter_range;
-use crate::runtime::progress::StopReason;
 
 /// An attempt, with what it says of those that might follow.
 struct Done {
@@ -64,8 +63,7 @@ pub(super) fn fit(
         search.visited.push(shape);
         match options.check().and_then(|()| fit_one(shape.method(method), data, &options, shared)) {
             Ok(fit) => {
-                cut_short = Some(fit.report.stop)
-                    .filter(|stop| matches!(stop, StopReason::Interrupted | StopReason::TimeBudget));
+                cut_short = Some(fit.report.stop).filter(|stop| stop.is_early());
                 gradients += fit.report.gradients;
                 search.enter(shape, fit);
             }
@@ -95,9 +93,12 @@ impl AutoSearch<'_> {
         let (attempt, floor, noise) = (Attempt::new(shape, &fit), held_out.floor, held_out.noise);
         self.done.push(Done { shape, attempt, floor, noise, fit: Some(fit) });
         // Only chaotic attempts can lose their place to a later, worse one.
-        let steady = self.done.iter().filter(|done| !done.attempt.is_chaotic).map(|done| done.attempt.error);
-        let lowest = steady.fold(f64::INFINITY, f64::min).max(NEGLIGIBLE);
-        self.done.iter_mut().filter(|done| done.attempt.error > EQUAL * lowest).for_each(|done| done.fit = None);
+        let steady = self.done.iter().filter(|done| !done.attempt.is_chaotic).map(|done| done.attempt.score.error());
+        let lowest = steady.fold(f64::INFINITY, f64::min).max(EXACT);
+        self.done
+            .iter_mut()
+            .filter(|done| done.attempt.score.error() > BEHIND * lowest)
+            .for_each(|done| done.fit = None);
     }
 
     fn conclude(mut self) -> Result<Fit> {

@@ -3,10 +3,12 @@
 //! From the simplest model, it is the cheapest that is one step from the best so far, or from the one
 //! that would be kept, until none is left or worth its time.
 
-use super::attempt::{EQUAL, comparable_errors, kept};
+use super::attempt::{comparable, kept};
 use super::{Attempt, AutoSearch, Done, Guarantee, Shape};
 use crate::options::{Decoder, Rank};
-use crate::select::verdict::{NEGLIGIBLE, POOR};
+use crate::select::POOR;
+use crate::select::rule::{BEHIND, EXACT};
+use crate::validate::Score;
 
 /// A history is tried for up to this many sensors, if no model without one does this well.
 const FEW_SENSORS: usize = 8;
@@ -35,9 +37,11 @@ impl AutoSearch<'_> {
             };
             return Some(Shape { history: given.history.unwrap_or(needed), ..simplest });
         };
-        let errors = comparable_errors(&attempts);
+        let errors: Vec<f64> = comparable(&attempts).iter().map(Score::error).collect();
         let is_open = |shape: &Shape| {
-            !self.visited.contains(shape) && (given.execution.time_budget.is_some() || self.effort.affords(*shape))
+            !self.visited.contains(shape)
+                && self.effort.is_determined(*shape)
+                && (given.execution.time_budget.is_some() || self.effort.affords(*shape))
         };
         let cheapest = |shapes: Vec<Shape>| {
             shapes
@@ -45,7 +49,7 @@ impl AutoSearch<'_> {
                 .filter(is_open)
                 .min_by(|left, right| self.effort.of(*left).total_cmp(&self.effort.of(*right)))
         };
-        if errors[kept] <= EQUAL * NEGLIGIBLE {
+        if errors[kept] <= EXACT {
             return cheapest(self.equals(&self.done[kept]));
         }
         // Models with a history have their own best, which may begin far behind.
@@ -84,7 +88,7 @@ impl AutoSearch<'_> {
     /// A history of about this many snapshots, as far as the runs can spare them.
     fn affordable_history(&self, wanted: usize) -> usize {
         let history = wanted.clamp(HISTORY_SNAPSHOTS[0], HISTORY_SNAPSHOTS[1]);
-        self.data.trajectories().iter().map(|run| run.len() / 8).fold(history, usize::min).max(1)
+        self.data.trajectories().iter().map(|run| run.len() / 4).fold(history, usize::min).max(1)
     }
 
     /// The shapes that differ from an attempt in one choice that is open and could help.
@@ -106,7 +110,7 @@ impl AutoSearch<'_> {
                 self.done.iter().all(|other| other.attempt.rank != *lower || other.shape.history != shape.history)
             };
             let lower = Some(rank - 1).filter(may_spare).filter(is_new);
-            let ranks = higher.filter(|_| *error > EQUAL * noise).into_iter().chain(lower);
+            let ranks = higher.filter(|_| *error > BEHIND * noise).into_iter().chain(lower);
             near.extend(ranks.map(|rank| Shape { rank: Rank::Exactly(rank), ..shape }));
         }
         if given.decoder.is_none() && !is_hidden && (3.0 * floor > *error || shape.decoder == Decoder::Quadratic) {
@@ -114,7 +118,7 @@ impl AutoSearch<'_> {
         }
         near.extend((!self.constants.is_empty()).then_some(Shape { has_parameters: true, ..shape }));
         let may_give_up =
-            !(given.must_certify || given.must_rest || given.trapping) && *error > EQUAL * floor.hypot(*noise);
+            !(given.must_certify || given.must_rest || given.trapping) && *error > BEHIND * floor.hypot(*noise);
         // A linear model that follows its data is stable anyway.
         let degree = given.degree.unwrap_or(shape.degree.max(if shape.has_parameters { 1 } else { 2 }));
         near.extend(may_give_up.then_some(Shape {

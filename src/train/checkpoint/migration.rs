@@ -24,7 +24,7 @@ pub(super) fn original_rank(rank: Rank) -> Rank {
 }
 
 /// The options under which a fit has the form and the coordinates that version 1 gave it.
-pub(crate) fn original_request(options: &FitOptions, states: usize) -> FitOptions {
+pub(super) fn original_request(options: &FitOptions, states: usize) -> FitOptions {
     let mut options = FitOptions { rank: original_rank(options.rank), ..options.clone() };
     if !options.trapping {
         options.preparation.equilibrium.get_or_insert_with(|| Array1::zeros(states));

@@ -23,8 +23,7 @@ use serde::{Deserialize, Serialize};
 use self::entry::Entry;
 pub(crate) use self::entry::PackedState;
 use self::fingerprint::{Fingerprint, problem_fingerprint, request_fingerprint};
-pub(crate) use self::migration::original_request;
-use self::migration::{Inherited, decode};
+use self::migration::{Inherited, decode, original_request};
 pub(crate) use self::spelling::{Spelled, together};
 use super::TrainingState;
 use crate::data::{Dataset, Survey, Sweep};
@@ -55,6 +54,13 @@ struct Index {
     inherited: bool,
     #[serde(default)]
     is_dealt: bool,
+    /// Whether up to 16 variables are each scaled by their own peak, and a history is embedded without held-out data.
+    /// Releases that did neither did not write this.
+    #[serde(default)]
+    is_unitless: bool,
+    /// The keys of the entries that such a release made. It chose its work differently, so they serve as starts.
+    #[serde(default)]
+    carried: Option<Vec<String>>,
 }
 
 /// Entries on their way to other ranks.
@@ -93,6 +99,7 @@ impl Index {
             let stored: Array1<f64> = archive.array(key)?;
             *values = stored.to_vec();
         }
+        index.carried = index.carried.take().or_else(|| Some(index.stages.keys().cloned().collect()));
         Ok(index)
     }
 }
@@ -115,7 +122,9 @@ impl Checkpoint {
     pub fn open(options: &FitOptions, sweep: &Sweep) -> Result<Self> {
         let execution = &options.execution;
         let load = || match (&execution.checkpoint, execution.resume) {
-            (_, false) => Ok(Index { is_dealt: sweep.is_dealt, ..Index::default() }),
+            (_, false) => {
+                Ok(Index { is_dealt: sweep.is_dealt, is_unitless: true, carried: Some(Vec::new()), ..Index::default() })
+            }
             (None, true) => Err(Error::settings("there is no checkpoint to resume from", "Name the checkpoint file")),
             (Some(path), true) => Index::load(path).map_err(|error| error.in_file(path)),
         };
@@ -155,9 +164,19 @@ impl Checkpoint {
         self.team.agree(&self.problem)
     }
 
-    /// Whether the fit was begun under version 1, and so must keep that version's coordinates.
-    pub fn is_inherited(&self) -> bool {
-        lock(&self.index).inherited
+    /// The options under which a fit has the coordinates of the release that began it.
+    pub fn request(&self, options: &FitOptions, states: usize) -> FitOptions {
+        let index = lock(&self.index);
+        let mut options = if index.inherited { original_request(options, states) } else { options.clone() };
+        options.preparation.is_as_before = !index.is_unitless;
+        options
+    }
+
+    /// The models that an earlier release had reached in versions 2 and 3, if they have the sizes of this one.
+    pub fn carried(&self, like: &TrainingState, problem: &Problem) -> Vec<TrainingState> {
+        let index = lock(&self.index);
+        let entries = index.carried.iter().flatten().filter_map(|key| index.stages.get(key));
+        entries.filter_map(|entry| entry.clone().state(like, problem)).collect()
     }
 
     /// Every training state that version 1 had reached.

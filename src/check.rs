@@ -42,7 +42,7 @@ pub fn check_gradient_with(
     method.configure(data, options)?;
     check_request(data, options)?;
     let sweep = Sweep::alone(&data.snapshots());
-    let problem = &prepare(&Restatement::new(data, options)?, &sweep, data.survey(&sweep)?)?.problem;
+    let problem = &prepare(&Restatement::new(data, options, false)?, &sweep, data.survey(&sweep)?)?.problem;
     let form = problem.form(method.is_stable(), problem.rests[0]);
     let penalty = options.recipe.penalty.unwrap_or(1e-3);
     let substeps = problem.first_substeps().max(2);

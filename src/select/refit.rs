@@ -1,0 +1,63 @@
+//! The kept model, made again from all the data.
+
+use super::candidate::{Candidate, Selection, Source, optional};
+use super::rule::{BEHIND, EXACT, LOST, ROOM, best, reach};
+use super::starts::Penalties;
+use super::verdict::BEATEN;
+use crate::error::Result;
+use crate::runtime::monitor::Budget;
+use crate::validate::Reach;
+
+/// The chosen model, made in the same way from all the data, unless that makes it worse.
+pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Option<Candidate>> {
+    let (all, monitor) = (selection.on_all_data(), selection.trainer.monitor);
+    // A horizon that only the held-out data limited grows with the data.
+    let longest = selection.schedule().longest_horizon(&selection.folds[0]);
+    let stage =
+        all.next_stage(chosen.state().horizons.last().copied().filter(|&last| last < longest).unwrap_or(usize::MAX));
+    let mut again = Vec::new();
+    if selection.holds_out() && !monitor.interrupted() {
+        monitor.begin("training on all the data", 1.0);
+        // More data can move the penalty at which a direct fit turns unstable, so heavier ones stand by.
+        for factor in
+            if selection.options.recipe.penalty.is_some() { &[1.0][..] } else { &[1.0, BEATEN, BEATEN * BEATEN] }
+        {
+            let penalty = factor * chosen.state().penalty;
+            let remade = match chosen.source {
+                Source::Given => break,
+                Source::Trajectories(_) if *factor > 1.0 => break,
+                Source::Trajectories(regularisation) => all
+                    .trained(chosen, stage, regularisation, Budget { deadline: monitor.deadline, work: 1.0 })
+                    .map(|one| vec![one]),
+                Source::Derivatives { solver, .. } => {
+                    all.refitted(chosen, solver, Penalties::Given(penalty), monitor.deadline)
+                }
+                source => all.regressed(&chosen.start, source, chosen.form, penalty).map(|one| vec![one]),
+            };
+            again.extend(optional(remade)?.into_iter().flatten());
+            if monitor.must_stop() {
+                break;
+            }
+        }
+    }
+    let mut refitted = None;
+    if let Some(again) = best(&again) {
+        refitted = is_sound(selection, again, chosen)?.then(|| again.clone());
+    }
+    if selection.method.trains() && selection.options.recipe.growth_penalty.is_some() {
+        return all.without_growth(refitted.as_ref().unwrap_or(chosen), stage).map(Some);
+    }
+    Ok(refitted)
+}
+
+/// A refit has seen the held-out data, so it has gone astray if it does worse on them, or if only its free run fails.
+pub(super) fn is_sound(selection: Selection<'_>, again: &Candidate, chosen: &Candidate) -> Result<bool> {
+    let reach = reach([chosen]);
+    let error = chosen.scores.worst_at(reach).max(EXACT);
+    let is_as_close = again.scores.at(reach).error() <= BEHIND * error && again.scores.worst_at(reach) <= ROOM * error;
+    let passes = |candidate: &Candidate| -> Result<bool> {
+        let free_run = selection.validation.free_run(candidate.model())?;
+        Ok(free_run.is_none_or(|run| if reach == Reach::Long { !run.strays() } else { run.excuses_long_forecasts() }))
+    };
+    Ok(is_as_close && (error > LOST || passes(again)? || !passes(chosen)?))
+}

@@ -1,0 +1,249 @@
+//! Scoring models in training by the forecasts that a user would make.
+//!
+//! A forecast begins at an encoded snapshot, or at the state that a history gives, and sees nothing of what it is
+//! scored on. Each run's errors are measured against its own variation.
+
+use ndarray::{Array1, Array2, Axis, s};
+use serde::{Deserialize, Serialize};
+
+use super::windows::{Cutter, LONGEST_FORECAST, ObservedRun, Window};
+use super::{FreeRun, Score};
+use crate::data::{Fold, Trajectory};
+use crate::error::Result;
+use crate::integrate::{Observations, RightHandSide, Stepping, latent_states};
+use crate::model::Model;
+use crate::prepare::Problem;
+use crate::runtime::linalg::sum_of_squares;
+
+const SHORT_FORECASTS: usize = 32;
+/// A run that nearly stands still is measured against this share of the variation that its energy suggests.
+const LEAST_VARIATION: f64 = 0.1;
+/// Steps are sized for an error this many times smaller than the one that is expected.
+const HEADROOM: f64 = 30.0;
+
+/// The length of the forecasts that models are compared by.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Reach {
+    /// Whole runs.
+    Long,
+    /// A few characteristic times.
+    Short,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Scores {
+    pub long: Score,
+    /// The error of the longest forecasts before they reach the held-out snapshots; zero for whole runs.
+    pub lead_in: f64,
+    /// Only data that keep moving have short forecasts.
+    pub short: Option<Score>,
+}
+
+impl Scores {
+    pub fn at(&self, reach: Reach) -> &Score {
+        self.short.as_ref().filter(|_| reach == Reach::Short).unwrap_or(&self.long)
+    }
+
+    /// The end of a run can be forecast well by luck, so this is no better than the way there.
+    pub fn worst_at(&self, reach: Reach) -> f64 {
+        self.at(reach).error().max(if reach == Reach::Long { self.lead_in } else { 0.0 })
+    }
+}
+
+/// Forecast outputs less true ones, for one window.
+struct Misses {
+    by_start: Vec<Array2<f64>>,
+    lead_in: Array2<f64>,
+}
+
+pub(crate) struct ValidationSet<'a> {
+    pub problem: &'a Problem,
+    runs: Vec<ObservedRun>,
+    long: Vec<Window>,
+    short: Vec<Window>,
+}
+
+pub(super) fn variation(outputs: &ndarray::ArrayRef2<f64>) -> f64 {
+    outputs.var_axis(Axis(0), 0.0).sum()
+}
+
+fn observed(problem: &Problem, runs: &[Trajectory]) -> Result<Vec<ObservedRun>> {
+    let outputs = runs.iter().map(|run| problem.observe(&run.states()?)).collect::<Result<Vec<_>>>()?;
+    let energy = |outputs: &Array2<f64>| sum_of_squares(outputs) / outputs.nrows() as f64;
+    let moving_share = outputs.iter().map(|own| variation(own) / energy(own)).sum::<f64>() / runs.len() as f64;
+    let observe = |(run, outputs): (&Trajectory, Array2<f64>)| {
+        let least = (LEAST_VARIATION * moving_share).max(1e-12) * energy(&outputs);
+        ObservedRun { run: run.clone(), weight: variation(&outputs).max(least).recip(), outputs }
+    };
+    Ok(runs.iter().zip(outputs).map(observe).collect())
+}
+
+impl<'a> ValidationSet<'a> {
+    /// For choosing among many models, so that the forecasts of a very long run are cut short.
+    pub fn new(problem: &'a Problem, runs: &[Trajectory], folds: &[Fold]) -> Result<Self> {
+        Self::up_to(LONGEST_FORECAST, problem, runs, folds)
+    }
+
+    /// All of each run, however long.
+    pub fn whole(problem: &'a Problem, runs: &[Trajectory]) -> Result<Self> {
+        Self::up_to(usize::MAX, problem, runs, &[Fold::whole(runs)])
+    }
+
+    fn up_to(longest: usize, problem: &'a Problem, runs: &[Trajectory], folds: &[Fold]) -> Result<Self> {
+        let mut set = Self { problem, runs: observed(problem, runs)?, long: Vec::new(), short: Vec::new() };
+        for (fold, Fold { held_out }) in folds.iter().enumerate() {
+            for stretch in held_out {
+                let cutter = Cutter { problem, observed: &set.runs[stretch.run], fold, stretch };
+                set.long.push(cutter.long(longest));
+                if problem.persistent {
+                    set.short.extend(cutter.short(SHORT_FORECASTS / held_out.len()));
+                }
+            }
+        }
+        Ok(set)
+    }
+
+    fn windows(&self, reach: Reach) -> &[Window] {
+        if reach == Reach::Short && !self.short.is_empty() { &self.short } else { &self.long }
+    }
+
+    /// The snapshots that the first forecast is scored on.
+    pub fn horizon(&self, reach: Reach) -> usize {
+        self.windows(reach)[0].truth.nrows()
+    }
+
+    /// Whether forecasts pass over fitted snapshots first.
+    pub fn has_lead_in(&self, reach: Reach) -> bool {
+        !self.windows(reach)[0].lead_in.is_empty()
+    }
+
+    /// The relative error that misses with this mean squared norm would give.
+    pub fn relative(&self, square: f64) -> f64 {
+        (square * self.long.iter().map(|window| window.weight).sum::<f64>() / self.long.len() as f64).sqrt()
+    }
+
+    /// The score of outputs that are made from the true ones, with no dynamics.
+    pub fn score_of(&self, reach: Reach, outputs: impl Fn(&Array2<f64>) -> Array2<f64>) -> Score {
+        let squares = |window: &Window| squares_by_time(window, &[outputs(&window.truth) - &window.truth]);
+        Score::of_squares(&self.windows(reach).iter().map(squares).collect::<Vec<_>>())
+    }
+
+    /// The scores of a model for each fold, or of one for all. `expected` is a guess at their error.
+    pub fn scores(&self, models: &[&Model], expected: f64) -> Result<Scores> {
+        let long = self.resolved(models, Reach::Long, expected)?;
+        let short = (!self.short.is_empty()).then(|| self.resolved(models, Reach::Short, expected)).transpose()?;
+        Ok(Scores { short: short.map(|short| short.long), ..long })
+    }
+
+    /// The score of one kind of window, with steps that are fine enough to show the error.
+    fn resolved(&self, models: &[&Model], reach: Reach, mut expected: f64) -> Result<Scores> {
+        let windows = self.windows(reach);
+        loop {
+            let stepping = self.stepping(reach, expected);
+            let Some(misses) = self.misses(models, reach, stepping)? else {
+                return Ok(Scores { long: Score::exactly(f64::INFINITY), lead_in: f64::INFINITY, short: None });
+            };
+            let pairs = || windows.iter().zip(&misses);
+            let squares: Vec<_> = pairs().map(|(window, own)| squares_by_time(window, &own.by_start)).collect();
+            let score = Score::of_squares(&squares);
+            if score.error() >= expected / HEADROOM || self.stepping(reach, score.error()) == stepping {
+                let lead_in = |(window, own): (&Window, &Misses)| {
+                    window.weight * sum_of_squares(&own.lead_in) / own.lead_in.nrows().max(1) as f64
+                };
+                let lead_in = (pairs().map(lead_in).sum::<f64>() / windows.len() as f64).sqrt();
+                return Ok(Scores { long: score, lead_in, short: None });
+            }
+            expected = score.error();
+        }
+    }
+
+    fn stepping(&self, reach: Reach, expected: f64) -> Stepping {
+        let longest = self.windows(reach).iter().map(|window| window.starts[0].len()).max().unwrap_or(0);
+        self.problem.stepping(expected / HEADROOM, longest)
+    }
+
+    /// `None` if a forecast blows up.
+    fn misses(&self, models: &[&Model], reach: Reach, stepping: Stepping) -> Result<Option<Vec<Misses>>> {
+        let mut all = Vec::new();
+        let is_alike =
+            |one: &Window, next: &Window| one.fold == next.fold && one.starts[0].shares == next.starts[0].shares;
+        for windows in self.windows(reach).chunk_by(is_alike) {
+            let model = models[windows[0].fold % models.len()];
+            let runs: Vec<&Trajectory> = windows.iter().flat_map(|window| &window.starts).collect();
+            let rhs = RightHandSide::of(&model.dynamics_for(runs[0]));
+            let firsts = runs.iter().map(|run| self.first_state(model, &rhs, run, stepping)).collect::<Result<_>>()?;
+            let Some(latent) = latent_states(&rhs, &runs, firsts, stepping) else { return Ok(None) };
+            let mut latent = latent.iter();
+            for window in windows {
+                let own: Vec<&Array2<f64>> = latent.by_ref().take(window.starts.len()).collect();
+                let miss = |latent: &Array2<f64>, truth: &Array2<f64>, later: usize| {
+                    let end = latent.nrows() - later;
+                    let rows = latent.slice(s![end - truth.nrows()..end, ..]);
+                    if truth.is_empty() {
+                        Ok(truth.clone())
+                    } else {
+                        Ok(self.problem.observe(&model.decode(&rows)?)? - truth)
+                    }
+                };
+                all.push(Misses {
+                    by_start: own.iter().map(|latent| miss(latent, &window.truth, 0)).collect::<Result<_>>()?,
+                    lead_in: miss(own[0], &window.lead_in, window.truth.nrows())?,
+                });
+            }
+        }
+        Ok(Some(all))
+    }
+
+    /// What [`Model::first_state`] will give for the finished model.
+    fn first_state(
+        &self,
+        model: &Model,
+        rhs: &RightHandSide,
+        run: &Trajectory,
+        stepping: Stepping,
+    ) -> Result<Array1<f64>> {
+        let Some(sensors) = &self.problem.sensors else { return model.encode(&run.initial_state()?) };
+        let head = run.slice(0..run.len().min(sensors.history));
+        let history = sensors.history_of(model);
+        Ok(Observations::of_sensors(model, &head, &sensors.matrix, &history)?.first_state(rhs, stepping, None))
+    }
+
+    /// The mean squares of some linear functions of the outputs, a row for each: of the misses, and of the variation.
+    pub fn by_variable(&self, models: &[&Model], reach: Reach, rows: &Array2<f64>) -> Result<Option<VariableErrors>> {
+        let Some(misses) = self.misses(models, reach, self.stepping(reach, 0.0))? else { return Ok(None) };
+        let mut errors = Array2::zeros([rows.ncols(); 2]);
+        for (window, own) in self.windows(reach).iter().zip(&misses) {
+            let share = window.weight / (misses.len() * own.by_start.len() * window.truth.nrows()) as f64;
+            own.by_start.iter().for_each(|miss| errors.scaled_add(share, &miss.t().dot(miss)));
+        }
+        let mut variations = Array2::zeros([rows.ncols(); 2]);
+        for ObservedRun { outputs, weight, .. } in &self.runs {
+            let moved = outputs - outputs.sum_axis(Axis(0)) / outputs.nrows() as f64;
+            variations.scaled_add(weight / (self.runs.len() * moved.nrows()) as f64, &moved.t().dot(&moved));
+        }
+        let [errors, variations] = [errors, variations].map(|moments| (rows.dot(&moments) * rows).sum_axis(Axis(1)));
+        Ok(Some(VariableErrors { errors, variations }))
+    }
+
+    /// A model's free run along the record that moves most in the end, if the data keep moving.
+    pub fn free_run(&self, model: &Model) -> Result<Option<FreeRun>> {
+        let late_motion = |own: &ObservedRun| variation(&own.outputs.slice(s![own.run.len() / 2.., ..]));
+        let liveliest = self.runs.iter().max_by(|left, right| late_motion(left).total_cmp(&late_motion(right)));
+        let Some(ObservedRun { run, .. }) = liveliest.filter(|_| self.problem.persistent) else { return Ok(None) };
+        let run = &run.slice(0..run.len().min(LONGEST_FORECAST));
+        let rhs = RightHandSide::of(&model.dynamics_for(run));
+        let first = self.first_state(model, &rhs, run, self.problem.stepping(1.0, run.len()))?;
+        FreeRun::from_state(model, &rhs, run, first, &|states| self.problem.observe(states)).map(Some)
+    }
+}
+
+pub(crate) struct VariableErrors {
+    pub errors: Array1<f64>,
+    pub variations: Array1<f64>,
+}
+
+/// The squared relative error at each time of a window, as a mean over its forecasts.
+fn squares_by_time(window: &Window, misses: &[Array2<f64>]) -> Vec<f64> {
+    let square = |time: usize| misses.iter().map(|miss| sum_of_squares(&miss.row(time))).sum::<f64>();
+    (0..window.truth.nrows()).map(|time| square(time) * window.weight / misses.len() as f64).collect()
+}
