@@ -29,6 +29,7 @@
 //! | read or build data | [`Dataset`], [`Trajectory`], [`Input`] |
 //! | fit | [`fit`], [`FitOptions`] |
 //! | forecast and score | [`Model::forecast`], [`Model::replay_batch`], [`Model::evaluate`] |
+//! | compare methods and ranks, or validate by hand | [`compare`](fn@compare), [`validate`] |
 //! | see what a model does | [`Model::linearized`], [`Model::equations`], and `report::Page` with the feature `html` |
 //! | save and load | [`Model::save`], [`Model::load`] |
 //! | add a method, and compare it on equal terms | [`ReductionMethod`], [`fit_with`], [`check_gradient_with`] |
@@ -41,6 +42,7 @@ mod basis;
 mod check;
 #[cfg(feature = "cli")]
 pub mod cli;
+mod compare;
 mod data;
 mod error;
 mod integrate;
@@ -65,6 +67,7 @@ pub use ndarray;
 
 pub use crate::basis::Pod;
 pub use crate::check::{check_gradient, check_gradient_with};
+pub use crate::compare::{ComparedFit, Comparison, compare};
 pub use crate::data::{Dataset, DecimalMark, Input, Interpolation, Layout, Scaling, Trajectory};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::integrate::{Forecast, Integrator};

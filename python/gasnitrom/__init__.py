@@ -7,6 +7,7 @@
 Arrays have a row for each time. Options are the flags of the `gasnitrom` command, as keywords; `help(fit)` lists them.
 """
 
+from ._compare import Comparison, compare
 from ._errors import BlowUpError, DataError, Error, FileError, Notice, NumericalError, SettingsError
 from ._fit import FitInterrupted, check_gradient, fit
 from ._model import Model, from_opinf, load
@@ -16,6 +17,7 @@ from ._progress import Progress
 from ._results import (
     Bounds,
     Certificate,
+    ComparedFit,
     Evaluation,
     FitReport,
     GradientCheck,
@@ -29,6 +31,8 @@ __all__ = [
     "BlowUpError",
     "Bounds",
     "Certificate",
+    "ComparedFit",
+    "Comparison",
     "DataError",
     "Error",
     "Evaluation",
@@ -48,6 +52,7 @@ __all__ = [
     "SettingsError",
     "__version__",
     "check_gradient",
+    "compare",
     "fit",
     "from_opinf",
     "load",

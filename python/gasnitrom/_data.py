@@ -24,7 +24,7 @@ class Target:
         return None if self.model is None else [self.channels[place] for place in self.model.parameters]
 
 
-def _names_in(value: Any) -> list[str] | None:
+def names_in(value: Any) -> list[str] | None:
     if isinstance(value, str):
         return [value]
     is_list = isinstance(value, list | tuple) or type(value).__name__ == "Index"
@@ -58,7 +58,7 @@ def _driven(data: _native.Data, functions: list[Callable[[float], Any]], target:
 
 def read(data: Any, t: Any, inputs: Any, parameters: Any, options: Mapping[str, Any], target: Target) -> _native.Data:
     """Times, inputs and parameters are each given by their values, or by the names that they have in the data."""
-    functions, input_names, parameter_names = _functions_in(inputs), _names_in(inputs), _names_in(parameters)
+    functions, input_names, parameter_names = _functions_in(inputs), names_in(inputs), names_in(parameters)
     runs = runs_of(data, None if isinstance(t, str) else t, None if functions or input_names is not None else inputs)
     has_values = parameters is not None and parameter_names is None
     columns = _parameters.columns_of(parameters, target.parameter_names, len(runs)) if has_values else {}

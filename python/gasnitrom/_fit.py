@@ -1,18 +1,20 @@
 """Fitting, and checking the gradient that a fit follows."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from . import _native
-from ._data import Target, read
+from ._data import Target, names_in, read
 from ._errors import SettingsError, warn
 from ._keywords import check_keywords, command_line, in_keywords, listing
 from ._model import Model
 from ._progress import Progress, watcher
 from ._results import FitReport, GradientCheck, HeldOut
-from ._types import Data, Inputs, Parameters, Path, Times
+from ._types import Data, Floats, Inputs, Parameters, Path, Times
+
+Equations = Callable[[Floats], Floats]
 
 
 class FitInterrupted(KeyboardInterrupt):
@@ -29,13 +31,38 @@ class Execution:
     time_budget: float | None
     checkpoint: Path | None
     resume: bool
+    test: _native.Data | None
+    equations: Equations | None
 
 
-def _report(fitted: "_native.Fitted") -> FitReport:
+def model_of(fitted: "_native.Fitted", runs: _native.Data) -> Model:
     fields = json.loads(fitted["report"])
     advice = fields["advice"] and in_keywords(fields["advice"])
     text = fitted["text"].replace(fields["advice"], advice) if advice else fitted["text"]
-    return FitReport(fields | {"held_out": HeldOut(fields["held_out"]), "advice": advice}, text)
+    report = FitReport(fields | {"held_out": HeldOut(fields["held_out"]), "advice": advice}, text)
+    return Model(fitted["model"], report, runs)
+
+
+def _for_test(name: str, own: Any, of_data: Any) -> Any:
+    """Names hold for the test runs too, but values are those of the data alone."""
+    if own is None and of_data is not None and names_in(of_data) is None:
+        raise SettingsError(f"`{name}` has the values of the data. Give those of the test runs as `test_{name}`.")
+    return of_data if own is None else own
+
+
+def read_test(
+    test: Data | None,
+    t: tuple[Times, Times],
+    inputs: tuple[Inputs, Inputs],
+    parameters: tuple[Parameters, Parameters],
+    options: Mapping[str, Any],
+) -> _native.Data | None:
+    """Each pair is what was given for the test runs, and for the data."""
+    if test is None:
+        return None
+    whole = {name: value for name, value in options.items() if name not in ("from_", "to")}
+    given = _for_test("t", *t), _for_test("inputs", *inputs), _for_test("parameters", *parameters)
+    return read(test, *given, whole, Target())
 
 
 def fit(
@@ -44,6 +71,11 @@ def fit(
     inputs: Inputs = None,
     *,
     parameters: Parameters = None,
+    test: Data | None = None,
+    test_t: Times = None,
+    test_inputs: Inputs = None,
+    test_parameters: Parameters = None,
+    equations: Equations | None = None,
     time_budget: float | None = None,
     checkpoint: Path | None = None,
     resume: bool = False,
@@ -63,6 +95,10 @@ def fit(
         inputs: Likewise the inputs: a row for each time, a function of time, or the names of columns. A function
             must be smooth, and is called from other threads.
         parameters: What is constant within a run: a value for each run, a mapping of names to those, or names.
+        test: Your own runs to choose and judge by, in place of a part of the data. They are not fitted. Their times,
+            inputs and parameters are `test_t`, `test_inputs` and `test_parameters`, unless those of the data are names.
+        equations: For POD-Galerkin, the system's quadratic right-hand side without its inputs: a function from states
+            to their rates, each with a row for each.
         time_budget: The seconds to share among the stages of training.
         checkpoint: A file to keep finished stages in.
         resume: Continues from that file.
@@ -81,9 +117,10 @@ def fit(
         options["rank"] = start.rank
     check_keywords(options, reading_only=False)
     runs = read(data, t, inputs, parameters, options, Target())
+    scored = read_test(test, (test_t, t), (test_inputs, inputs), (test_parameters, parameters), options)
     with command_line(options, for_reading=False) as words, watcher(progress) as watch:
-        fitted = _native.fit(runs, words, Execution(time_budget, checkpoint, resume), watch)
-    model = Model(fitted["model"], _report(fitted), runs)
+        fitted = _native.fit(runs, words, Execution(time_budget, checkpoint, resume, scored, equations), watch)
+    model = model_of(fitted, runs)
     interruption = fitted["interruption"]
     if isinstance(interruption, KeyboardInterrupt):
         interruption = FitInterrupted("the best model so far is this exception's `model`: see sys.last_value.model")

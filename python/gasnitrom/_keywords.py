@@ -36,7 +36,7 @@ def _keyword_of(flag: str) -> str:
 
 
 FLAGS = {_keyword_of(flag["name"]): Flag(**flag) for flag in json.loads(_native.flags())}
-_OWN_KEYWORDS = ("time_budget", "score_from", "resume")
+_OWN_KEYWORDS = ("time_budget", "score_from", "resume", "test")
 
 
 def in_keywords(message: str) -> str:

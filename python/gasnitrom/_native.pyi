@@ -9,6 +9,7 @@ from ._held import HeldArray
 from ._types import Floats, Path
 
 __all__ = [
+    "Comparison",
     "Data",
     "Model",
     "Origin",
@@ -99,6 +100,22 @@ class Model:
     def description(self) -> str: ...
     def metadata(self) -> str: ...
     def linearized(self, about: Floats | None) -> Linearized: ...
+
+@final
+class Comparison:
+    def __new__(
+        cls,
+        data: Data,
+        methods: Sequence[str],
+        ranks: Sequence[int],
+        words: Sequence[str],
+        execution: Execution,
+        watch: Callable[[str, float, float | None], None],
+    ) -> Self: ...
+    def fits(self) -> list[Fitted]: ...
+    def summary(self) -> str: ...
+    def text(self) -> str: ...
+    def save_chart(self, path: Path) -> None: ...
 
 @final
 class Page:

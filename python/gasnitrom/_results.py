@@ -15,7 +15,7 @@ class _Record(Mapping[str, Any]):
 
     def __init__(self, fields: Mapping[str, Any], text: str | None = None) -> None:
         self._fields, self._text = dict(fields), text
-        self._fields.update((name, math.inf) for name in self._infinite_if_none if fields[name] is None)
+        self._fields.update((name, math.inf) for name in self._infinite_if_none if fields.get(name, 0) is None)
         vars(self).update(self._fields)
 
     def __getitem__(self, name: str) -> Any:
@@ -34,12 +34,18 @@ class _Record(Mapping[str, Any]):
 class HeldOut(_Record):
     """Errors on data that the model was not fitted to, against those data's variation."""
 
-    _infinite_if_none = ("error",)
+    _infinite_if_none = ("error", "standard_error", "training")
 
     data: str | None
     """What was held out, in words. `None` if nothing was, and the errors are those of the training data."""
     error: float
     """The error of the chosen model."""
+    standard_error: float
+    """How far that would typically move on other data of the same kind."""
+    training: float
+    """The error of the saved model on all the runs that it was fitted to."""
+    constant: float
+    """That of the mean of the fitted data."""
     opinf: float | None
     """That of Operator Inference, if it was tried and did not blow up."""
     unconstrained: float | None
@@ -65,6 +71,24 @@ class FitReport(_Record):
     """Why the last optimisation ended."""
     seconds: float
     """The time that the fit took."""
+
+
+class ComparedFit(_Record):
+    """One method at one rank."""
+
+    _infinite_if_none = ("error", "standard_error")
+
+    method: str
+    rank: int
+    error: float
+    """On the scored data, against their variation. A constant has at least 1."""
+    standard_error: float
+    blow_ups: int
+    """The scored runs in which the forecast blows up."""
+    certified: bool
+    verdict: Literal["good", "beaten", "poor"]
+    """What the fit said of itself, without the scored data."""
+    seconds: float
 
 
 class Bounds(_Record):

@@ -68,6 +68,7 @@ pub fn forecast<'py>(py: Python<'py>, model: &Model, request: Request<'py>) -> P
         for run in &runs {
             doubts.extend(model.parameters_out_of_range(run)?);
         }
+        doubts.extend(model.doubts_about_starts(&runs)?.into_iter().flatten());
         let departure = |(run, forecast): (&Trajectory, &Forecast)| {
             let reached = forecast.reached();
             model.leaves_trained_range(&run.with_states(first_times(reached.nrows()), reached.clone())?)

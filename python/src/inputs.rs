@@ -1,11 +1,13 @@
-//! Inputs that are Python functions of time.
+//! Inputs and equations that are Python functions.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use gasnitrom::Input;
+use gasnitrom::ndarray::{Array2, Ix2};
+use gasnitrom::{Equations, Input};
 use pyo3::prelude::*;
 
+use crate::arrays::{from_numpy, to_numpy};
 use crate::threads::lock;
 
 /// Training asks for the same times again and again, and each call waits for the interpreter's lock.
@@ -31,6 +33,16 @@ impl Failure {
         }
         let values = Python::try_attach(|py| function.call1(py, (time,))?.extract::<Vec<f64>>(py))?;
         values.map_err(|error| self.0.set(error)).ok()
+    }
+
+    /// The equations of a function from states to their rates, each with a row for each.
+    pub fn equations(&self, function: Py<PyAny>) -> Equations {
+        let failure = self.clone();
+        Arc::new(move |states| {
+            let rates = Python::try_attach(|py| from_numpy::<Ix2>(&function.bind(py).call1((to_numpy(py, states)?,))?));
+            let rates = rates.and_then(|rates| rates.map_err(|error| failure.0.set(error)).ok());
+            rates.unwrap_or_else(|| Array2::zeros(states.raw_dim()))
+        })
     }
 
     /// The input of a function that gives a list of `width` numbers.

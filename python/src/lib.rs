@@ -1,6 +1,7 @@
 //! `gasnitrom._native`: the library's public API and the command, for the Python package around it.
 
 mod arrays;
+mod comparing;
 mod data;
 mod errors;
 mod fitting;
@@ -29,6 +30,7 @@ fn run_command(py: Python<'_>, words: Vec<OsString>) -> u8 {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cli::binding::quieten_decoders();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<comparing::Comparison>()?;
     module.add_class::<data::Origin>()?;
     module.add_class::<data::Data>()?;
     module.add_class::<model::Model>()?;

@@ -5,7 +5,7 @@
 use std::sync::mpsc;
 
 use super::console::LISTENER;
-pub use super::console::{check_model_output, quieten_decoders};
+pub use super::console::{check_chart_name, check_model_output, quieten_decoders};
 pub use super::evaluate::{listing as score_lines, score, summaries as score_summaries};
 pub use super::inspect::{description as model_lines, summary as model_summary};
 pub use super::reading::Reading;

@@ -67,7 +67,15 @@ pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path
     Err(format!("{}: {problem}.", output.display()).into())
 }
 
-/// The same for a model file.
+/// Refuses a name that promises another format than a chart has.
+pub fn check_chart_name(path: &Path) -> CommandResult<()> {
+    if matches!(extension(path).as_str(), "png" | "svg") {
+        return Ok(());
+    }
+    Err(format!("{}: charts are PNG or SVG. End the name in .png or .svg.", path.display()).into())
+}
+
+/// The same as [`check_output`] for a model file.
 pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> CommandResult<()> {
     check_output(output, inputs)?;
     let kind = extension(output);

@@ -9,7 +9,6 @@ use serde_json::{Value, json};
 
 use super::reading::Reading;
 use super::{CommandResult, console};
-use crate::io::format::extension;
 use crate::report::{comparison_chart, error_table};
 use crate::{Dataset, Evaluation, Forecast, Model, Trajectory};
 
@@ -126,10 +125,7 @@ pub fn run(arguments: &EvaluateArguments) -> CommandResult<ExitCode> {
     for output in arguments.table.iter().chain(&arguments.chart) {
         console::check_output(output, data.files().chain([arguments.model.as_path()]))?;
     }
-    let is_image = |path: &PathBuf| matches!(extension(path).as_str(), "png" | "svg");
-    if let Some(path) = arguments.chart.as_ref().filter(|path| !is_image(path)) {
-        return Err(format!("{}: charts are PNG or SVG. End the name in .png or .svg.", path.display()).into());
-    }
+    arguments.chart.as_deref().map_or(Ok(()), console::check_chart_name)?;
     let evaluations = score(&model, &data, arguments.score_from.unwrap_or(f64::NEG_INFINITY))?;
     if let Some(path) = &arguments.table {
         error_table(&data, &evaluations).write(path)?;

@@ -2,14 +2,13 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::Args;
 use serde_json::json;
 
 use super::console::{self, field};
 use super::reading::{Reading, print_account};
-use super::training::Training;
+use super::training::{Training, time_budget};
 use super::{CommandResult, evaluate, inspect, interruption, summary};
 use crate::{Dataset, Fit, Origin, ReadOptions, StopReason, Team};
 
@@ -21,10 +20,13 @@ pub struct FitArguments {
     /// The model file to write: .npz, or .mat for MATLAB
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
+    /// Choose and judge on these runs, which --from and --to do not cut [default: a part of the data that is held out]
+    #[arg(long, value_name = "DATA", num_args = 1..)]
+    test: Vec<PathBuf>,
     /// Share this many seconds among the stages of training
     #[arg(long, value_name = "SECONDS")]
     time_budget: Option<f64>,
-    /// Continue an interrupted fit from its checkpoint, which for model.npz is model.checkpoint.npz
+    /// Continue a fit that was interrupted or ran out of time, from its checkpoint, which for model.npz is model.checkpoint.npz
     #[arg(long)]
     resume: bool,
     /// Print the result as JSON
@@ -37,8 +39,14 @@ pub struct FitArguments {
 }
 
 /// Refuses what the leader could not write or resume from, before any training.
-fn check_files(arguments: &FitArguments, data: &Dataset, checkpoint: &Path) -> CommandResult<()> {
-    console::check_model_output(&arguments.output, data.files().chain(arguments.training.files()))?;
+fn check_files(
+    arguments: &FitArguments,
+    data: &Dataset,
+    test: Option<&Dataset>,
+    checkpoint: &Path,
+) -> CommandResult<()> {
+    let inputs = data.files().chain(test.into_iter().flat_map(Dataset::files));
+    console::check_model_output(&arguments.output, inputs.chain(arguments.training.files()))?;
     if arguments.resume && !checkpoint.exists() {
         return Err(
             format!("{}: there is no checkpoint to resume from. Leave out --resume.", checkpoint.display()).into()
@@ -57,17 +65,15 @@ pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
     let reading = arguments.reading.on_top_of(ReadOptions::default());
     let data = Dataset::read_together(team, origins, &reading, observer())?;
     print_account(&data);
+    let test = arguments.reading.read_test(&arguments.test, &data)?;
     let checkpoint = arguments.output.with_extension("checkpoint.npz");
     if team.leads() {
-        check_files(arguments, &data, &checkpoint)?;
+        check_files(arguments, &data, test.as_ref(), &checkpoint)?;
     }
     let mut options = arguments.training.options(&data)?;
     options.parameters = arguments.reading.parameters(&data)?;
-    let budget = |seconds: f64| {
-        Duration::try_from_secs_f64(seconds)
-            .map_err(|_| format!("--time-budget is {seconds}. Give a number of seconds."))
-    };
-    options.execution.time_budget = arguments.time_budget.map(budget).transpose()?;
+    options.test = test;
+    options.execution.time_budget = time_budget(arguments.time_budget)?;
     options.execution.checkpoint = Some(checkpoint.clone());
     options.execution.resume = arguments.resume;
     (options.execution.observer, options.execution.evaluates) = (observer(), true);
@@ -97,6 +103,11 @@ fn deliver(arguments: &FitArguments, data: &Dataset, checkpoint: &Path, fit: Fit
         console::tell(
             "note",
             "interrupted; the best model so far is saved. Repeat the command with --resume to continue",
+        );
+    } else if report.stop == StopReason::TimeBudget {
+        console::tell(
+            "note",
+            &format!("the time ran out. To go on from {}, repeat the command with --resume", checkpoint.display()),
         );
     } else if let Err(cause) = std::fs::remove_file(checkpoint) {
         console::tell(

@@ -4,6 +4,7 @@
 pub mod binding;
 mod check_gradient;
 mod choice;
+mod compare;
 mod console;
 mod describe;
 mod evaluate;
@@ -39,6 +40,8 @@ enum Action {
     Describe(describe::DescribeArguments),
     /// Fit a model to trajectories
     Fit(fit::FitArguments),
+    /// Fit several methods and ranks, and score them on the same unseen data
+    Compare(compare::CompareArguments),
     /// Forecast from the first state of a trajectory, at its times and under its inputs
     Predict(predict::PredictArguments),
     /// Compare a model's forecasts with trajectories
@@ -72,6 +75,7 @@ fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> Comma
         Action::Fit(arguments) => fit::run(team, &arguments),
         _ if !team.leads() => Ok(ExitCode::SUCCESS),
         Action::Describe(arguments) => describe::run(&arguments),
+        Action::Compare(arguments) => compare::run(&arguments),
         Action::Predict(arguments) => predict::run(&arguments),
         Action::Evaluate(arguments) => evaluate::run(&arguments),
         Action::Report(arguments) => report::run(&arguments),

@@ -110,6 +110,9 @@ pub fn run(arguments: &PredictArguments) -> CommandResult<ExitCode> {
     }
     // Every forecast is made before any is written, so that an error leaves the output as it was.
     let mut failures = Vec::new();
+    for (run, doubt) in runs.iter().zip(model.doubts_about_starts(runs)?) {
+        doubt.iter().for_each(|doubt| console::tell("warning", &format!("{}: {doubt}", run.name())));
+    }
     let forecasts =
         runs.iter().map(|run| arguments.forecast(&model, run, &mut failures)).collect::<CommandResult<Vec<_>>>()?;
     let mut written = Vec::new();

@@ -145,6 +145,22 @@ impl Reading {
         options
     }
 
+    /// Reads any runs of `--test` whole, with the states of the data.
+    pub(super) fn read_test(&self, paths: &[std::path::PathBuf], data: &Dataset) -> CommandResult<Option<Dataset>> {
+        if paths.is_empty() {
+            return Ok(None);
+        }
+        let like_data = ReadOptions {
+            expected_names: data.state_names().to_vec(),
+            expected_width: Some(data.width()),
+            ..ReadOptions::default()
+        };
+        let test = Dataset::read(paths, &ReadOptions { from: None, to: None, ..self.on_top_of(like_data) })?;
+        test.account().summary().iter().take(1).for_each(|(_, runs)| console::tell("test", runs));
+        test.notices().iter().for_each(|notice| console::tell("note", notice));
+        Ok(Some(test))
+    }
+
     /// Reads data that a model is to forecast.
     pub fn read_for(
         &self,

@@ -82,20 +82,32 @@ fn error(value: f64) -> String {
 }
 
 pub fn held_out(report: &FitReport) -> Vec<String> {
-    let HeldOut { data, before, opinf, unconstrained, floor, noise, worst_state, .. } = &report.held_out;
+    let HeldOut { data, before, training, opinf, unconstrained, constant, floor, noise, worst_state, free_run, .. } =
+        &report.held_out;
     let data = data.as_deref().unwrap_or("nothing, so these are of the training data");
     let before = before.map(|before| format!(", and {} on the way there", error(before))).unwrap_or_default();
+    let scatter = Some(report.held_out.standard_error).filter(|scatter| scatter.is_finite());
+    let scatter = scatter.map(|scatter| format!(" ± {scatter:.1e}")).unwrap_or_default();
     let mut lines = vec![
         field("held out", format!("{data}; errors are against the data's variation")),
-        field("  this model", format!("{}{before}", error(report.held_out.error))),
+        field("  this model", format!("{}{scatter}{before}", error(report.held_out.error))),
+        field("  in training", format!("{}, of the saved model", error(*training))),
     ];
     lines.extend(opinf.map(|opinf| field("  OpInf", error(opinf))));
     lines.extend(unconstrained.filter(|_| unconstrained != opinf).map(|best| field("  unconstrained", error(best))));
+    lines.push(field("  a constant", error(*constant)));
     lines.push(field("  floor", format!("{}, by projection at this rank", error(*floor))));
     lines.extend((*noise > 0.0).then(|| field("  noise", error(*noise))));
     lines.extend(
         worst_state.iter().map(|worst| field("  worst state", format!("{}: {}", worst.name, error(worst.error)))),
     );
+    lines.extend(free_run.iter().map(|run| match run.extent.is_finite() {
+        true => field(
+            "  free run",
+            format!("{:.2} times the data's extent, and {:.2} times their spread", run.extent, run.spread),
+        ),
+        false => field("  free run", "blows up"),
+    }));
     lines
 }
 

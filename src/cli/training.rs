@@ -1,6 +1,7 @@
 //! The flags that describe a model and its training.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
@@ -117,7 +118,15 @@ const OPTIMIZERS: &[(&str, OptimizerChoice)] = &[
 const OVERRIDES: &str = "Overriding automatic choices";
 const COMPUTATION: &str = "Computation";
 
-fn method_parser() -> impl TypedValueParser<Value = Method> {
+pub(super) fn time_budget(seconds: Option<f64>) -> CommandResult<Option<Duration>> {
+    let budget = |seconds: f64| {
+        Duration::try_from_secs_f64(seconds)
+            .map_err(|_| format!("--time-budget is {seconds}. Give a number of seconds."))
+    };
+    Ok(seconds.map(budget).transpose()?)
+}
+
+pub(super) fn method_parser() -> impl TypedValueParser<Value = Method> {
     PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name())).try_map(|name| name.parse::<Method>())
 }
 

@@ -12,7 +12,7 @@ use crate::data::Trajectory;
 /// The steps for a fast transient at the start.
 const FIRST_STEPS: f64 = 500.0;
 /// Up to this many forecasts are quicker in turn than side by side.
-const FEW_FORECASTS: usize = 2;
+const FEW_FORECASTS: usize = 4;
 
 fn problem(run: &Trajectory, initial: Array1<f64>, stepping: Stepping) -> InitialValueProblem<'_> {
     InitialValueProblem {
@@ -24,14 +24,19 @@ fn problem(run: &Trajectory, initial: Array1<f64>, stepping: Stepping) -> Initia
     }
 }
 
-/// The states of the [`Path`] of each run, without its steps. `None` if any has none.
+/// The states of the [`Path`] of each run, without its steps. `None` if any has none, or leaves the `escape_radius`.
 pub(crate) fn latent_states(
     rhs: &RightHandSide,
     runs: &[&Trajectory],
     firsts: Vec<Array1<f64>>,
     stepping: Stepping,
+    escape_radius: f64,
 ) -> Option<Vec<Array2<f64>>> {
-    let problems: Vec<_> = runs.iter().zip(firsts).map(|(run, first)| problem(run, first, stepping)).collect();
+    let problems: Vec<_> = runs
+        .iter()
+        .zip(firsts)
+        .map(|(run, first)| InitialValueProblem { escape_radius, ..problem(run, first, stepping) })
+        .collect();
     let solved = |problems: &[InitialValueProblem<'_>]| match problems.len() {
         1 => solve::<1>(rhs, problems, stepping, |_, _, _| ()),
         _ => solve::<LANES>(rhs, problems, stepping, |_, _, _| ()),

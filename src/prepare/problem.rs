@@ -149,12 +149,21 @@ impl Problem {
         self.misfit(&windows, substeps)?.cost(&parameters)
     }
 
-    /// The same cost on the host, with steps that are sized for each interval.
-    pub fn controlled_cost(&self, model: &Model, windows: &[Trajectory], stepping: Stepping) -> Result<f64> {
+    /// The same cost on the host, with steps that are sized for each interval. Each forecast begins at its own first
+    /// state, or else at its encoded snapshot.
+    pub fn controlled_cost(
+        &self,
+        model: &Model,
+        windows: &[Trajectory],
+        stepping: Stepping,
+        own_first_states: bool,
+    ) -> Result<f64> {
+        let firsts = match own_first_states {
+            true => self.first_states(model, windows, stepping)?,
+            false => windows.iter().map(|window| model.encode(&window.initial_state()?)).collect::<Result<_>>()?,
+        };
         let mut sum = 0.0;
-        for ((window, rhs), first) in
-            windows.iter().zip(right_hand_sides(model, windows)).zip(self.first_states(model, windows, stepping)?)
-        {
+        for ((window, rhs), first) in windows.iter().zip(right_hand_sides(model, windows)).zip(firsts) {
             let Some(path) = Path::new(&rhs, window, &first, stepping) else { return Ok(f64::INFINITY) };
             let errors = self.observe(&model.decode(&path.states)?)? - self.observe(&window.states()?)?;
             sum += sum_of_squares(&errors) / (window.len() as f64 * window.energy.unwrap_or(1.0));

@@ -8,6 +8,7 @@ mod digits;
 mod equations;
 #[cfg(feature = "progress")]
 mod meter;
+mod methods;
 #[cfg(feature = "html")]
 mod page;
 
@@ -20,6 +21,7 @@ pub use self::comparison::error_table;
 pub use self::equations::WrittenEquations;
 #[cfg(feature = "progress")]
 pub use self::meter::Meter;
+pub use self::methods::ComparisonRow;
 #[cfg(feature = "html")]
 pub use self::page::Page;
 pub use crate::io::write::Table;

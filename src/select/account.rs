@@ -146,7 +146,7 @@ fn caveats(selection: Selection<'_>, outcome: &Outcome, held_out: &HeldOut, ball
 fn costs(problem: &Problem, state: &TrainingState, windows: &[Trajectory], is_marquardt: bool) -> Result<[f64; 2]> {
     if (is_marquardt || state.horizons.is_empty()) && problem.substeps.is_none() {
         let stepping = problem.stepping(state.cost.unwrap_or(1e-8).sqrt(), longest(windows));
-        let cost = |stepping| problem.controlled_cost(&state.model, windows, stepping);
+        let cost = |stepping| problem.controlled_cost(&state.model, windows, stepping, true);
         return Ok([cost(stepping)?, cost(stepping.halved())?]);
     }
     Ok([

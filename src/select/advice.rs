@@ -4,7 +4,7 @@ use ndarray::Axis;
 
 use super::HeldOut;
 use super::candidate::{Candidate, Selection, optional};
-use super::rule::{best, is_unstable_plant, reach};
+use super::rule::{LOST, best, reach};
 use super::verdict::{BEATEN, Fault};
 use crate::data::{Dataset, Interpolation, Trajectory};
 use crate::error::Result;
@@ -61,10 +61,7 @@ impl Evidence<'_> {
         let Selection { method, options, .. } = self.selection;
         let (held_out, error) = (self.held_out, self.held_out.worst_error());
         let free = method.without_guarantee().map_or(Method::OpInf.name(), ReductionMethod::name);
-        let baseline = best(self.tried.iter().filter(|candidate| !candidate.form.stable));
-        if let Some(baseline) = baseline
-            && is_unstable_plant(baseline, self.selection.validation)?
-        {
+        if error > LOST && self.selection.is_plant_unstable()? {
             let remedy = if method.is_stable() {
                 format!(", and no stable model can be like it; try --method {free}")
             } else {

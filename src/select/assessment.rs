@@ -43,6 +43,8 @@ pub struct HeldOut {
     pub floor: f64,
     /// The estimated noise in the data, which no forecast can remove; zero if it does not matter.
     pub noise: f64,
+    /// In chaos, the error that this noise in the first state gives a forecast by itself; otherwise zero.
+    pub amplified_noise: f64,
     /// The state with the largest error against its own variation. `None` for a fit to outputs, after
     /// a blow-up, and for fields too large to keep their modes in memory.
     pub worst_state: Option<StateError>,
@@ -105,12 +107,13 @@ pub(super) fn assess(
         error: scores.at(reach).error().hypot(outside),
         standard_error: scores.at(reach).standard_error(),
         before: validation.has_lead_in(reach).then(|| scores.lead_in.hypot(outside)),
-        training: training.scores(&[saved], EXACT)?.at(reach).error().hypot(outside),
+        training: training.resolved(&[saved], reach, EXACT)?.long.error().hypot(outside),
         opinf: lowest(&Candidate::is_opinf),
         unconstrained: lowest(&|candidate| chosen.form.stable && !candidate.form.stable),
         constant: constant.error().hypot(outside),
         floor: floor(validation, reach, chosen.form.has_offset())?.hypot(outside),
-        noise: noise(validation).hypot(if problem.noise.is_some() { outside } else { 0.0 }),
+        noise: validation.noise().hypot(if problem.noise.is_some() { outside } else { 0.0 }),
+        amplified_noise: if reach == Reach::Short { training.amplified_noise(saved)? } else { 0.0 },
         worst_state: worst.map(|worst| StateError { name: name(worst.index), ..worst }),
         free_run,
         score: scores.at(reach).clone(),
@@ -120,14 +123,7 @@ pub(super) fn assess(
 /// About the least error that any model of this rank can have on the validation set.
 pub(super) fn limit(validation: &ValidationSet<'_>) -> Result<f64> {
     let training = ValidationSet::whole(validation.problem, &validation.problem.trajectories)?;
-    Ok(floor(validation, Reach::Long, true)?.max(floor(&training, Reach::Long, true)?).max(noise(validation)))
-}
-
-/// The relative error that noise alone would give.
-fn noise(validation: &ValidationSet<'_>) -> f64 {
-    let problem = validation.problem;
-    let of_states = problem.noise.filter(|_| matches!(problem.settings.output, Output::State));
-    validation.relative(problem.sensors.as_ref().map(|sensors| sensors.noise).or(of_states).unwrap_or(0.0))
+    Ok(floor(validation, Reach::Long, true)?.max(floor(&training, Reach::Long, true)?).max(validation.noise()))
 }
 
 fn outputs(problem: &Problem, runs: &[Trajectory]) -> Result<Vec<Array2<f64>>> {

@@ -25,7 +25,6 @@ pub use self::auto::{Attempt, Guarantee};
 use self::candidate::Selection;
 use self::delivery::{Delivery, deliver};
 pub use self::report::{Fit, FitReport, Trial};
-pub(crate) use self::verdict::POOR;
 pub use self::verdict::Verdict;
 use crate::basis::REDUCING;
 use crate::data::{Dataset, Fold, Split, Survey, Sweep};
@@ -38,7 +37,7 @@ use crate::runtime::monitor::{Deadline, Monitor};
 use crate::runtime::progress::{Progress, Watch};
 use crate::runtime::team::Team;
 use crate::train::{Checkpoint, Schedule, Trainer};
-use crate::validate::ValidationSet;
+use crate::validate::{POOR, ValidationSet};
 
 /// Another fold is added for as long as an iteration over all of them takes less than this many seconds.
 const CHEAP: f64 = 3e-3;

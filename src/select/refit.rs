@@ -1,12 +1,11 @@
 //! The kept model, made again from all the data.
 
 use super::candidate::{Candidate, Selection, Source, optional};
-use super::rule::{BEHIND, EXACT, LOST, ROOM, best, reach};
+use super::rule::{BEHIND, EXACT, LOST, ROOM, best, is_admissible, reach};
 use super::starts::Penalties;
 use super::verdict::BEATEN;
 use crate::error::Result;
 use crate::runtime::monitor::Budget;
-use crate::validate::Reach;
 
 /// The chosen model, made in the same way from all the data, unless that makes it worse.
 pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Option<Candidate>> {
@@ -54,10 +53,9 @@ pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Opti
 pub(super) fn is_sound(selection: Selection<'_>, again: &Candidate, chosen: &Candidate) -> Result<bool> {
     let reach = reach([chosen]);
     let error = chosen.scores.worst_at(reach).max(EXACT);
-    let is_as_close = again.scores.at(reach).error() <= BEHIND * error && again.scores.worst_at(reach) <= ROOM * error;
-    let passes = |candidate: &Candidate| -> Result<bool> {
-        let free_run = selection.validation.free_run(candidate.model())?;
-        Ok(free_run.is_none_or(|run| if reach == Reach::Long { !run.strays() } else { run.excuses_long_forecasts() }))
-    };
+    let tolerance = if selection.validation.noise() > 0.0 { ROOM } else { BEHIND };
+    let is_as_close =
+        again.scores.at(reach).error() <= tolerance * error && again.scores.worst_at(reach) <= ROOM * error;
+    let passes = |candidate: &Candidate| is_admissible(candidate, reach, selection.validation);
     Ok(is_as_close && (error > LOST || passes(again)? || !passes(chosen)?))
 }

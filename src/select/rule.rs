@@ -3,9 +3,10 @@
 use std::cmp::Reverse;
 
 use super::candidate::{Candidate, Source};
-use super::verdict::{BEATEN, POOR};
+use super::verdict::BEATEN;
 use crate::error::Result;
-use crate::validate::{Reach, Score, ValidationSet};
+use crate::validate::POOR;
+use crate::validate::{FreeRun, Reach, Score, ValidationSet};
 
 /// Errors below this are the rounding of the data, and tell no model from another.
 pub(super) const EXACT: f64 = 1e-7;
@@ -46,57 +47,79 @@ pub(super) fn leader(candidates: &[Candidate]) -> &Candidate {
     best(candidates).unwrap_or(&candidates[0])
 }
 
-/// Whether a score is one that the rule cannot tell from the best.
-pub(super) fn is_equal(score: &Score, best: &Score) -> bool {
-    score.error() <= EXACT || (score.is_as_good_as(best) && score.error() <= BEHIND * best.error())
+/// Whether a score is within a standard error of the lowest. Few windows make that large, so it may not be clearly behind.
+pub(super) fn is_equal(score: &Score, lowest: &Score) -> bool {
+    score.error() <= EXACT || (score.is_as_good_as(lowest) && score.error() <= BEHIND * lowest.error())
 }
 
 /// The place of the least complex among the scores that are equal to the lowest; of equally complex ones, the best.
-pub(super) fn simplest_of_equals<C: Ord>(scores: &[&Score], complexity: impl Fn(usize) -> C) -> Option<usize> {
+pub(super) fn simplest_of_equals<C: Ord>(
+    scores: &[&Score],
+    is_equal: impl Fn(&Score, &Score) -> bool,
+    complexity: impl Fn(usize) -> C,
+) -> Option<usize> {
     let by_error = |left: &usize, right: &usize| scores[*left].error().total_cmp(&scores[*right].error());
     let lowest = scores[(0..scores.len()).min_by(by_error)?];
     let equals = (0..scores.len()).filter(|&place| is_equal(scores[place], lowest));
     equals.min_by(|left, right| complexity(*left).cmp(&complexity(*right)).then(by_error(left, right)))
 }
 
-fn preferred<'a>(candidates: &[&'a Candidate], reach: Reach) -> Option<&'a Candidate> {
+/// The candidate that the rule prefers by its scores alone.
+pub(super) fn preferred<'a>(
+    candidates: &[&'a Candidate],
+    reach: Reach,
+    validation: &ValidationSet<'_>,
+) -> Option<&'a Candidate> {
     let sound = sound(candidates, reach);
     let scores: Vec<&Score> = sound.iter().map(|candidate| candidate.scores.at(reach)).collect();
-    // A start that was given needs no fitting, and a model that has followed longer forecasts is the better founded.
+    let noise = validation.noise();
+    // Short forecasts from noisy states favour a model that damps what it should amplify, so a small lead says little.
+    let is_biased = reach == Reach::Short && noise > 0.0;
+    let training_pays = is_biased || best_at(reach, sound.iter().copied())?.is_trained();
+    // A start that was given needs no fitting. Of trained models, one that has followed longer forecasts is the better founded.
     let complexity = |place: usize| {
-        let Candidate { form, source, .. } = sound[place];
-        (form.rest, *source != Source::Given, form.degree, Reverse(sound[place].state().horizons.last()))
+        let (Candidate { form, source, .. }, state) = (sound[place], sound[place].state());
+        let followed = state
+            .horizons
+            .last()
+            .filter(|_| state.cost.is_some_and(|cost| cost.sqrt() <= (0.5 * POOR).hypot(ROOM * noise)));
+        (form.rest, *source != Source::Given, form.degree, Reverse(followed.filter(|_| training_pays)))
     };
-    simplest_of_equals(&scores, complexity).map(|place| sound[place])
+    let is_near = |score: &Score, lowest: &Score| {
+        is_equal(score, lowest) || (is_biased && score.error() <= BEHIND * BEHIND * lowest.error())
+    };
+    let choice = sound[simplest_of_equals(&scores, is_near, complexity)?];
+    // Of direct fits that differ by their penalty alone, the one with the heaviest is the simplest.
+    let is_sibling =
+        |other: &&Candidate| (&other.start, other.source, other.form) == (&choice.start, choice.source, choice.form);
+    let equals = sound
+        .iter()
+        .copied()
+        .filter(is_sibling)
+        .filter(|other| is_equal(other.scores.at(reach), choice.scores.at(reach)));
+    let heaviest = equals.max_by(|left, right| left.state().penalty.total_cmp(&right.state().penalty));
+    heaviest.filter(|_| choice.source.basis().is_some()).or(Some(choice))
 }
 
-/// The candidate that a fit keeps. There must be one.
-///
-/// It is the preferred one among those that follow the data and whose free run is like them. Short forecasts count
-/// only for a model that is chaotic, or that is unstable without the input that held the plant. If there is no such
-/// candidate, long forecasts decide alone.
+/// Whether a model's free run lets it be judged by forecasts of this length.
+pub(super) fn is_admissible(candidate: &Candidate, reach: Reach, validation: &ValidationSet<'_>) -> Result<bool> {
+    let passes = |run: FreeRun| if reach == Reach::Long { !run.strays() } else { run.excuses_long_forecasts() };
+    Ok(validation.free_run(candidate.model())?.is_none_or(passes))
+}
+
+/// The candidate that a fit keeps: the preferred one among those that follow the data and are admissible. If there is
+/// none, long forecasts decide alone. There must be a candidate.
 pub(super) fn keep<'a>(candidates: &[&'a Candidate], validation: &ValidationSet<'_>) -> Result<&'a Candidate> {
     let mut left = candidates.to_vec();
     loop {
         let reach = reach(left.iter().copied());
-        let Some(choice) = preferred(&left, reach).filter(|choice| choice.scores.at(reach).error() <= LOST) else {
-            return Ok(preferred(candidates, Reach::Long).unwrap_or(candidates[0]));
+        let choice = preferred(&left, reach, validation);
+        let Some(choice) = choice.filter(|_| left.iter().any(|other| other.scores.at(reach).error() <= LOST)) else {
+            return Ok(preferred(candidates, Reach::Long, validation).unwrap_or(candidates[0]));
         };
-        let is_admissible = match validation.free_run(choice.model())? {
-            None => true,
-            Some(free_run) if reach == Reach::Long => !free_run.strays(),
-            Some(free_run) => free_run.excuses_long_forecasts() || is_unstable_plant(choice, validation)?,
-        };
-        if is_admissible {
+        if is_admissible(choice, reach, validation)? {
             return Ok(choice);
         }
         left.retain(|candidate| !std::ptr::eq(*candidate, choice));
     }
-}
-
-/// Whether a candidate follows short forecasts of driven data well, and blows up in long ones by its own linear growth.
-pub(super) fn is_unstable_plant(candidate: &Candidate, validation: &ValidationSet<'_>) -> Result<bool> {
-    let follows = candidate.scores.at(Reach::Short).error() <= LOST && candidate.scores.long.error() > POOR.recip();
-    let is_free = validation.problem.is_driven() && !candidate.form.stable;
-    Ok(follows && is_free && candidate.model().mean_dynamics().growth_rate()? > 0.0)
 }

@@ -2,9 +2,9 @@
 
 use super::candidate::{Candidate, Outcome, Selection, Source, optional, successes};
 use super::refit::refit;
-use super::rule::{BEHIND, EXACT, ROOM, best, is_equal, keep, leader, reach};
+use super::rule::{BEHIND, EXACT, LOST, ROOM, best, keep, leader, preferred, reach};
 use super::starts::{DECADES, Penalties, as_refitted};
-use super::verdict::{BEATEN, POOR};
+use super::verdict::BEATEN;
 use crate::error::Result;
 use crate::methods::{MOST_CONSERVING_RANK, Solver, conformed};
 use crate::model::{Form, Rest, Stabilization};
@@ -12,6 +12,7 @@ use crate::options::Start;
 use crate::prepare::Basis;
 use crate::runtime::monitor::Budget;
 use crate::train::{Regularisation, Weight};
+use crate::validate::POOR;
 use crate::validate::Reach;
 
 /// The weight of ‖H‖² while starts are compared, as a multiple of the cost.
@@ -23,8 +24,8 @@ const PERTURBATION: f64 = 0.02;
 type Round = fn(&mut Search<'_>, Form) -> Result<()>;
 
 /// The rounds for the strongest form that suits the data, and for each weaker one that promises to do better.
-const FOR_EACH_FORM: [Round; 6] =
-    [direct_fits, conserving_fits, derivative_fits, linear_training, training, balanced_training];
+const FOR_EACH_FORM: [Round; 7] =
+    [direct_fits, conserving_fits, derivative_fits, linear_training, training, other_starts, balanced_training];
 /// The rounds for the form that then leads.
 const FOR_THE_BEST: [Round; 3] = [perturbed_training, other_penalties, unconstrained_training];
 
@@ -50,7 +51,13 @@ pub(super) fn search(selection: Selection<'_>) -> Result<Outcome> {
     if selection.method.trains() {
         search.run(&FOR_THE_BEST, Form { degree: problem.degree, ..search.leader().form })?;
     }
-    let chosen = keep(&search.eligible(), selection.validation)?.clone();
+    let mut eligible = search.eligible();
+    // No long forecast of an unstable plant can hold, and a model that gives up would seem the best.
+    let grows = |candidate: &&Candidate| candidate.model().mean_dynamics().growth_rate().is_ok_and(|rate| rate > 0.0);
+    if search.error(search.leader()) > LOST && eligible.iter().any(grows) && selection.is_plant_unstable()? {
+        eligible.retain(grows);
+    }
+    let chosen = keep(&eligible, selection.validation)?.clone();
     let refitted = refit(selection, &chosen)?;
     Ok(Outcome { chosen, refitted: refitted.map(|mut refitted| refitted.states.remove(0)), tried: search.tried })
 }
@@ -114,7 +121,7 @@ impl Search<'_> {
         let (leader, reach) = (self.leader(), reach(&self.tried));
         let is_beaten = self.best_where(has_offset).is_some_and(|baseline| {
             self.error(leader) > BEHIND * self.error(&baseline)
-                && !is_equal(leader.scores.at(reach), baseline.scores.at(reach))
+                && !leader.scores.at(reach).is_as_good_as(baseline.scores.at(reach))
         });
         let is_poor = self.error(leader) > POOR && self.has_room(BEATEN);
         // Without a guarantee the two weaker forms are one, and OpInf's candidates are now all made.
@@ -122,12 +129,24 @@ impl Search<'_> {
         Ok(is_new && (is_poor || is_beaten || leader.form.rest == form.rest))
     }
 
+    /// Whether training is dear, has been tried, and has not improved on a direct fit that is good already.
+    fn is_training_idle(&self) -> bool {
+        let is_good_already = !self.leader().is_trained() && self.leader().scores.worst_at(Reach::Long) <= POOR;
+        let was_tried = self
+            .tried
+            .iter()
+            .any(|candidate| candidate.is_trained() && candidate.form.degree == self.selection.problem().degree);
+        is_good_already && was_tried && self.selection.is_dear()
+    }
+
     fn first_regularisation(&self) -> Regularisation {
         Regularisation::by(self.selection.options.recipe.penalty.map_or(Weight::OfCost(FIRST_PENALTY), Weight::Fixed))
     }
 
     fn train(&mut self, phase: &'static str, starts: &[Candidate], share: f64) -> Result<()> {
-        self.tried.extend(self.selection.race(phase, starts, self.first_regularisation(), share)?);
+        if !self.is_training_idle() {
+            self.tried.extend(self.selection.race(phase, starts, self.first_regularisation(), share)?);
+        }
         Ok(())
     }
 
@@ -199,7 +218,7 @@ fn conserving_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
     let is_possible = is_plain && is_open && selection.problem().rank() <= MOST_CONSERVING_RANK;
     let Some(ridge) = opinf.filter(|_| is_possible).map(|opinf| opinf.state().penalty) else { return Ok(()) };
     if !selection.schedule().is_marquardt {
-        search.tried.extend(selection.conserving_regressions(form, 10.0 * ridge)?);
+        search.tried.extend(selection.conserving_regressions(form, BEATEN.powi(3) * ridge)?);
     }
     for pull in [1e-3, 1e-6, 1e-9] {
         if search.trails_opinf(form) && !search.is_over() {
@@ -215,13 +234,14 @@ fn conserving_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
     Ok(())
 }
 
-/// GasOpInf: in full if that is the method, and once if the best start for training trails OpInf.
+/// GasOpInf: in full if that is the method, or if the best start for training trails OpInf.
 fn derivative_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
     let selection = search.selection;
     let has_own_cost = selection.method.own_cost().is_some();
     let penalties = match selection.options.recipe.penalty {
         _ if !form.stable && !has_own_cost => return Ok(()),
         _ if selection.method.trains() && !search.trails_opinf(form) => return Ok(()),
+        _ if selection.method.trains() && selection.schedule().is_marquardt => Penalties::Falling,
         _ if selection.method.trains() => Penalties::OfStart,
         given => given.map_or(Penalties::Falling, Penalties::Given),
     };
@@ -253,12 +273,15 @@ fn linear_training(search: &mut Search<'_>, form: Form) -> Result<()> {
     };
     search.tried.push(linear.clone());
     let handicap = if selection.is_dear() { BEHIND } else { BEATEN * BEATEN };
-    if is_hidden || search.error(&linear) <= handicap * search.error(search.leader()) {
-        search.train("training a linear model", &[linear], 0.1)?;
+    if !is_hidden {
+        let is_in_reach = search.error(&linear) <= handicap * search.error(search.leader());
+        search.entrants.extend(is_in_reach.then_some(linear));
+        return Ok(());
     }
+    search.train("training a linear model", &[linear], 0.1)?;
     // The derivatives of hidden states are guesses, so a trained linear model may be the better start.
     let trained = search.best_where(|candidate| candidate.form == Form { degree: 1, ..form } && candidate.is_trained());
-    if let Some(trained) = trained.filter(|_| is_hidden) {
+    if let Some(trained) = trained {
         search.entrants.extend(selection.in_form("trained linear model", &trained.models(), form)?);
     }
     Ok(())
@@ -271,6 +294,20 @@ fn training(search: &mut Search<'_>, form: Form) -> Result<()> {
     }
     let starts: Vec<Candidate> = search.best_fit(form).into_iter().chain(search.entrants.drain(..)).collect();
     search.train("comparing starts", &starts, 0.5)
+}
+
+/// The same from the best direct fit of each other kind, while the error is far above what the data allow.
+fn other_starts(search: &mut Search<'_>, form: Form) -> Result<()> {
+    let kind = |candidate: &Candidate| as_refitted(candidate).start;
+    let mut done: Vec<String> = search.best_fit(form).iter().map(kind).collect();
+    let is_open = search.selection.method.trains() && !search.selection.is_dear();
+    while is_open && !search.is_over() && search.has_room(BEATEN * BEATEN) && search.error(search.leader()) <= POOR {
+        let is_new = |candidate: &Candidate| candidate.source.basis().is_some() && !done.contains(&kind(candidate));
+        let Some(start) = search.best_where(|candidate| candidate.form == form && is_new(candidate)) else { break };
+        done.push(kind(&start));
+        search.train("comparing starts", &[start], 0.3)?;
+    }
+    Ok(())
 }
 
 /// The same from bases that regress coming snapshots on the present one.
@@ -324,8 +361,9 @@ fn other_penalties(search: &mut Search<'_>, form: Form) -> Result<()> {
     let selection = search.selection;
     let has_paid = !selection.is_dear() || (search.leader().is_trained() && search.has_room(ROOM));
     let is_open = selection.options.recipe.penalty.is_none() && form.degree > 1 && has_paid;
-    let trained = search.best_where(|candidate| candidate.form.stable == form.stable && candidate.is_trained());
-    let Some(mut from) = trained.filter(|_| is_open) else { return Ok(()) };
+    let trained: Vec<&Candidate> = search.eligible().into_iter().filter(|candidate| candidate.is_trained()).collect();
+    let from = preferred(&trained, reach(trained.iter().copied()), selection.validation);
+    let Some(mut from) = from.filter(|_| is_open).cloned() else { return Ok(()) };
     let Source::Trajectories(regularisation) = from.source else { return Ok(()) };
     if from.form.degree < form.degree {
         from.form.degree = form.degree;
@@ -343,7 +381,7 @@ fn unconstrained_training(search: &mut Search<'_>, form: Form) -> Result<()> {
     let (selection, start) = (search.selection, leader(&search.tried).clone());
     let error = search.error(search.leader());
     let is_unknown = search.has_room(BEATEN) && error > POOR * POOR && BEATEN * search.error(&start) > error;
-    if !(form.stable && selection.schedule().is_marquardt && is_unknown) {
+    if !(form.stable && selection.schedule().is_marquardt && is_unknown) || search.is_training_idle() {
         return Ok(());
     }
     let free =

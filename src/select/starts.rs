@@ -2,6 +2,7 @@
 
 use super::candidate::{Candidate, Selection, Source, optional, successes};
 use super::rule::{best, leader};
+use super::verdict::BEATEN;
 use crate::basis::EncoderDecoder;
 use crate::error::Result;
 use crate::methods::{
@@ -58,7 +59,9 @@ impl Selection<'_> {
         let given = self.options.recipe.penalty.filter(|_| self.method.is_regression());
         let source = Source::Regression { basis, stabilization: None };
         let mut candidates = Vec::new();
-        for ridge in given.map_or_else(|| regressions[0].ridges(), |ridge| vec![ridge]) {
+        // A start for training can do with half as many.
+        let step = if self.method.trains() && self.prescribed.is_none() { 2 } else { 1 };
+        for ridge in given.map_or_else(|| regressions[0].ridges(), |ridge| vec![ridge]).into_iter().step_by(step) {
             let solve = |fold: usize| Ok(self.untrained(regressions[fold].solve(ridge)?, ridge));
             candidates.push(self.enter(basis.to_string(), source, Form { stable: false, ..form }, solve)?);
             if self.trainer.monitor.must_stop() {
@@ -118,10 +121,12 @@ impl Selection<'_> {
         let latents = self.latents_on(Basis::Pod)?;
         let regressions = latents.iter().map(|latent| self.regression(latent, form)).collect::<Result<Vec<_>>>()?;
         let mut path: Vec<Candidate> = Vec::new();
-        for ridge in (0..DECADES as i32).map(|decade| first_ridge * 0.1f64.powi(decade)) {
+        for ridge in (0..DECADES as i32).map(|step| first_ridge / BEATEN.powi(step)) {
             let solve = |fold: usize| Ok(self.untrained(conserving(&regressions[fold], form, ridge)?, ridge));
             path.extend(optional(self.enter("POD, conserving", Source::Conserving { pull: None }, form, solve))?);
-            if path.is_empty() || ridge < leader(&path).state().penalty || self.trainer.monitor.must_stop() {
+            let is_past_best =
+                |path: &[Candidate]| path.iter().rev().take(2).all(|last| !std::ptr::eq(last, leader(path)));
+            if is_past_best(&path) || self.trainer.monitor.must_stop() {
                 break;
             }
         }

@@ -1,14 +1,17 @@
 //! Candidates from training on trajectories: starts that are taken through growing horizons, and thinned on the way.
 
-use super::candidate::{Candidate, Selection, Source};
+use super::candidate::{Candidate, Selection, Source, optional};
 use super::parallel::side_by_side;
 use super::rule::{LOST, best, reach};
-use super::verdict::{BEATEN, POOR};
+use super::verdict::BEATEN;
 use crate::error::Result;
+use crate::model::{Form, Stabilization};
 use crate::objective::GrowthPenalty;
 use crate::options::Stage;
+use crate::prepare::Basis;
 use crate::runtime::monitor::Budget;
-use crate::train::{Regularisation, Schedule, StageSpec, TrainingState, Weight, windows};
+use crate::train::{Regularisation, Schedule, StageSpec, Weight, windows};
+use crate::validate::{POOR, Reach};
 
 /// The iterations of Levenberg–Marquardt in a stage, or as much L-BFGS.
 const EFFORT: usize = 15;
@@ -89,13 +92,11 @@ impl<'a> Selection<'a> {
         self.enter(&from.start, Source::Trajectories(regularisation), from.form, train)
     }
 
-    fn cost_at(self, state: &TrainingState, stage: &Stage) -> Result<f64> {
-        let problem = self.problem();
-        problem.controlled_cost(
-            &state.model,
-            &windows(problem, &self.folds[0], stage),
-            problem.stepping(POOR, stage.horizon),
-        )
+    /// The cost that a candidate would begin a stage with.
+    fn cost_at(self, from: &Candidate, stage: Stage, regularisation: Regularisation) -> Result<f64> {
+        let (problem, spec) = (self.problem(), self.spec(0, from, stage, regularisation));
+        let windows = windows(problem, spec.data, &stage);
+        problem.controlled_cost(from.model(), &windows, problem.stepping(POOR, stage.horizon), spec.own_first_states)
     }
 
     /// The candidates on the way to a stage. A step in the horizon that would lose the data is halved first.
@@ -112,7 +113,8 @@ impl<'a> Selection<'a> {
             let mut next = stage;
             let reached = last.state().horizons.last().zip(last.state().cost);
             if let Some((&reached, before)) = reached.filter(|_| self.options.recipe.stages.is_empty()) {
-                while 2 * next.horizon > 3 * (reached + 1) && is_lost(self.cost_at(last.state(), &next)?, before) {
+                while 2 * next.horizon > 3 * (reached + 1) && is_lost(self.cost_at(last, next, regularisation)?, before)
+                {
                     next.horizon = (next.horizon * reached).isqrt() + 1;
                 }
             }
@@ -130,11 +132,11 @@ impl<'a> Selection<'a> {
     fn has_ended(self, after: &Candidate, before: &Candidate) -> Result<bool> {
         let cost = after.state().cost.unwrap_or(f64::INFINITY);
         let has_lost = cost > LOST * LOST || before.state().cost.is_some_and(|before| is_lost(cost, before));
-        let is_chaotic = || -> Result<bool> {
-            Ok(self.validation.free_run(before.model())?.is_some_and(|free_run| free_run.is_chaotic))
-        };
         let is_idle = self.is_dear() && !gains(after, before) && before.scores.at(reach([before])).error() <= POOR;
-        Ok(!cost.is_finite() || is_idle || (has_lost && is_chaotic()?))
+        if cost > 1.0 || (is_idle && reach([before]) == Reach::Long) {
+            return Ok(true);
+        }
+        Ok((has_lost || is_idle) && self.validation.free_run(before.model())?.is_some_and(|run| run.is_chaotic))
     }
 
     /// Takes starts through the stages side by side, within a share of the time that is left, and gives the candidate
@@ -148,15 +150,10 @@ impl<'a> Selection<'a> {
     ) -> Result<Vec<Candidate>> {
         let Some(first) = best(starts) else { return Ok(Vec::new()) };
         let mut stages = self.stages();
-        if self.is_dear() {
-            // Short horizons are only a way to longer ones, so begin with the longest that the start can follow.
-            let shortest = self.cost_at(first.state(), &stages[0])?;
-            while stages.len() > 1
-                && shortest < POOR * POOR
-                && !is_lost(self.cost_at(first.state(), &stages[1])?, shortest)
-            {
-                stages.remove(0);
-            }
+        // Short horizons are only a way to longer ones, which a good start can do without.
+        if self.is_dear() && first.scores.worst_at(Reach::Long) <= POOR {
+            // Half the effort shows whether training helps at all.
+            stages = vec![self.schedule().stage(&self.folds[0], stages[stages.len() - 1].horizon, EFFORT / 2)];
         }
         let deadline = self.trainer.monitor.deadline.share(share);
         let (mut runners, mut reached) = (starts.to_vec(), Vec::new());
@@ -184,6 +181,21 @@ impl<'a> Selection<'a> {
             reached.extend(paths.concat());
         }
         Ok(reached)
+    }
+
+    /// Whether a driven plant is unstable, and was held by its input: a linear regression grows by far more than the
+    /// record does, and follows brief forecasts far better than when it is made stable.
+    pub fn is_plant_unstable(self) -> Result<bool> {
+        let problem = self.problem();
+        let form = Form { degree: 1, ..problem.form(false, problem.rests[0]) };
+        let linear = |stabilization| {
+            optional(self.regressed("", Source::Regression { basis: Basis::Pod, stabilization }, form, 0.0))
+        };
+        let Some((free, stable)) = linear(None)?.zip(linear(Some(Stabilization::Lyapunov))?) else { return Ok(false) };
+        let growth = free.model().mean_dynamics().growth_rate()? * problem.trajectories[0].duration();
+        let cost =
+            |candidate: &Candidate| self.cost_at(candidate, self.stages()[0], Regularisation::by(Weight::Fixed(0.0)));
+        Ok(problem.is_driven() && growth > BEATEN && BEATEN * cost(&free)? < cost(&stable)?)
     }
 
     /// From a trained model, raises the regularisation and lowers it tenfold, each for as long as that helps.

@@ -4,12 +4,11 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::rule::{EXACT, LOST};
+use super::rule::{EXACT, LOST, ROOM};
 use super::{HeldOut, StateError};
 use crate::data::FEW_VARIABLES;
+use crate::validate::POOR;
 
-/// An error above this share of the data's variation is poor.
-pub(crate) const POOR: f64 = 0.2;
 /// A model is beaten by one that does this many times better.
 pub(super) const BEATEN: f64 = 3.0;
 
@@ -50,7 +49,7 @@ impl<'a> Fault<'a> {
     /// The first that applies. `is_underdetermined` says that nothing was held out of data that a model can match at will.
     pub fn of(held_out: &'a HeldOut, states: usize, is_underdetermined: bool) -> Option<Self> {
         // Noise is in the error, but is none of the model's doing.
-        let limit = POOR.hypot(held_out.noise.min(POOR));
+        let limit = POOR.hypot(held_out.noise.min(POOR)).hypot(ROOM * held_out.amplified_noise).min(LOST);
         // The entries of a field mean little one by one.
         let lost_state = held_out.worst_state.as_ref().filter(|worst| states <= FEW_VARIABLES && worst.error > LOST);
         match lost_state {

@@ -3,12 +3,12 @@
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 use serde::Serialize;
 
-use super::set::variation;
+use super::POOR;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
 use crate::integrate::{RightHandSide, Stepping, latent_states};
 use crate::model::Model;
-use crate::runtime::linalg::norm;
+use crate::runtime::linalg::{norm, sum_of_squares};
 use crate::runtime::random::Random;
 
 /// Without inputs, it lasts this many records. With them it lasts as long as they do.
@@ -22,6 +22,8 @@ const GROWING: f64 = 1.05;
 /// A model is chaotic if it amplifies a nudge of this relative size so many times.
 const NUDGE: f64 = 1e-6;
 const CHAOTIC_GROWTH: f64 = 1e4;
+/// A record is compared with its own past at this many snapshots.
+const COMPARED_ROWS: usize = 32;
 
 type Observe<'a> = &'a dyn Fn(&ArrayRef2<f64>) -> Result<Array2<f64>>;
 
@@ -35,17 +37,40 @@ pub struct FreeRun {
     pub mean_shift: f64,
     /// The spread of its latter half, over that of the data.
     pub spread: f64,
-    /// Whether it amplifies a small error so much that no long forecast could hold.
+    /// Whether it amplifies a small error so much that no long forecast could hold, and the data do not repeat themselves.
     pub is_chaotic: bool,
     /// Whether the data themselves are still growing at their end, so that they do not tell where a run should stay.
     pub outlasts_data: bool,
+}
+
+/// The mean squared distance of some rows from their mean.
+pub(super) fn variation(rows: &ArrayRef2<f64>) -> f64 {
+    rows.var_axis(Axis(0), 0.0).sum()
+}
+
+/// The norm at which a latent state has blown up, for data with this largest norm.
+pub(super) fn escape_radius(model: &Model, extent: f64) -> f64 {
+    1e6 * norm(&model.encoder) * (extent + norm(&model.offset))
+}
+
+/// Whether the last third of a record is a near copy of an earlier part, as on a limit cycle and never in chaos.
+fn repeats(data: &ArrayRef2<f64>) -> bool {
+    let (first, count) = (data.nrows() * 2 / 3, data.nrows());
+    let rows: Vec<usize> = (first..count).step_by((count - first).div_ceil(COMPARED_ROWS)).collect();
+    let variation = variation(&data.slice(s![first.., ..]));
+    let error = |lag: usize| {
+        let squares = rows.iter().map(|&row| sum_of_squares(&(&data.row(row) - &data.row(row - lag))));
+        (squares.sum::<f64>() / rows.len() as f64 / variation).sqrt()
+    };
+    // Any smooth record is like itself a moment ago.
+    (1..=first).map(error).skip_while(|&error| error < 1.0).any(|error| error < POOR)
 }
 
 fn mean(rows: &ArrayRef2<f64>) -> Array1<f64> {
     rows.sum_axis(Axis(0)) / rows.nrows() as f64
 }
 
-fn extent(rows: &ArrayRef2<f64>, centre: &Array1<f64>) -> f64 {
+pub(super) fn extent(rows: &ArrayRef2<f64>, centre: &Array1<f64>) -> f64 {
     rows.outer_iter().map(|row| norm(&(&row - centre))).fold(0.0, f64::max)
 }
 
@@ -68,7 +93,8 @@ fn prolonged(run: &Trajectory) -> Trajectory {
 /// Whether a nudge to a latent state grows beyond what regular motion allows, at the times of `run`.
 fn is_sensitive(model: &Model, rhs: &RightHandSide, run: &Trajectory, state: Array1<f64>) -> bool {
     let nudged = &state + &Random::new(0).array(state.len(), NUDGE * norm(&state));
-    let Some(pair) = latent_states(rhs, &[run, run], vec![state, nudged], Stepping::Within(0.1 * NUDGE)) else {
+    let Some(pair) = latent_states(rhs, &[run, run], vec![state, nudged], Stepping::Within(0.1 * NUDGE), f64::INFINITY)
+    else {
         return false;
     };
     let metric = model.decoder.t().dot(&model.decoder);
@@ -102,7 +128,8 @@ impl FreeRun {
         let (earlier, last) = data.view().split_at(Axis(0), run.len() * 3 / 4);
         let outlasts_data = extent(&last, &mean(&earlier)) > GROWING * extent(&earlier, &mean(&earlier));
         let long = prolonged(run);
-        let Some([latent]) = latent_states(rhs, &[&long], vec![first], Stepping::Within(NUDGE))
+        let radius = escape_radius(model, extent(&run.states()?, &Array1::zeros(run.width())));
+        let Some([latent]) = latent_states(rhs, &[&long], vec![first], Stepping::Within(NUDGE), radius)
             .and_then(|paths| <[_; 1]>::try_from(paths).ok())
         else {
             let lost = f64::INFINITY;
@@ -112,7 +139,8 @@ impl FreeRun {
         let late = forecast.slice(s![long.len() / 2.., ..]);
         // By the middle of the record, any growth away from an equilibrium is over.
         let middle = run.len() / 2;
-        let is_chaotic = is_sensitive(model, rhs, &long.slice(middle..long.len()), latent.row(middle).to_owned());
+        let is_chaotic =
+            is_sensitive(model, rhs, &long.slice(middle..long.len()), latent.row(middle).to_owned()) && !repeats(&data);
         let against = |reference: &ArrayRef2<f64>| Self {
             extent: extent(&forecast, &centre) / extent(&data, &centre),
             mean_shift: norm(&(mean(&late) - mean(reference))) / variation(reference).sqrt(),

@@ -21,6 +21,7 @@ mod free_run;
 mod score;
 mod scoring;
 mod set;
+mod start;
 mod windows;
 
 pub use self::evaluation::Evaluation;
@@ -28,5 +29,5 @@ pub(crate) use self::evaluation::SCORING;
 pub use self::free_run::FreeRun;
 pub use self::score::Score;
 pub(crate) use self::scoring::{ModelPart, Scorer, Sums};
-pub(crate) use self::set::{Reach, Scores, ValidationSet};
+pub(crate) use self::set::{POOR, Reach, Scores, ValidationSet};
 pub use crate::data::{Fold, Split, Stretch};

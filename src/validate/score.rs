@@ -77,16 +77,10 @@ impl Score {
         }
     }
 
-    /// Whether this is within a standard error of another score on the same data.
-    ///
-    /// That is the standard error of their difference, part by part, or of the other score alone if it is smaller.
+    /// Whether this is within one standard error of another score on the same data, or below it.
     pub fn is_as_good_as(&self, other: &Self) -> bool {
-        let mut tolerance = standard_error_of_mean(&other.squares);
-        if self.squares.len() == other.squares.len() {
-            let differences: Vec<f64> = self.squares.iter().zip(&other.squares).map(|(own, its)| own - its).collect();
-            tolerance = tolerance.min(standard_error_of_mean(&differences));
-        }
-        self.error() <= other.error() || mean(&self.squares) - mean(&other.squares) < tolerance
+        self.error() <= other.error()
+            || mean(&self.squares) - mean(&other.squares) < standard_error_of_mean(&other.squares)
     }
 }
 
@@ -99,13 +93,13 @@ mod tests {
     }
 
     #[test]
-    fn a_small_loss_in_every_part_counts_and_a_scattered_one_does_not() {
+    fn the_scatter_of_the_parts_decides_which_losses_count() {
         let errors = [0.1, 0.2, 0.1, 0.3, 0.2, 0.1, 0.2, 0.2];
         let best = score(errors);
         assert!((best.error() - 0.035f64.sqrt()).abs() < 1e-12 && (best.standard_error() - 0.0247).abs() < 1e-4);
-        assert!(!score(errors.map(|error| 1.02 * error)).is_as_good_as(&best));
-        assert!(score([0.2, 0.1, 0.3, 0.1, 0.2, 0.2, 0.2, 0.2]).is_as_good_as(&best));
-        assert!(!score([0.1, 0.2, 0.1, 0.3, 0.2, 0.1, 0.2, 9.0]).is_as_good_as(&best));
+        assert!(score(errors.map(|error| 1.1 * error)).is_as_good_as(&best));
+        assert!(!score(errors.map(|error| 1.2 * error)).is_as_good_as(&best));
+        assert!(!score([0.21; 8]).is_as_good_as(&score([0.2; 8])));
         assert!(!Score::exactly(f64::NAN).is_as_good_as(&best));
     }
 }

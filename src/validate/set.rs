@@ -6,20 +6,25 @@
 use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
+use super::free_run::{escape_radius, extent, variation};
 use super::windows::{Cutter, LONGEST_FORECAST, ObservedRun, Window};
 use super::{FreeRun, Score};
 use crate::data::{Fold, Trajectory};
 use crate::error::Result;
 use crate::integrate::{Observations, RightHandSide, Stepping, latent_states};
 use crate::model::Model;
+use crate::objective::Output;
 use crate::prepare::Problem;
 use crate::runtime::linalg::sum_of_squares;
+use crate::runtime::random::Random;
 
-const SHORT_FORECASTS: usize = 32;
+const SHORT_FORECASTS: usize = 48;
 /// A run that nearly stands still is measured against this share of the variation that its energy suggests.
 const LEAST_VARIATION: f64 = 0.1;
 /// Steps are sized for an error this many times smaller than the one that is expected.
 const HEADROOM: f64 = 30.0;
+/// An error above this share of the data's variation is poor.
+pub(crate) const POOR: f64 = 0.2;
 
 /// The length of the forecasts that models are compared by.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,7 +40,7 @@ pub(crate) struct Scores {
     pub long: Score,
     /// The error of the longest forecasts before they reach the held-out snapshots; zero for whole runs.
     pub lead_in: f64,
-    /// Only data that keep moving have short forecasts.
+    /// Only if the data keep moving, and long forecasts are poor.
     pub short: Option<Score>,
 }
 
@@ -59,12 +64,10 @@ struct Misses {
 pub(crate) struct ValidationSet<'a> {
     pub problem: &'a Problem,
     runs: Vec<ObservedRun>,
+    /// The largest norm of a snapshot.
+    extent: f64,
     long: Vec<Window>,
     short: Vec<Window>,
-}
-
-pub(super) fn variation(outputs: &ndarray::ArrayRef2<f64>) -> f64 {
-    outputs.var_axis(Axis(0), 0.0).sum()
 }
 
 fn observed(problem: &Problem, runs: &[Trajectory]) -> Result<Vec<ObservedRun>> {
@@ -90,7 +93,11 @@ impl<'a> ValidationSet<'a> {
     }
 
     fn up_to(longest: usize, problem: &'a Problem, runs: &[Trajectory], folds: &[Fold]) -> Result<Self> {
-        let mut set = Self { problem, runs: observed(problem, runs)?, long: Vec::new(), short: Vec::new() };
+        let extent = runs
+            .iter()
+            .map(|run| Ok(extent(&run.states()?, &Array1::zeros(run.width()))))
+            .try_fold(0.0, |most: f64, own: Result<f64>| own.map(|own| most.max(own)))?;
+        let mut set = Self { problem, runs: observed(problem, runs)?, extent, long: Vec::new(), short: Vec::new() };
         for (fold, Fold { held_out }) in folds.iter().enumerate() {
             for stretch in held_out {
                 let cutter = Cutter { problem, observed: &set.runs[stretch.run], fold, stretch };
@@ -131,22 +138,23 @@ impl<'a> ValidationSet<'a> {
     /// The scores of a model for each fold, or of one for all. `expected` is a guess at their error.
     pub fn scores(&self, models: &[&Model], expected: f64) -> Result<Scores> {
         let long = self.resolved(models, Reach::Long, expected)?;
-        let short = (!self.short.is_empty()).then(|| self.resolved(models, Reach::Short, expected)).transpose()?;
+        let needs_short = !self.short.is_empty() && long.worst_at(Reach::Long) > POOR;
+        let short = needs_short.then(|| self.resolved(models, Reach::Short, expected)).transpose()?;
         Ok(Scores { short: short.map(|short| short.long), ..long })
     }
 
-    /// The score of one kind of window, with steps that are fine enough to show the error.
-    fn resolved(&self, models: &[&Model], reach: Reach, mut expected: f64) -> Result<Scores> {
+    /// The score of one kind of window, in the place of the long one, with steps that are fine enough to show the error.
+    pub fn resolved(&self, models: &[&Model], reach: Reach, mut expected: f64) -> Result<Scores> {
         let windows = self.windows(reach);
         loop {
             let stepping = self.stepping(reach, expected);
-            let Some(misses) = self.misses(models, reach, stepping)? else {
+            let Some(misses) = self.misses(models, reach, stepping, 0.0)? else {
                 return Ok(Scores { long: Score::exactly(f64::INFINITY), lead_in: f64::INFINITY, short: None });
             };
             let pairs = || windows.iter().zip(&misses);
             let squares: Vec<_> = pairs().map(|(window, own)| squares_by_time(window, &own.by_start)).collect();
             let score = Score::of_squares(&squares);
-            if score.error() >= expected / HEADROOM || self.stepping(reach, score.error()) == stepping {
+            if score.error() >= expected / HEADROOM.powf(1.5) || self.stepping(reach, score.error()) == stepping {
                 let lead_in = |(window, own): (&Window, &Misses)| {
                     window.weight * sum_of_squares(&own.lead_in) / own.lead_in.nrows().max(1) as f64
                 };
@@ -162,8 +170,35 @@ impl<'a> ValidationSet<'a> {
         self.problem.stepping(expected / HEADROOM, longest)
     }
 
-    /// `None` if a forecast blows up.
-    fn misses(&self, models: &[&Model], reach: Reach, stepping: Stepping) -> Result<Option<Vec<Misses>>> {
+    /// The relative error that noise alone would give.
+    pub fn noise(&self) -> f64 {
+        let of_states = self.problem.noise.filter(|_| matches!(self.problem.settings.output, Output::State));
+        self.relative(self.problem.sensors.as_ref().map(|sensors| sensors.noise).or(of_states).unwrap_or(0.0))
+    }
+
+    /// How far a model's short forecasts move if their first snapshots get as much noise again.
+    pub fn amplified_noise(&self, model: &Model) -> Result<f64> {
+        let deviation = (self.problem.noise.unwrap_or(0.0) / self.problem.width() as f64).sqrt();
+        let misses = |deviation: f64| self.misses(&[model], Reach::Short, self.stepping(Reach::Short, 1.0), deviation);
+        let Some((plain, moved)) = misses(0.0)?.zip(misses(deviation)?) else { return Ok(0.0) };
+        let gap = |(window, (plain, moved)): (&Window, (&Misses, &Misses))| {
+            squares_by_time(window, &[&moved.by_start[0] - &plain.by_start[0]])
+        };
+        Ok(Score::of_squares(
+            &self.windows(Reach::Short).iter().zip(plain.iter().zip(&moved)).map(gap).collect::<Vec<_>>(),
+        )
+        .error())
+    }
+
+    /// `None` if a forecast blows up. Each coordinate of a first snapshot gets noise of this deviation.
+    fn misses(
+        &self,
+        models: &[&Model],
+        reach: Reach,
+        stepping: Stepping,
+        deviation: f64,
+    ) -> Result<Option<Vec<Misses>>> {
+        let mut random = Random::new(0);
         let mut all = Vec::new();
         let is_alike =
             |one: &Window, next: &Window| one.fold == next.fold && one.starts[0].shares == next.starts[0].shares;
@@ -171,8 +206,14 @@ impl<'a> ValidationSet<'a> {
             let model = models[windows[0].fold % models.len()];
             let runs: Vec<&Trajectory> = windows.iter().flat_map(|window| &window.starts).collect();
             let rhs = RightHandSide::of(&model.dynamics_for(runs[0]));
-            let firsts = runs.iter().map(|run| self.first_state(model, &rhs, run, stepping)).collect::<Result<_>>()?;
-            let Some(latent) = latent_states(&rhs, &runs, firsts, stepping) else { return Ok(None) };
+            let mut first = |run: &Trajectory| {
+                let noise: Array1<f64> = random.array(model.width(), deviation);
+                Ok(self.first_state(model, &rhs, run, stepping)? + model.encoder.dot(&noise))
+            };
+            let firsts = runs.iter().map(|run| first(run)).collect::<Result<_>>()?;
+            let Some(latent) = latent_states(&rhs, &runs, firsts, stepping, escape_radius(model, self.extent)) else {
+                return Ok(None);
+            };
             let mut latent = latent.iter();
             for window in windows {
                 let own: Vec<&Array2<f64>> = latent.by_ref().take(window.starts.len()).collect();
@@ -210,7 +251,7 @@ impl<'a> ValidationSet<'a> {
 
     /// The mean squares of some linear functions of the outputs, a row for each: of the misses, and of the variation.
     pub fn by_variable(&self, models: &[&Model], reach: Reach, rows: &Array2<f64>) -> Result<Option<VariableErrors>> {
-        let Some(misses) = self.misses(models, reach, self.stepping(reach, 0.0))? else { return Ok(None) };
+        let Some(misses) = self.misses(models, reach, self.stepping(reach, 0.0), 0.0)? else { return Ok(None) };
         let mut errors = Array2::zeros([rows.ncols(); 2]);
         for (window, own) in self.windows(reach).iter().zip(&misses) {
             let share = window.weight / (misses.len() * own.by_start.len() * window.truth.nrows()) as f64;

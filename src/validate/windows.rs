@@ -10,7 +10,7 @@ use crate::prepare::Problem;
 /// A long forecast begins at most this many snapshots before the end of what it is scored on.
 pub(super) const LONGEST_FORECAST: usize = 10_000;
 /// The end of a run is forecast from this many earlier states, the first of the run among them.
-const STARTS: usize = 8;
+const STARTS: usize = 4;
 
 /// A run with what the cost observes of it.
 pub(super) struct ObservedRun {
@@ -70,13 +70,13 @@ impl Cutter<'_> {
         self.window(&starts, start..end.min(earliest.saturating_add(longest)))
     }
 
-    /// Up to this many forecasts of a few characteristic times, which overlap by at most half.
+    /// Up to this many forecasts of a few characteristic times, which overlap by at most three quarters.
     pub fn short(&self, most: usize) -> Vec<Window> {
         let Range { start, end } = self.stretch.rows;
         let first = start.saturating_sub(self.history());
         let length = (self.problem.short_horizon() + self.history()).min(end - first);
         let room = end - first - length;
-        let gaps = (2 * room / length).min(most.saturating_sub(1));
+        let gaps = (4 * room / length).min(most.saturating_sub(1));
         let starts = (0..=gaps).map(|gap| first + gap * room / gaps.max(1));
         starts.map(|start| self.window(&[start], start..start + length)).collect()
     }

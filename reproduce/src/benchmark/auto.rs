@@ -5,6 +5,7 @@ use std::path::Path;
 use gasnitrom::{Dataset, FitOptions, Method, Model, Rank, fit};
 use ndarray::s;
 
+use super::simulation::Draw;
 use super::table::{Line, error};
 use super::{Case, fields, oscillators};
 use crate::Result;
@@ -29,8 +30,8 @@ pub struct AutoCase {
 
 /// Every generated system that is fitted with `--auto`.
 pub fn generated_auto_cases() -> Result<Vec<AutoCase>> {
-    let small = oscillators::beyond_quadratic()?.into_iter().map(AutoCase::new);
-    Ok(small.chain([AutoCase::at_its_rank(fields::burgers_pulses()?)]).collect())
+    let small = oscillators::beyond_quadratic(Draw::default())?.into_iter().map(AutoCase::new);
+    Ok(small.chain([AutoCase::at_its_rank(fields::burgers_pulses(Draw::default())?)]).collect())
 }
 
 impl AutoCase {

@@ -6,7 +6,7 @@ use gasnitrom::Trajectory;
 use ndarray::{Array1, ArrayView1};
 
 use super::Case;
-use super::simulation::{Dice, System, evenly, pieces};
+use super::simulation::{Dice, Draw, System, evenly, pieces};
 use crate::Result;
 
 const POINTS: usize = 48;
@@ -46,13 +46,22 @@ fn ensemble(count: usize, unseen: usize, run: impl FnMut(usize) -> Result<Trajec
     Ok([fitted, unseen])
 }
 
-pub(super) fn cases() -> Result<Vec<Case>> {
-    let [forced, noisy] = forced_burgers()?;
-    Ok(vec![heated_rod()?, decaying_burgers()?, burgers_starts()?, forced, noisy, amplifier()?, fisher()?, kuramoto()?])
+pub(super) fn cases(draw: Draw) -> Result<Vec<Case>> {
+    let [forced, noisy] = forced_burgers(draw)?;
+    Ok(vec![
+        heated_rod(draw)?,
+        decaying_burgers(draw)?,
+        burgers_starts(draw)?,
+        forced,
+        noisy,
+        amplifier(draw)?,
+        fisher(draw)?,
+        kuramoto(draw)?,
+    ])
 }
 
-fn heated_rod() -> Result<Case> {
-    let (mut dice, times, heater) = (Dice::new(1), evenly(20.0, 400), bump(0.3, 0.05));
+fn heated_rod(draw: Draw) -> Result<Case> {
+    let (mut dice, times, heater) = (draw.dice(1), evenly(20.0, 400), bump(0.3, 0.05));
     let system = System {
         rates: |field: ArrayView1<'_, f64>, input| transport(field, 0.05, 0.0, 0.0) + &heater * input,
         step: 2e-3,
@@ -62,29 +71,30 @@ fn heated_rod() -> Result<Case> {
     Ok(Case::new("heated-rod", "diffusive, forced", 4, fitted, unseen))
 }
 
-fn decaying_burgers() -> Result<Case> {
+fn decaying_burgers(draw: Draw) -> Result<Case> {
     let system = System { rates: |field: ArrayView1<'_, f64>, _| transport(field, 0.02, 0.0, 1.0), step: 2e-3 };
-    let run = system.free(profile(|x| (PI * x).sin() + 0.5 * (2.0 * PI * x).sin()), &evenly(3.0, 150))?;
+    let run =
+        system.free(profile(|x| (PI * x).sin() + 0.5 * (2.0 * PI * x).sin()) * draw.factor(), &evenly(3.0, 150))?;
     Case::continued("burgers-decay", "one transient, continued", 7, run, 2.0)
 }
 
-fn burgers_starts() -> Result<Case> {
-    let (mut dice, times) = (Dice::new(2), evenly(2.0, 60));
+fn burgers_starts(draw: Draw) -> Result<Case> {
+    let (mut dice, times) = (draw.dice(2), evenly(2.0, 60));
     let system = System { rates: |field: ArrayView1<'_, f64>, _| transport(field, 0.04, 0.0, 1.0), step: 2e-3 };
     let [fitted, unseen] = ensemble(16, 6, |_| system.free(smooth(&mut dice, 3) * 0.7, &times))?;
     Ok(Case::new("burgers-starts", "many starts", 6, fitted, unseen))
 }
 
 /// Pulses of different heights, which travel and steepen.
-pub(super) fn burgers_pulses() -> Result<Case> {
-    let (mut dice, times) = (Dice::new(15), evenly(1.0, 100));
+pub(super) fn burgers_pulses(draw: Draw) -> Result<Case> {
+    let (mut dice, times) = (draw.dice(15), evenly(1.0, 100));
     let system = System { rates: |field: ArrayView1<'_, f64>, _| transport(field, 0.012, 0.5, 1.0), step: 2e-3 };
     let [fitted, unseen] = ensemble(8, 3, |_| system.free(bump(0.2, 0.1) * dice.uniform(0.6, 1.2), &times))?;
     Ok(Case::new("burgers-pulses", "convective, many starts", 6, fitted, unseen))
 }
 
-fn forced_burgers() -> Result<[Case; 2]> {
-    let (mut dice, times, source) = (Dice::new(3), evenly(30.0, 600), bump(0.25, 0.08) * 3.0);
+fn forced_burgers(draw: Draw) -> Result<[Case; 2]> {
+    let (mut dice, times, source) = (draw.dice(3), evenly(30.0, 600), bump(0.25, 0.08) * 3.0);
     let system = System {
         rates: |field: ArrayView1<'_, f64>, input| transport(field, 0.02, 0.5, 1.0) + &source * input,
         step: 4e-3,
@@ -99,8 +109,8 @@ fn forced_burgers() -> Result<[Case; 2]> {
 }
 
 /// Disturbances grow as they are swept through the middle, and then leave.
-fn amplifier() -> Result<Case> {
-    let (mut dice, times, gain) = (Dice::new(4), evenly(2.0, 80), bump(0.45, 0.25) * 7.0);
+fn amplifier(draw: Draw) -> Result<Case> {
+    let (mut dice, times, gain) = (draw.dice(4), evenly(2.0, 80), bump(0.45, 0.25) * 7.0);
     let system =
         System { rates: |field: ArrayView1<'_, f64>, _| transport(field, 0.02, 1.0, 0.0) + &gain * &field, step: 4e-3 };
     let [fitted, unseen] =
@@ -108,8 +118,8 @@ fn amplifier() -> Result<Case> {
     Ok(Case::new("amplifier", "convective, non-normal", 5, fitted, unseen))
 }
 
-fn fisher() -> Result<Case> {
-    let (mut dice, times) = (Dice::new(5), evenly(3.0, 75));
+fn fisher(draw: Draw) -> Result<Case> {
+    let (mut dice, times) = (draw.dice(5), evenly(3.0, 75));
     let rates = |field: ArrayView1<'_, f64>, _| {
         transport(field, 0.02, 0.0, 0.0) + field.mapv(|density| 4.0 * density * (1.0 - density))
     };
@@ -120,7 +130,7 @@ fn fisher() -> Result<Case> {
 }
 
 /// Kuramoto–Sivashinsky on a ring of length 22.
-fn kuramoto() -> Result<Case> {
+fn kuramoto(draw: Draw) -> Result<Case> {
     let spacing = 22.0 / POINTS as f64;
     let rate = |field: ArrayView1<'_, f64>, point: usize| {
         let [far_left, left, here, right, far_right] =
@@ -134,7 +144,7 @@ fn kuramoto() -> Result<Case> {
         rates: |field: ArrayView1<'_, f64>, _| Array1::from_shape_fn(POINTS, |point| rate(field, point)),
         step: 6e-3,
     };
-    let first = Dice::new(6).normals(POINTS);
+    let first = draw.dice(6).normals(POINTS);
     let run = system.free(&first - first.sum() / POINTS as f64, &evenly(1000.0, 2000))?;
     let case =
         Case::new("kuramoto", "chaotic field", 14, vec![run.window(50.0, 800.0)?], pieces(&run, 800.0, 20.0, 10)?);

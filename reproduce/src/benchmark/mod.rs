@@ -6,6 +6,7 @@ mod oscillators;
 mod public;
 mod simulation;
 mod table;
+mod verdicts;
 
 use std::path::Path;
 
@@ -14,7 +15,9 @@ use ndarray::{Array2, Axis, concatenate, s};
 
 pub use self::auto::{AutoCase, generated_auto_cases};
 pub use self::public::{public_auto_cases, public_cases};
-pub use self::table::{AUTO_TABLE, DEFAULT_TABLE, Line, Table};
+use self::simulation::Draw;
+pub use self::table::{AUTO_TABLE, DEFAULT_TABLE, Line, Table, VERDICT_TABLE};
+pub use self::verdicts::Tally;
 use crate::Result;
 
 /// A system with data to fit, and other data to score on.
@@ -34,13 +37,20 @@ pub struct Case {
 
 /// Every generated system.
 pub fn generated_cases() -> Result<Vec<Case>> {
-    Ok(fields::cases()?.into_iter().chain(oscillators::cases()?).collect())
+    drawn_cases(0)
+}
+
+/// The same with other inputs, first states, noise and random coefficients for each seed.
+pub fn drawn_cases(seed: u32) -> Result<Vec<Case>> {
+    Ok(fields::cases(Draw(seed))?.into_iter().chain(oscillators::cases(Draw(seed))?).collect())
 }
 
 /// How one method did on one case.
 struct Outcome {
     /// The mean over the unseen runs, against their variation.
     error: f64,
+    /// The score that the fit gave itself.
+    held_out: f64,
     seconds: f64,
     verdict: Verdict,
 }
@@ -83,7 +93,12 @@ impl Case {
         let mut options = FitOptions::new(self.rank);
         (options.method, options.trapping) = (method, self.trapping);
         let fit = fit(&Dataset::new(self.fitted.clone())?, &options)?;
-        Ok(Outcome { error: self.error(&fit.model), seconds: fit.report.seconds, verdict: fit.report.verdict })
+        Ok(Outcome {
+            error: self.error(&fit.model),
+            held_out: fit.report.held_out.error,
+            seconds: fit.report.seconds,
+            verdict: fit.report.verdict,
+        })
     }
 
     /// The mean error on the unseen runs. A model too fast to integrate has failed like one that blows up.

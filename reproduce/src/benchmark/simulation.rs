@@ -44,13 +44,25 @@ impl<F: Fn(ArrayView1<'_, f64>, f64) -> Array1<f64>> System<F> {
     }
 }
 
+/// One drawing of every system's random parts. The seed zero is that of the table of errors.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Draw(pub u32);
+
+impl Draw {
+    /// The dice of the system with this number.
+    pub fn dice(self, system: u32) -> Dice {
+        Dice(ChaCha8Rng::seed_from_u64(u64::from(self.0) << 32 | u64::from(system)))
+    }
+
+    /// A factor near one, for the first state of a system that has no other random part.
+    pub fn factor(self) -> f64 {
+        if self.0 == 0 { 1.0 } else { self.dice(0).uniform(0.7, 1.3) }
+    }
+}
+
 pub(super) struct Dice(ChaCha8Rng);
 
 impl Dice {
-    pub fn new(seed: u64) -> Self {
-        Self(ChaCha8Rng::seed_from_u64(seed))
-    }
-
     pub fn uniform(&mut self, low: f64, high: f64) -> f64 {
         self.0.random_range(low..high)
     }

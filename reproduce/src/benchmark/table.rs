@@ -17,6 +17,9 @@ pub const DEFAULT_TABLE: Table =
 pub const AUTO_TABLE: Table =
     Table("| System | Kind | Given | Chosen | Guarantee | Auto | Default | RMS; linear; NARX | Auto, s |");
 
+/// The verdicts on several draws of each system.
+pub const VERDICT_TABLE: Table = Table("| System | Draws | Good | Wrongly good | Accurate | Accurate and good |");
+
 /// One system's line of a table.
 pub struct Line {
     pub(super) name: String,

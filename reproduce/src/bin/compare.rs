@@ -7,14 +7,15 @@ use std::process::ExitCode;
 use clap::{Parser, ValueEnum};
 use reproduce::Result;
 use reproduce::benchmark::{
-    AUTO_TABLE, AutoCase, Case, DEFAULT_TABLE, Line, Table, generated_auto_cases, generated_cases, public_auto_cases,
-    public_cases,
+    AUTO_TABLE, AutoCase, Case, DEFAULT_TABLE, Line, Table, Tally, VERDICT_TABLE, drawn_cases, generated_auto_cases,
+    generated_cases, public_auto_cases, public_cases,
 };
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum TableName {
     Default,
     Auto,
+    Verdicts,
 }
 
 /// Fits the default method, Operator Inference and --auto to many systems, and scores them on unseen data.
@@ -25,9 +26,12 @@ struct Arguments {
     /// Also the public data in this folder
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
-    /// Only this table [default: both]
+    /// Only this table [default: all]
     #[arg(long)]
     table: Option<TableName>,
+    /// The seeds that each generated system is drawn from, for the table of verdicts
+    #[arg(long, value_delimiter = ',', default_value = "11,12,13")]
+    seeds: Vec<u32>,
     /// The page whose tables get the results
     #[arg(long, value_name = "FILE", default_value = "docs/comparison.md")]
     page: PathBuf,
@@ -76,7 +80,24 @@ fn compare(arguments: &Arguments) -> Result<()> {
         return all.try_for_each(|flags| flags.map(|flags| println!("{flags}")));
     }
     arguments.tabulate(DEFAULT_TABLE, cases.iter().map(Case::run))?;
-    arguments.tabulate(AUTO_TABLE, autos.iter().map(AutoCase::run))
+    arguments.tabulate(AUTO_TABLE, autos.iter().map(AutoCase::run))?;
+    tabulate_verdicts(arguments)
+}
+
+fn tabulate_verdicts(arguments: &Arguments) -> Result<()> {
+    let mut tallies: Vec<(String, Tally)> = Vec::new();
+    for &seed in arguments.seeds.iter().filter(|_| arguments.table.is_none_or(|only| only == TableName::Verdicts)) {
+        for case in drawn_cases(seed)?.into_iter().filter(|case| arguments.wants(TableName::Verdicts, case)) {
+            let own = Tally::of(&case)?;
+            match tallies.iter_mut().find(|(name, _)| *name == case.name) {
+                Some((_, tally)) => *tally = tally.plus(own),
+                None => tallies.push((case.name, own)),
+            }
+        }
+    }
+    let total = tallies.iter().map(|(_, tally)| *tally).reduce(Tally::plus).filter(|_| arguments.systems.is_empty());
+    tallies.extend(total.map(|total| ("all".to_owned(), total)));
+    arguments.tabulate(VERDICT_TABLE, tallies.iter().map(|(name, tally)| Ok(tally.line(name))))
 }
 
 fn main() -> ExitCode {

@@ -7,15 +7,8 @@ use crate::experiment::{Comparison, Series};
 use crate::names::{label, name};
 
 fn stroke(source: Option<Method>) -> Stroke {
-    let (colour, dash, width) = match source {
-        None => (Colour::BLACK, Dash::Solid, 2.8),
-        Some(Method::PodGalerkin) => (Colour::ORANGE, Dash::Long, 2.0),
-        Some(Method::OpInf) => (Colour::PURPLE, Dash::Dotted, 2.2),
-        Some(Method::GasOpInf) => (Colour::GREEN, Dash::DashDot, 2.0),
-        Some(Method::NiTrom) => (Colour::BLUE, Dash::Short, 2.0),
-        Some(_) => (Colour::VERMILION, Dash::Solid, 1.8),
-    };
-    Stroke { colour, dash, width }
+    let truth = Stroke { colour: Colour::BLACK, dash: Dash::Solid, width: 2.8 };
+    if source.is_some() { Stroke::of_method(source) } else { truth }
 }
 
 /// A panel over time with a curve for each series, and a cross at its first blow-up.

@@ -6,7 +6,7 @@ use crate::data::Dataset;
 use crate::integrate::Forecast;
 use crate::model::{Model, parameter_name};
 use crate::report::digits::rounded;
-use crate::select::POOR;
+use crate::validate::POOR;
 
 const MOST_RUNS: usize = 20;
 /// A relative error below this is none.
@@ -54,7 +54,7 @@ pub(super) fn introduce(page: &mut Markup, title: &str, model: &Model) {
             Tone::Good,
             "good",
             format!(
-                "When it was fitted, its error was under {limit} of the data's variation, and no model that was tried did three times better."
+                "When it was fitted, its error was under {limit} of the data's variation, noise aside, and no model that was tried did three times better."
             ),
         ),
         Some("beaten") => (
@@ -62,12 +62,21 @@ pub(super) fn introduce(page: &mut Markup, title: &str, model: &Model) {
             "beaten",
             "A model that was tried, but that the method may not return, did three times better.".to_owned(),
         ),
-        Some("poor") => {
-            (Tone::Bad, "poor", format!("When it was fitted, its error was over {limit} of the data's variation."))
-        }
+        Some("poor") => (
+            Tone::Bad,
+            "poor",
+            format!(
+                "When it was fitted, its error was over {limit} of the data's variation, or it failed another check."
+            ),
+        ),
         _ => return page.aside("The model file records no verdict of a fit."),
     };
     page.finding(tone, &format!("The fit's verdict: {verdict}."), &meaning);
+    match metadata.settings.get("held_out").map(String::as_str) {
+        Some("nothing") => page.aside("Nothing was held out, so this verdict rests on the training data alone."),
+        Some(data) => page.aside(&format!("It was judged on {data}.")),
+        None => {}
+    }
 }
 
 /// The runs come worst first.

@@ -7,9 +7,12 @@ use serde::Serialize;
 use super::Shape;
 use crate::model::Rest;
 use crate::options::Decoder;
-use crate::select::rule::simplest_of_equals;
+use crate::select::rule::{is_equal, simplest_of_equals};
 use crate::select::{Fit, POOR};
 use crate::validate::Score;
+
+/// Errors below this are not worth a weaker guarantee or a larger model.
+pub(super) const NEGLIGIBLE: f64 = 1e-5;
 
 /// What a model promises without input. The strongest comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -82,7 +85,11 @@ impl Attempt {
             seconds: report.seconds,
             is_kept: false,
             // A model that strays, or loses a variable, is poor whatever its error.
-            score: report.held_out.score.at_least(report.held_out.worst_error().max(if is_poor { POOR } else { 0.0 })),
+            score: report.held_out.score.at_least(report.held_out.worst_error().max(if is_poor {
+                POOR
+            } else {
+                NEGLIGIBLE
+            })),
         }
     }
 }
@@ -98,7 +105,7 @@ pub(super) fn comparable(attempts: &[&Attempt]) -> Vec<Score> {
 
 /// The place of the one that the rule keeps.
 pub(super) fn kept(attempts: &[&Attempt]) -> Option<usize> {
-    simplest_of_equals(&Vec::from_iter(&comparable(attempts)), |place| {
+    simplest_of_equals(&Vec::from_iter(&comparable(attempts)), is_equal, |place| {
         let &Attempt { guarantee, history, parameters, rank, degree, decoder, .. } = attempts[place];
         (guarantee, history, parameters, rank, degree, decoder)
     })

@@ -11,7 +11,7 @@ use self::attempt::kept;
 pub use self::attempt::{Attempt, Guarantee};
 use self::effort::Effort;
 use self::shape::{Shape, flags};
-use super::rule::{BEHIND, EXACT};
+use super::rule::BEHIND;
 use super::{Fit, Shared, fit_one};
 use crate::data::Dataset;
 use crate::error::{Error, ErrorKind, Result};
@@ -94,7 +94,7 @@ impl AutoSearch<'_> {
         self.done.push(Done { shape, attempt, floor, noise, fit: Some(fit) });
         // Only chaotic attempts can lose their place to a later, worse one.
         let steady = self.done.iter().filter(|done| !done.attempt.is_chaotic).map(|done| done.attempt.score.error());
-        let lowest = steady.fold(f64::INFINITY, f64::min).max(EXACT);
+        let lowest = steady.fold(f64::INFINITY, f64::min);
         self.done
             .iter_mut()
             .filter(|done| done.attempt.score.error() > BEHIND * lowest)

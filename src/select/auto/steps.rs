@@ -3,11 +3,11 @@
 //! From the simplest model, it is the cheapest that is one step from the best so far, or from the one
 //! that would be kept, until none is left or worth its time.
 
-use super::attempt::{comparable, kept};
+use super::attempt::{NEGLIGIBLE, comparable, kept};
 use super::{Attempt, AutoSearch, Done, Guarantee, Shape};
 use crate::options::{Decoder, Rank};
 use crate::select::POOR;
-use crate::select::rule::{BEHIND, EXACT};
+use crate::select::rule::BEHIND;
 use crate::validate::Score;
 
 /// A history is tried for up to this many sensors, if no model without one does this well.
@@ -49,7 +49,7 @@ impl AutoSearch<'_> {
                 .filter(is_open)
                 .min_by(|left, right| self.effort.of(*left).total_cmp(&self.effort.of(*right)))
         };
-        if errors[kept] <= EXACT {
+        if errors[kept] <= BEHIND * NEGLIGIBLE {
             return cheapest(self.equals(&self.done[kept]));
         }
         // Models with a history have their own best, which may begin far behind.
