@@ -26,6 +26,9 @@ pub struct Metadata {
     pub(crate) reading: RememberedOptions,
     #[serde(skip_serializing_if = "TrainedRange::is_empty")]
     pub(crate) range: TrainedRange,
+    /// The share of the first states of the training runs that encoding and decoding missed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) first_state_error: Option<f64>,
 }
 
 impl Metadata {

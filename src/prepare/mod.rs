@@ -181,7 +181,12 @@ fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank:
         let cause = format!(
             "Levenberg–Marquardt takes no output map, no extra penalty and no more weights than at rank {MAX_MARQUARDT_RANK}"
         );
-        return Err(Error::settings(cause, "Use --optimizer lbfgs, also in any stages that are prescribed"));
+        // Only a Rust program can ask for it in a stage alone.
+        let is_chosen = options.recipe.optimizer == OptimizerChoice::Marquardt;
+        return Err(Error::settings(
+            cause,
+            if is_chosen { "Use --optimizer lbfgs" } else { "Use Lbfgs in every stage" },
+        ));
     }
     let mut settings = CostSettings::new(rank);
     settings.output = frame.output(&options.output)?;

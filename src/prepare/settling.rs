@@ -75,12 +75,17 @@ pub(super) fn rests(options: &FitOptions, is_at_rest: bool, may_rest: bool) -> V
 
 /// Whether a record dies away, to zero or to where it ends.
 pub(super) fn settles(states: &Array2<f64>) -> bool {
-    let decays_to = |end: Array1<f64>| {
+    let energies_about = |centre: Array1<f64>| {
         let add = |sum: Energies, (index, state): (usize, ndarray::ArrayView1<'_, f64>)| {
-            sum.plus(Energies::weights(index, states.nrows()), sum_of_squares(&(&state - &end)))
+            sum.plus(Energies::weights(index, states.nrows()), sum_of_squares(&(&state - &centre)))
         };
-        states.outer_iter().enumerate().fold(Energies::default(), add).decay()
+        states.outer_iter().enumerate().fold(Energies::default(), add)
     };
-    decays_to(Array1::zeros(states.ncols()))
-        || states.slice(s![states.nrows() * 3 / 4.., ..]).mean_axis(Axis(0)).is_some_and(decays_to)
+    let about_quarter = |quarter: usize| {
+        let rows = states.slice(s![states.nrows() * quarter / 4..states.nrows() * (quarter + 1) / 4, ..]);
+        energies_about(rows.sum_axis(Axis(0)) / rows.nrows().max(1) as f64)
+    };
+    // Each late quarter is taken about its own mean, since about that of the last a cycle would seem to shrink.
+    let to_its_end = Energies { third_quarter: about_quarter(2).third_quarter, ..about_quarter(3) };
+    energies_about(Array1::zeros(states.ncols())).decay() || to_its_end.decay()
 }

@@ -258,6 +258,19 @@ pub(super) fn trained_range(
     Ok(range)
 }
 
+/// What the projection misses of the runs' first states, against their size or, if they begin near rest, the runs' own.
+pub(super) fn first_state_error(problem: &Problem, model: &Model) -> Result<Option<f64>> {
+    let (mut missed, mut size) = (0.0, 0.0);
+    for run in &problem.trajectories {
+        let moved = &run.states()? - &model.offset;
+        missed += sum_of_squares(&(model.decoder.dot(&model.encoder.dot(&moved.row(0))) - moved.row(0)));
+        size += sum_of_squares(&moved.row(0)).max(sum_of_squares(&moved) / run.len() as f64);
+    }
+    // Two digits, which any JSON gives back exactly.
+    Ok(Some((100.0 * (missed / size).sqrt()).round() / 100.0)
+        .filter(|error| error.is_finite() && problem.sensors.is_none()))
+}
+
 pub(super) fn metadata(data: &Dataset, method: &str, report: &FitReport) -> Metadata {
     let settings = [
         ("trapping", (report.form == Rest::Trapping).to_string()),

@@ -69,11 +69,12 @@ impl Evidence<'_> {
             };
             return Ok(Some(format!("the plant is unstable, so a forecast without its feedback diverges{remedy}")));
         }
-        if let Some(lead) = self.cubic_lead()? {
+        let lead = held_out.lead().filter(|_| method.is_stable());
+        if let Some(lead) = if lead.is_none() { self.cubic_lead()? } else { None } {
             return Ok(Some(format!("a cubic regression does {} times better; try --degree 3", times(lead))));
         }
         let can_raise_rank = self.selection.frame.subspace.energies.len() > self.selection.problem().rank();
-        Ok(match (held_out.lead().filter(|_| method.is_stable()), self.constant_input()) {
+        Ok(match (lead, self.constant_input()) {
             (Some(lead), _) => Some(format!(
                 "an unconstrained model does {} times better, so the system may have no quadratic Lyapunov function; \
                  try --method {free}, which has no certificate",

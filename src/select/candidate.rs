@@ -167,6 +167,7 @@ impl<'a> Selection<'a> {
         let first = &states[0];
         let Some(windows) = self.prescribed else {
             let models: Vec<&Model> = states.iter().map(|state| &state.model).collect();
+            self.trainer.monitor.tally().work += self.schedule().seconds_to_forecast(self.validation.snapshots());
             return self.validation.scores(&models, first.cost.map_or(1.0, f64::sqrt));
         };
         // Halved steps, so that learning the integrator's error wins nothing.

@@ -3,10 +3,12 @@
 //! What the projection leaves of each snapshot is regressed on the products of its latent states.
 //! The encoder, the dynamics and their certificate stay as they are.
 
+use std::collections::BTreeMap;
+
 use ndarray::{Array2, Axis, concatenate, s};
 
-use super::candidate::{Outcome, Selection};
-use super::rule::leader;
+use super::candidate::{Candidate, Outcome, Selection};
+use super::rule::{keep, leader};
 use super::starts::DECADES;
 use crate::data::Trajectory;
 use crate::error::Result;
@@ -53,9 +55,14 @@ impl<'a> DecoderRegression<'a> {
     }
 }
 
-/// Gives a fit's models a curved decoder, whose ridge is the best on the validation set.
-pub(super) fn curve(selection: Selection<'_>, outcome: &mut Outcome) -> Result<()> {
-    let flat = &outcome.chosen;
+struct Curved {
+    candidate: Candidate,
+    /// The ridge, relative to the products' energy.
+    share: f64,
+}
+
+/// A candidate with a curved decoder, whose ridge is the best on the validation set.
+fn curved(selection: Selection<'_>, flat: &Candidate) -> Result<Curved> {
     let has_offset = flat.form.has_offset();
     let of_fold = |(model, data): (_, &Vec<Trajectory>)| DecoderRegression::new(model, data, has_offset);
     let regressions = flat.models().into_iter().zip(selection.folds).map(of_fold).collect::<Result<Vec<_>>>()?;
@@ -67,10 +74,29 @@ pub(super) fn curve(selection: Selection<'_>, outcome: &mut Outcome) -> Result<(
     };
     let candidates = shares.iter().map(enter).collect::<Result<Vec<_>>>()?;
     let place = candidates.iter().position(|candidate| std::ptr::eq(candidate, leader(&candidates))).unwrap_or(0);
+    Ok(Curved { candidate: candidates[place].clone(), share: shares[place] })
+}
+
+/// The candidate to keep if it is to get that decoder. Training and higher terms suit a model to a flat one, so the
+/// best with each and without are compared.
+pub(super) fn keep_curved<'a>(selection: Selection<'_>, candidates: &[&'a Candidate]) -> Result<&'a Candidate> {
+    let mut kinds: BTreeMap<_, Vec<&Candidate>> = BTreeMap::new();
+    for &candidate in candidates {
+        kinds.entry((candidate.is_trained(), candidate.form.degree)).or_default().push(candidate);
+    }
+    let flat = kinds.values().map(|kind| keep(kind, selection.validation)).collect::<Result<Vec<_>>>()?;
+    let bent = flat.iter().map(|flat| Ok(curved(selection, flat)?.candidate)).collect::<Result<Vec<_>>>()?;
+    let kept = keep(&Vec::from_iter(&bent), selection.validation)?;
+    Ok(flat[bent.iter().position(|candidate| std::ptr::eq(candidate, kept)).unwrap_or(0)])
+}
+
+/// Gives a fit's models that decoder.
+pub(super) fn curve(selection: Selection<'_>, outcome: &mut Outcome) -> Result<()> {
+    let Curved { candidate, share } = curved(selection, &outcome.chosen)?;
     if let Some(refitted) = &mut outcome.refitted {
         let all = &selection.problem().trajectories;
-        refitted.model = DecoderRegression::new(&refitted.model, all, has_offset)?.solve(shares[place])?;
+        refitted.model = DecoderRegression::new(&refitted.model, all, candidate.form.has_offset())?.solve(share)?;
     }
-    outcome.chosen = candidates[place].clone();
+    outcome.chosen = candidate;
     Ok(())
 }

@@ -155,6 +155,7 @@ fn fit_one(method: &dyn ReductionMethod, data: &Dataset, request: &FitOptions, s
     }
     let range = account::trained_range(data, problem, finished, &model)?;
     let report = account::report(data, selection, &prepared, held_out, &outcome)?;
-    model.metadata = Metadata { range, ..account::metadata(data, method.name(), &report) };
+    let first_state_error = account::first_state_error(problem, finished)?;
+    model.metadata = Metadata { range, first_state_error, ..account::metadata(data, method.name(), &report) };
     Ok(Fit { model, report, evaluations })
 }

@@ -13,7 +13,7 @@ pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Opti
     // A horizon that only the held-out data limited grows with the data.
     let longest = selection.schedule().longest_horizon(&selection.folds[0]);
     let stage =
-        all.next_stage(chosen.state().horizons.last().copied().filter(|&last| last < longest).unwrap_or(usize::MAX));
+        all.last_stage(chosen.state().horizons.last().copied().filter(|&last| last < longest).unwrap_or(usize::MAX));
     let mut again = Vec::new();
     if selection.holds_out() && !monitor.interrupted() {
         monitor.begin("training on all the data", 1.0);

@@ -1,6 +1,7 @@
 //! The automatic fit: make the candidates of one list on part of the data, keep one by the rule, and refit it to all.
 
 use super::candidate::{Candidate, Outcome, Selection, Source, optional, successes};
+use super::curve::keep_curved;
 use super::refit::refit;
 use super::rule::{BEHIND, EXACT, LOST, ROOM, best, keep, leader, preferred, reach};
 use super::starts::{DECADES, Penalties, as_refitted};
@@ -57,7 +58,12 @@ pub(super) fn search(selection: Selection<'_>) -> Result<Outcome> {
     if search.error(search.leader()) > LOST && eligible.iter().any(grows) && selection.is_plant_unstable()? {
         eligible.retain(grows);
     }
-    let chosen = keep(&eligible, selection.validation)?.clone();
+    let chosen = if selection.options.is_curved() {
+        keep_curved(selection, &eligible)?
+    } else {
+        keep(&eligible, selection.validation)?
+    }
+    .clone();
     let refitted = refit(selection, &chosen)?;
     Ok(Outcome { chosen, refitted: refitted.map(|mut refitted| refitted.states.remove(0)), tried: search.tried })
 }
@@ -213,7 +219,7 @@ fn direct_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
 fn conserving_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
     let selection = search.selection;
     let is_plain = form.constrains_drift() && form.degree == 2 && form.members == 1;
-    let is_open = selection.options.recipe.stabilization.is_none() && selection.method.own_cost().is_none();
+    let is_open = selection.options.recipe.stabilization.is_none();
     let opinf = search.best_where(|candidate| candidate.is_opinf() && candidate.form.has_offset() == form.has_offset());
     let is_possible = is_plain && is_open && selection.problem().rank() <= MOST_CONSERVING_RANK;
     let Some(ridge) = opinf.filter(|_| is_possible).map(|opinf| opinf.state().penalty) else { return Ok(()) };
@@ -271,7 +277,14 @@ fn linear_training(search: &mut Search<'_>, form: Form) -> Result<()> {
     let Some(linear) = optional(selection.regressed("POD, linear", source, Form { degree: 1, ..form }, 0.0))? else {
         return Ok(());
     };
-    search.tried.push(linear.clone());
+    let mut starts = vec![linear];
+    if form.stable && selection.schedule().is_marquardt {
+        let exact =
+            selection.refitted(&starts[0], Solver::HeldFrame, Penalties::Falling, selection.trainer.monitor.deadline);
+        starts.extend(optional(exact)?.into_iter().flatten());
+    }
+    let linear = leader(&starts).clone();
+    search.tried.extend(starts);
     let handicap = if selection.is_dear() { BEHIND } else { BEATEN * BEATEN };
     if !is_hidden {
         let is_in_reach = search.error(&linear) <= handicap * search.error(search.leader());
@@ -280,8 +293,8 @@ fn linear_training(search: &mut Search<'_>, form: Form) -> Result<()> {
     }
     search.train("training a linear model", &[linear], 0.1)?;
     // The derivatives of hidden states are guesses, so a trained linear model may be the better start.
-    let trained = search.best_where(|candidate| candidate.form == Form { degree: 1, ..form } && candidate.is_trained());
-    if let Some(trained) = trained {
+    let is_trained = |candidate: &Candidate| candidate.form == Form { degree: 1, ..form } && candidate.is_trained();
+    if let Some(trained) = search.best_where(is_trained) {
         search.entrants.extend(selection.in_form("trained linear model", &trained.models(), form)?);
     }
     Ok(())

@@ -48,8 +48,17 @@ impl<'a> Selection<'a> {
 
     /// One more stage for a model: the caller's last, or one at the horizon that it has reached.
     pub fn next_stage(self, horizon: usize) -> Stage {
+        self.stage_with(EFFORT, horizon)
+    }
+
+    /// The same for the last stage of all, which gets more effort where that is cheap.
+    pub fn last_stage(self, horizon: usize) -> Stage {
+        self.stage_with(if self.is_dear() { EFFORT } else { 3 * EFFORT }, horizon)
+    }
+
+    fn stage_with(self, effort: usize, horizon: usize) -> Stage {
         let (schedule, data) = (self.schedule(), &self.folds[0]);
-        let automatic = || schedule.stage(data, horizon.min(schedule.longest_horizon(data)), EFFORT);
+        let automatic = || schedule.stage(data, horizon.min(schedule.longest_horizon(data)), effort);
         self.options.recipe.stages.last().copied().unwrap_or_else(automatic)
     }
 

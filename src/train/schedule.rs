@@ -110,6 +110,11 @@ impl<'a> Schedule<'a> {
         marquardt_seconds(self.problem, &self.problem.trajectories, self.problem.first_substeps())
     }
 
+    /// Roughly how long forecasts of this many snapshots take on the host.
+    pub fn seconds_to_forecast(self, snapshots: usize) -> f64 {
+        (snapshots * self.problem.first_substeps()) as f64 * (2e-6 + 2e-9 * weights(self.problem) as f64)
+    }
+
     /// Roughly how long a stage takes on one core, if it uses all its iterations.
     pub fn seconds(self, data: &[Trajectory], stage: &Stage) -> f64 {
         if stage.optimizer.is_marquardt() {

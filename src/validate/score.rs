@@ -96,7 +96,7 @@ mod tests {
     fn the_scatter_of_the_parts_decides_which_losses_count() {
         let errors = [0.1, 0.2, 0.1, 0.3, 0.2, 0.1, 0.2, 0.2];
         let best = score(errors);
-        assert!((best.error() - 0.035f64.sqrt()).abs() < 1e-12 && (best.standard_error() - 0.0247).abs() < 1e-4);
+        assert!((best.error() - 0.035f64.sqrt()).abs() < 1e-12 && (best.standard_error() - 0.02525).abs() < 1e-4);
         assert!(score(errors.map(|error| 1.1 * error)).is_as_good_as(&best));
         assert!(!score(errors.map(|error| 1.2 * error)).is_as_good_as(&best));
         assert!(!score([0.21; 8]).is_as_good_as(&score([0.2; 8])));

@@ -119,6 +119,11 @@ impl<'a> ValidationSet<'a> {
         self.windows(reach)[0].truth.nrows()
     }
 
+    /// The snapshots in all long forecasts together.
+    pub fn snapshots(&self) -> usize {
+        self.long.iter().flat_map(|window| &window.starts).map(Trajectory::len).sum()
+    }
+
     /// Whether forecasts pass over fitted snapshots first.
     pub fn has_lead_in(&self, reach: Reach) -> bool {
         !self.windows(reach)[0].lead_in.is_empty()

@@ -1,12 +1,12 @@
 //! Whether a model can begin where a run does.
 
-use ndarray::{Array1, Axis, concatenate, s};
+use ndarray::{Array1, Axis};
 
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::integrate::Integrator;
 use crate::model::{History, Model};
-use crate::runtime::linalg::{Svd, norm};
+use crate::runtime::linalg::norm;
 
 /// A start is in doubt if the model misses this share of it,
 const MISSED: f64 = 0.3;
@@ -21,35 +21,19 @@ impl Model {
         }
         let reach = self.metadata.range.reach_of(&self.decoder, &Array1::zeros(self.width()));
         let least = NEGLIGIBLE * reach.map_or(0.0, |reach| norm(&Array1::from(reach)));
-        let mut span: Option<Svd> = None;
-        let mut doubts = Vec::new();
-        for run in runs {
+        // An oblique projection may move first states far on purpose.
+        let usual = MISSED.max(2.0 * self.metadata.first_state_error.unwrap_or(0.0));
+        let doubt = |run: &Trajectory| {
             let latent = self.first_state(run)?.insert_axis(Axis(0));
             let state = run.initial_state()?;
-            let allowed = least.max(MISSED * norm(&(&state - &self.offset)));
-            let mut missed = &state - &self.decode(&latent)?.row(0);
-            if norm(&missed) > allowed {
-                // An oblique projection may move a state far on purpose, so only what neither basis spans counts.
-                let bases = match &mut span {
-                    Some(bases) => bases,
-                    empty => empty.insert(Svd::new(&concatenate![
-                        Axis(1),
-                        &self.decoder / norm(&self.decoder),
-                        &self.encoder.t() / norm(&self.encoder)
-                    ])?),
-                };
-                let count = bases.values.iter().filter(|&&value| value > 1e-6 * bases.values[0]).count();
-                let modes = bases.left.slice(s![.., ..count]);
-                missed -= &modes.dot(&missed.dot(&modes));
-            }
-            let percent = 100.0 * norm(&missed) / norm(&(&state - &self.offset));
-            doubts.push((norm(&missed) > allowed).then(|| {
-                format!(
-                    "{percent:.0}% of the first state lies outside the model's basis, and the forecast leaves that out"
-                )
-            }));
-        }
-        Ok(doubts)
+            let missed = norm(&(&state - &self.decode(&latent)?.row(0)));
+            let size = norm(&(&state - &self.offset));
+            Ok((missed > least.max(usual * size)).then(|| {
+                let percent = 100.0 * missed / size;
+                format!("the first state lies outside the model's basis, which misses {percent:.0}% of it")
+            }))
+        };
+        runs.iter().map(doubt).collect()
     }
 
     fn doubt_about_history(&self, run: &Trajectory, history: &History) -> Result<Option<String>> {

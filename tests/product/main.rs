@@ -5,6 +5,8 @@ mod auto;
 mod certificates;
 #[cfg(feature = "cli")]
 mod command;
+#[cfg(feature = "cli")]
+mod comparing;
 mod damage;
 mod estimating;
 mod extending;
@@ -13,6 +15,7 @@ mod formats;
 mod forms;
 #[cfg(feature = "hdf5")]
 mod hdf5;
+mod judging;
 mod large;
 mod layouts;
 mod methods;

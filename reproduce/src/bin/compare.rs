@@ -26,7 +26,7 @@ struct Arguments {
     /// Also the public data in this folder
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
-    /// Only this table [default: all]
+    /// Only this table [default: all, but the verdicts only if no system is named]
     #[arg(long)]
     table: Option<TableName>,
     /// The seeds that each generated system is drawn from, for the table of verdicts
@@ -86,7 +86,8 @@ fn compare(arguments: &Arguments) -> Result<()> {
 
 fn tabulate_verdicts(arguments: &Arguments) -> Result<()> {
     let mut tallies: Vec<(String, Tally)> = Vec::new();
-    for &seed in arguments.seeds.iter().filter(|_| arguments.table.is_none_or(|only| only == TableName::Verdicts)) {
+    let is_wanted = arguments.table.map_or(arguments.systems.is_empty(), |only| only == TableName::Verdicts);
+    for &seed in arguments.seeds.iter().filter(|_| is_wanted) {
         for case in drawn_cases(seed)?.into_iter().filter(|case| arguments.wants(TableName::Verdicts, case)) {
             let own = Tally::of(&case)?;
             match tallies.iter_mut().find(|(name, _)| *name == case.name) {
