@@ -132,33 +132,7 @@ impl<'a> Selection<'a> {
         state_of_fold: impl FnMut(usize) -> Result<TrainingState>,
     ) -> Result<Candidate> {
         let states = (0..self.folds.len()).map(state_of_fold).collect::<Result<Vec<_>>>()?;
-        let t0 = self.trainer.monitor.started.elapsed().as_secs_f64(); // TRACE
         let scores = self.scores(&states)?;
-        let start: String = start.into(); // TRACE
-        if std::env::var("TRACE").is_ok() {
-            let t = self.trainer.monitor.started.elapsed().as_secs_f64();
-            let s = format!("{source:?}");
-            eprintln!(
-                "T {t:.2} (+{:.3}) f{} {start} {} {:?} d{} s{} pen {:.1e} h{:?} c {:.2e} | long {:.4e}±{:.1e} lead {:.2e} short {:.4e}",
-                t - t0,
-                states.len(),
-                s.replace("Regularisation", "")
-                    .replace("penalty", "")
-                    .replace("stabilization", "")
-                    .replace("perturbation", "")
-                    .replace([' ', ':', '{', '}'], ""),
-                form.rest,
-                form.degree,
-                form.stable as u8,
-                states[0].penalty,
-                states[0].horizons.last(),
-                states[0].cost.unwrap_or(0.).sqrt(),
-                scores.long.error(),
-                scores.long.standard_error(),
-                scores.lead_in,
-                scores.short.as_ref().map_or(0., |s| s.error())
-            );
-        } // TRACE
         self.trainer.monitor.advance(0.0, None);
         Ok(Candidate { start: start.into(), source, form, states, scores })
     }

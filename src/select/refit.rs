@@ -6,6 +6,7 @@ use super::starts::Penalties;
 use super::verdict::BEATEN;
 use crate::error::Result;
 use crate::runtime::monitor::Budget;
+use crate::validate::{POOR, Reach};
 
 /// The chosen model, made in the same way from all the data, unless that makes it worse.
 pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Option<Candidate>> {
@@ -38,6 +39,15 @@ pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Opti
                 break;
             }
         }
+    }
+    // If the held-out part shows what the rest does not, that is better learned through the short horizons again.
+    let is_news = chosen.scores.long.error() > POOR.max(ROOM * chosen.scores.lead_in) && reach([chosen]) == Reach::Long;
+    if let Source::Trajectories(regularisation) = chosen.source
+        && is_news
+        && !again.is_empty()
+        && !all.is_dear()
+    {
+        again.extend(all.race("training on all the data", std::slice::from_ref(chosen), regularisation, 1.0)?.pop());
     }
     let mut refitted = None;
     if let Some(again) = best(&again) {

@@ -98,7 +98,8 @@ fn a_penalty_changes_the_optimiser_only_aloud_and_never_a_chosen_one() {
     let report = |optimizer: OptimizerChoice, penalties: usize| {
         let mut options = FitOptions::new(2);
         options.recipe.optimizer = optimizer;
-        options.recipe.extra_penalties = vec![Arc::new(QuadraticPenalty { weight: 1e-9 }); penalties];
+        options.recipe.extra_penalties =
+            (0..penalties).map(|_| Arc::new(QuadraticPenalty { weight: 1e-9 }) as Arc<dyn Penalty>).collect();
         fit(&data, &options).map(|fit| fit.report)
     };
     let tells = |report: &FitReport| report.notices.iter().any(|notice| notice.contains("takes no extra penalty"));
