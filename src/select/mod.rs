@@ -12,6 +12,7 @@ mod parallel;
 mod prescribed;
 mod refit;
 mod report;
+mod rounds;
 mod rule;
 mod search;
 mod starts;
@@ -140,7 +141,7 @@ fn fit_one(method: &dyn ReductionMethod, data: &Dataset, request: &FitOptions, s
     let mut outcome = match (method.approach(), last_stage) {
         (Approach::Direct, _) => direct::solve(selection)?,
         (_, Some(last)) => prescribed::follow(selection, last)?,
-        (_, None) => search::search(selection)?,
+        (_, None) => rounds::search(selection)?,
     };
     checkpoint.write()?;
     if options.is_curved() {
