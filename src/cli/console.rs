@@ -75,7 +75,7 @@ pub fn check_chart_name(path: &Path) -> CommandResult<()> {
     Err(format!("{}: charts are PNG or SVG. End the name in .png or .svg.", path.display()).into())
 }
 
-/// The same as [`check_output`] for a model file.
+/// Refuses a model file that cannot be written, would replace an input, or is named for another format.
 pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> CommandResult<()> {
     check_output(output, inputs)?;
     let kind = extension(output);

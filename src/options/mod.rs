@@ -135,7 +135,7 @@ pub struct Execution {
     pub time_budget: Option<Duration>,
     /// A file to keep finished stages in.
     pub checkpoint: Option<PathBuf>,
-    /// Continues from the checkpoint, which must come from the same data, method, rank and form.
+    /// Continues from the checkpoint, also within a stage that was cut short. It must come from the same data, method, rank and form.
     /// Optimisations whose other settings have changed start again.
     pub resume: bool,
     /// Hears of progress, and can stop the fit.

@@ -3,7 +3,7 @@
 //! | Choice | Rule |
 //! |---|---|
 //! | Centre | Zero if the data decay to it or, with inputs, start at it or vary about it; otherwise the mean |
-//! | Scale | By peaks about that centre, as [`Scaling`](crate::Scaling) says. Noise is left alone |
+//! | Scale | By peaks about that centre, as [`Scaling`](crate::Scaling) says |
 //! | Units | Normalised and rounded to eight digits, so that a change of units changes nothing |
 //! | Rank | 99.9% of the energy, noise aside, and 99% of each of a few variables |
 //! | Pre-projection | POD modes until 1e-10 of the energy is left, but at most the larger of 60 and four times the rank |

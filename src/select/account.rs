@@ -146,7 +146,9 @@ fn caveats(selection: Selection<'_>, outcome: &Outcome, held_out: &HeldOut, ball
 fn costs(problem: &Problem, state: &TrainingState, windows: &[Trajectory], is_marquardt: bool) -> Result<[f64; 2]> {
     if (is_marquardt || state.horizons.is_empty()) && problem.substeps.is_none() {
         let stepping = problem.stepping(state.cost.unwrap_or(1e-8).sqrt(), longest(windows));
-        let cost = |stepping| problem.controlled_cost(&state.model, windows, stepping, true);
+        // At a high rank, fitting first states takes as long as training.
+        let own_first_states = !state.horizons.is_empty() || problem.sensors.is_some();
+        let cost = |stepping| problem.controlled_cost(&state.model, windows, stepping, own_first_states);
         return Ok([cost(stepping)?, cost(stepping.halved())?]);
     }
     Ok([

@@ -15,6 +15,7 @@ use crate::runtime::monitor::Budget;
 use crate::runtime::progress::StopReason;
 
 const MOST_SUBSTEPS: usize = 64;
+const FIRST_STATES_AT_ONCE: usize = 8;
 
 /// Whether a cost is the same with halved steps. Where it is not, the model leans on its integrator's error.
 pub(crate) fn steps_agree(cost: f64, with_halved_steps: f64) -> bool {
@@ -106,7 +107,15 @@ impl StageRun<'_> {
     fn free_first_states(&mut self, windows: &[Trajectory]) -> Result<()> {
         let problem = self.trainer.problem;
         let model = problem.model(&self.parameters)?;
-        let firsts = problem.first_states(&model, windows, problem.stepping(1.0, longest(windows)))?;
+        let stepping = problem.stepping(1.0, longest(windows));
+        let mut firsts = Vec::new();
+        // At a high rank this takes long, so it heeds a request to stop. The other forecasts keep their snapshots.
+        for some in windows
+            .chunks(FIRST_STATES_AT_ONCE)
+            .take_while(|_| self.trainer.monitor.reason_to_stop(self.budget.deadline).is_none())
+        {
+            firsts.extend(problem.first_states(&model, some, stepping)?);
+        }
         let test_basis = self.parameters.matrix(Block::TestBasis).unwrap_or_else(|| Array2::eye(model.rank()));
         let mut departures = Array2::zeros((windows.len(), model.rank()));
         for ((mut departure, window), first) in departures.outer_iter_mut().zip(windows).zip(firsts) {

@@ -65,7 +65,10 @@ impl Comparison {
             })
         };
         let ranks = self.fits.chunk_by(|left, right| left.fit.model.rank() == right.fit.model.rank());
-        let mut subtitle = format!("root mean square over {}", self.scored_on);
+        let mut subtitle = format!("scored on {}", self.scored_on);
+        if self.fits.iter().any(|fit| fit.evaluations.len() > 1) {
+            subtitle += "; root mean square over the runs";
+        }
         if self.rows().iter().any(|row| row.blow_ups > 0) {
             subtitle += "; × marks a blow-up";
         }
