@@ -93,6 +93,11 @@ impl Evidence<'_> {
                 "the data keep moving, but the model was made to come to rest; try --trapping in place of that"
                     .to_owned(),
             ),
+            _ if !method.trains() && 2.0 * held_out.floor < error => Some(
+                "the error is far above the floor, so it lies in dynamics that were not trained on forecasts; \
+                 try --method gasnitrom"
+                    .to_owned(),
+            ),
             _ => None,
         })
     }

@@ -48,7 +48,7 @@ pub(super) fn leader(candidates: &[Candidate]) -> &Candidate {
 }
 
 /// Whether a score is within a standard error of the lowest. Few windows make that large, so it may not be clearly behind.
-pub(super) fn is_equal(score: &Score, lowest: &Score) -> bool {
+fn is_equal(score: &Score, lowest: &Score) -> bool {
     score.error() <= EXACT || (score.is_as_good_as(lowest) && score.error() <= BEHIND * lowest.error())
 }
 
@@ -89,7 +89,8 @@ pub(super) fn preferred<'a>(
         is_equal(score, lowest) || (is_biased && score.error() <= BEHIND * BEHIND * lowest.error())
     };
     let choice = sound[simplest_of_equals(&scores, is_near, complexity)?];
-    // Of direct fits that differ by their penalty alone, the one with the heaviest is the simplest.
+    // Of direct fits that differ by their penalty alone, the one with the heaviest is the simplest. With noise
+    // the score leans that way already.
     let is_sibling =
         |other: &&Candidate| (&other.start, other.source, other.form) == (&choice.start, choice.source, choice.form);
     let equals = sound
@@ -98,7 +99,7 @@ pub(super) fn preferred<'a>(
         .filter(is_sibling)
         .filter(|other| is_equal(other.scores.at(reach), choice.scores.at(reach)));
     let heaviest = equals.max_by(|left, right| left.state().penalty.total_cmp(&right.state().penalty));
-    heaviest.filter(|_| choice.source.basis().is_some()).or(Some(choice))
+    heaviest.filter(|_| choice.source.basis().is_some() && noise == 0.0).or(Some(choice))
 }
 
 /// Whether a model's free run lets it be judged by forecasts of this length.

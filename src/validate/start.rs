@@ -22,7 +22,7 @@ impl Model {
         let reach = self.metadata.range.reach_of(&self.decoder, &Array1::zeros(self.width()));
         let least = NEGLIGIBLE * reach.map_or(0.0, |reach| norm(&Array1::from(reach)));
         // An oblique projection may move first states far on purpose.
-        let usual = MISSED.max(2.0 * self.metadata.first_state_error.unwrap_or(0.0));
+        let usual = MISSED.max(2.0 * self.metadata.first_state_error.unwrap_or(MISSED));
         let doubt = |run: &Trajectory| {
             let latent = self.first_state(run)?.insert_axis(Axis(0));
             let state = run.initial_state()?;

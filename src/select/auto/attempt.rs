@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Shape;
 use crate::model::Rest;
 use crate::options::Decoder;
-use crate::select::rule::{is_equal, simplest_of_equals};
+use crate::select::rule::simplest_of_equals;
 use crate::select::{Fit, POOR};
 use crate::validate::Score;
 
@@ -103,9 +103,10 @@ pub(super) fn comparable(attempts: &[&Attempt]) -> Vec<Score> {
     attempts.iter().map(score).collect()
 }
 
-/// The place of the one that the rule keeps.
+/// The place of the one that the rule keeps. Forms differ far more than one fit's candidates, so the whole standard
+/// error counts.
 pub(super) fn kept(attempts: &[&Attempt]) -> Option<usize> {
-    simplest_of_equals(&Vec::from_iter(&comparable(attempts)), is_equal, |place| {
+    simplest_of_equals(&Vec::from_iter(&comparable(attempts)), Score::is_as_good_as, |place| {
         let &Attempt { guarantee, history, parameters, rank, degree, decoder, .. } = attempts[place];
         (guarantee, history, parameters, rank, degree, decoder)
     })

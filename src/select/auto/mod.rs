@@ -11,7 +11,7 @@ use self::attempt::kept;
 pub use self::attempt::{Attempt, Guarantee};
 use self::effort::Effort;
 use self::shape::{Shape, flags};
-use super::rule::BEHIND;
+use super::rule::ROOM;
 use super::{Fit, Shared, fit_one};
 use crate::data::Dataset;
 use crate::error::{Error, ErrorKind, Result};
@@ -92,13 +92,10 @@ impl AutoSearch<'_> {
         self.visited.push(shape);
         let (attempt, floor, noise) = (Attempt::new(shape, &fit), held_out.floor, held_out.noise);
         self.done.push(Done { shape, attempt, floor, noise, fit: Some(fit) });
-        // Only chaotic attempts can lose their place to a later, worse one.
+        // A standard error reaches at most √2 times as far. Only chaotic attempts can lose their place to a later, worse one.
         let steady = self.done.iter().filter(|done| !done.attempt.is_chaotic).map(|done| done.attempt.score.error());
         let lowest = steady.fold(f64::INFINITY, f64::min);
-        self.done
-            .iter_mut()
-            .filter(|done| done.attempt.score.error() > BEHIND * lowest)
-            .for_each(|done| done.fit = None);
+        self.done.iter_mut().filter(|done| done.attempt.score.error() > ROOM * lowest).for_each(|done| done.fit = None);
     }
 
     fn conclude(mut self) -> Result<Fit> {

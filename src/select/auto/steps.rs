@@ -106,8 +106,10 @@ impl AutoSearch<'_> {
                 true => *lower > self.data.width(),
                 false => *lower > 0 && ((2.0 * floor).max(0.1)..=POOR).contains(error),
             };
+            // With hidden states, a degree that has paid at this rank may pay as well at the last.
             let is_new = |lower: &usize| {
-                self.done.iter().all(|other| other.attempt.rank != *lower || other.shape.history != shape.history)
+                let is_other = |other: &Done| other.attempt.rank != *lower || other.shape.history != shape.history;
+                is_hidden || self.done.iter().all(is_other)
             };
             let lower = Some(rank - 1).filter(may_spare).filter(is_new);
             let ranks = higher.filter(|_| *error > BEHIND * noise).into_iter().chain(lower);
