@@ -161,7 +161,7 @@ impl Checkpoint {
     /// Ties the entries from now on to a problem, which must be the same on every rank.
     pub fn turn_to(&mut self, problem: &Problem) -> Result<()> {
         self.problem = problem_fingerprint(problem)?;
-        self.team.agree(&self.problem)
+        self.team.agree(&format!("{} {} {}", self.problem, problem.rank(), problem.degree))
     }
 
     /// The options under which a fit has the coordinates of the release that began it.
