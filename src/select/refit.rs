@@ -5,6 +5,7 @@ use super::rule::{BEHIND, EXACT, LOST, ROOM, best, is_admissible, reach};
 use super::starts::Penalties;
 use super::verdict::BEATEN;
 use crate::error::Result;
+use crate::methods::Solver;
 use crate::runtime::monitor::Budget;
 use crate::validate::{POOR, Reach};
 
@@ -35,6 +36,11 @@ pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Opti
                 source => all.regressed(&chosen.start, source, chosen.form, penalty).map(|one| vec![one]),
             };
             again.extend(optional(remade)?.into_iter().flatten());
+            // P and the centre were found without the held-out data, so they may now be freed.
+            if let Source::Derivatives { solver: Solver::HeldFrame, .. } = chosen.source {
+                let freed = all.refitted(chosen, Solver::Marquardt, Penalties::Given(penalty), monitor.deadline);
+                again.extend(optional(freed)?.into_iter().flatten());
+            }
             if monitor.must_stop() {
                 break;
             }
