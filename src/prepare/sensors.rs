@@ -1,13 +1,13 @@
 //! What a forecast may see of a problem with hidden states.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2};
 
 use super::noise::noise_variances;
 use crate::data::{Clock, Trajectory};
 use crate::error::Result;
 use crate::model::{History, Model};
 use crate::objective::stack;
-use crate::runtime::linalg::inverse;
+use crate::runtime::linalg::{inverse, mean_row};
 
 pub(crate) struct Sensors {
     /// The snapshots that a forecast sees.
@@ -26,7 +26,7 @@ impl Sensors {
         let parts = runs.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?;
         let readings: Vec<_> = parts.iter().map(|states| states.dot(&matrix.t())).collect();
         let (states, noise) = (stack(&parts)?, noise_variances(runs, &readings, Clock::UNCHANGED).sum());
-        let mean = states.sum_axis(Axis(0)) / states.nrows() as f64;
+        let mean = mean_row(&states);
         let centred = states - &mean;
         Ok(Self { history, matrix, noise, covariance: centred.t().dot(&centred) / centred.nrows() as f64, mean })
     }

@@ -1,13 +1,13 @@
 //! Where the data come to rest, if they do: the centre of the coordinates, and the forms worth trying.
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array1, Array2, s};
 use serde::{Deserialize, Serialize};
 
 use crate::data::{Energies, FEW_VARIABLES, Normalizer, Profile, Scales, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
 use crate::model::Rest;
 use crate::options::{FitOptions, Rank};
-use crate::runtime::linalg::sum_of_squares;
+use crate::runtime::linalg::{mean_row, sum_of_squares};
 
 /// Driven data vary about zero if their mean holds less than this share of the energy of their variation.
 const SMALL_MEAN: f64 = 0.1;
@@ -83,7 +83,7 @@ pub(super) fn settles(states: &Array2<f64>) -> bool {
     };
     let about_quarter = |quarter: usize| {
         let rows = states.slice(s![states.nrows() * quarter / 4..states.nrows() * (quarter + 1) / 4, ..]);
-        energies_about(rows.sum_axis(Axis(0)) / rows.nrows().max(1) as f64)
+        energies_about(mean_row(&rows))
     };
     // Each late quarter is taken about its own mean, since about that of the last a cycle would seem to shrink.
     let to_its_end = Energies { third_quarter: about_quarter(2).third_quarter, ..about_quarter(3) };

@@ -44,6 +44,10 @@ pub(crate) fn largest_magnitude<D: Dimension>(array: &ArrayRef<f64, D>) -> f64 {
     array.fold(0.0, |largest, value| value.abs().max(largest))
 }
 
+pub(crate) fn mean_row(rows: &ArrayRef2<f64>) -> Array1<f64> {
+    rows.sum_axis(Axis(0)) / rows.nrows().max(1) as f64
+}
+
 pub(crate) fn symmetric_part(matrix: &ArrayRef2<f64>) -> Array2<f64> {
     (&matrix.view() + &matrix.t()) * 0.5
 }

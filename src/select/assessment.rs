@@ -1,17 +1,16 @@
 //! How good the saved model is, beside what else could have been had.
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array1, Array2, s};
 use serde::Serialize;
 
 use super::candidate::{Candidate, Outcome, Selection};
 use super::rule::{EXACT, best_at};
 use crate::data::{Clock, FEW_VARIABLES, Trajectory};
 use crate::error::Result;
-use crate::model::Model;
 use crate::objective::{Output, root_weights, stack};
 use crate::prepare::{Problem, noise_variances};
-use crate::runtime::linalg::{Svd, SymmetricEigen, largest_magnitude, sum_of_squares};
-use crate::validate::{FreeRun, Reach, Score, ValidationSet};
+use crate::runtime::linalg::{Svd, SymmetricEigen, largest_magnitude, mean_row, sum_of_squares};
+use crate::validate::{Forecasts, FreeRun, Reach, Score, ValidationSet};
 
 /// Errors of forecasts on data that a model was not fitted to.
 ///
@@ -83,10 +82,21 @@ pub(super) fn assess(
 ) -> Result<HeldOut> {
     let (problem, validation, chosen) = (selection.problem(), selection.validation, &outcome.chosen);
     let saved = &outcome.saved().model;
-    let scores = validation.scores(&chosen.models(), EXACT)?;
     let free_run = validation.free_run(saved)?;
+    // Finer steps than those that chose the model, so that the score is that of the user's forecast.
+    let expected = |reach: Reach| 0.1 * chosen.scores.at(reach).error().min(1.0);
+    let mut reach = Reach::Long;
+    let mut held_out = validation.forecasts(&chosen.models(), reach, expected(reach))?;
     let is_excused = free_run.is_some_and(|free_run| free_run.excuses_long_forecasts());
-    let reach = if is_excused && scores.worst_at(Reach::Long) > super::POOR { Reach::Short } else { Reach::Long };
+    if is_excused && held_out.score().error().max(held_out.lead_in()) > super::POOR {
+        reach = Reach::Short;
+        held_out = validation.forecasts(&chosen.models(), reach, expected(reach))?;
+    }
+    let score = held_out.score();
+    let training = ValidationSet::whole(problem, &problem.trajectories)?;
+    let is_same = validation.is_like(&training) && outcome.refitted.is_none();
+    let fitted = if is_same { None } else { Some(training.forecasts(&[saved], reach, expected(reach))?) };
+    let fitted = fitted.as_ref().unwrap_or(&held_out);
 
     let is_state = matches!(problem.settings.output, Output::State);
     let outside = if is_state { validation.relative(outside) } else { 0.0 };
@@ -94,20 +104,19 @@ pub(super) fn assess(
         let baseline = best_at(reach, baselines.iter().filter(|candidate| is_wanted(candidate)))?;
         Some(baseline.scores.at(reach).error().hypot(outside))
     };
-    let training = ValidationSet::whole(problem, &problem.trajectories)?;
-    let mean = mean_output(problem, &selection.folds[0])?;
+    let mean = mean_row(&stack(&outputs(problem, &selection.folds[0])?)?);
     let constant = validation.score_of(reach, |truth| Array2::zeros(truth.raw_dim()) + &mean);
-    let mut worst = worst_state(selection, validation, &chosen.models(), reach)?;
-    worst.extend(worst_state(selection, &training, &[saved], reach)?);
+    let mut worst = state_errors(selection, validation, &held_out)?;
+    worst.extend(state_errors(selection, &training, fitted)?);
     let worst = worst.into_iter().max_by(|left, right| left.error.total_cmp(&right.error));
     let name = |index: usize| names.get(index).cloned().unwrap_or_else(|| (index + 1).to_string());
     Ok(HeldOut {
         data: None,
         horizon: (reach == Reach::Short).then(|| (validation.horizon(reach) - 1) * selection.frame.stride + 1),
-        error: scores.at(reach).error().hypot(outside),
-        standard_error: scores.at(reach).standard_error(),
-        before: validation.has_lead_in(reach).then(|| scores.lead_in.hypot(outside)),
-        training: training.resolved(&[saved], reach, EXACT)?.long.error().hypot(outside),
+        error: score.error().hypot(outside),
+        standard_error: score.standard_error(),
+        before: validation.has_lead_in(reach).then(|| held_out.lead_in().hypot(outside)),
+        training: fitted.score().error().hypot(outside),
         opinf: lowest(&Candidate::is_opinf),
         unconstrained: lowest(&|candidate| chosen.form.stable && !candidate.form.stable),
         constant: constant.error().hypot(outside),
@@ -116,7 +125,7 @@ pub(super) fn assess(
         amplified_noise: if reach == Reach::Short { training.amplified_noise(saved)? } else { 0.0 },
         worst_state: worst.map(|worst| StateError { name: name(worst.index), ..worst }),
         free_run,
-        score: scores.at(reach).clone(),
+        score,
     })
 }
 
@@ -128,11 +137,6 @@ pub(super) fn limit(validation: &ValidationSet<'_>) -> Result<f64> {
 
 fn outputs(problem: &Problem, runs: &[Trajectory]) -> Result<Vec<Array2<f64>>> {
     runs.iter().map(|run| problem.observe(&run.states()?)).collect()
-}
-
-fn mean_output(problem: &Problem, runs: &[Trajectory]) -> Result<Array1<f64>> {
-    let all = stack(&outputs(problem, runs)?)?;
-    Ok(all.sum_axis(Axis(0)) / all.nrows() as f64)
 }
 
 /// The error of projecting the outputs onto their own leading modes.
@@ -153,11 +157,10 @@ fn floor(validation: &ValidationSet<'_>, reach: Reach, is_centred: bool) -> Resu
 }
 
 /// The error of each state that moves, as yet without its name. One that is mostly noise cannot be forecast, and is left out.
-fn worst_state(
+fn state_errors(
     selection: Selection<'_>,
     set: &ValidationSet<'_>,
-    models: &[&Model],
-    reach: Reach,
+    forecasts: &Forecasts<'_>,
 ) -> Result<Vec<StateError>> {
     let problem = selection.problem();
     let rows = match (&problem.sensors, &problem.settings.output, selection.frame.subspace.stored()) {
@@ -165,7 +168,7 @@ fn worst_state(
         (None, Output::State, Some(modes)) => modes,
         _ => return Ok(Vec::new()),
     };
-    let Some(sums) = set.by_variable(models, reach, rows)? else { return Ok(Vec::new()) };
+    let Some(sums) = forecasts.by_variable(rows) else { return Ok(Vec::new()) };
     let mut noise = Array1::zeros(rows.nrows());
     if rows.nrows() <= FEW_VARIABLES {
         let values: Vec<_> = outputs(problem, &problem.trajectories)?.iter().map(|own| own.dot(&rows.t())).collect();

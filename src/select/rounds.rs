@@ -96,7 +96,7 @@ fn conserving_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
     let selection = search.selection;
     let is_plain = form.constrains_drift() && form.degree == 2 && form.members == 1;
     let is_open = selection.options.recipe.stabilization.is_none();
-    let opinf = search.best_where(|candidate| candidate.is_opinf() && candidate.form.has_offset() == form.has_offset());
+    let opinf = search.best_opinf(form);
     let is_possible = is_plain && is_open && selection.problem().rank() <= MOST_CONSERVING_RANK;
     let Some(ridge) = opinf.filter(|_| is_possible).map(|opinf| opinf.state().penalty) else { return Ok(()) };
     if !selection.schedule().is_marquardt {

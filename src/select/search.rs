@@ -52,6 +52,11 @@ impl<'a> Search<'a> {
         self.best_where(|candidate| candidate.form == form && candidate.source.basis().is_some())
     }
 
+    /// The best Operator Inference that has a constant term if the form does.
+    pub fn best_opinf(&self, form: Form) -> Option<Candidate> {
+        self.best_where(|candidate| candidate.is_opinf() && candidate.form.has_offset() == form.has_offset())
+    }
+
     pub fn error(&self, candidate: &Candidate) -> f64 {
         candidate.scores.worst_at(reach(&self.tried))
     }
@@ -67,9 +72,9 @@ impl<'a> Search<'a> {
 
     /// Whether the guarantee has so far cost the direct fits of a form some accuracy.
     pub fn trails_opinf(&self, form: Form) -> bool {
-        let opinf =
-            self.best_where(|candidate| candidate.is_opinf() && candidate.form.has_offset() == form.has_offset());
-        opinf.zip(self.best_fit(form)).is_some_and(|(opinf, own)| self.error(&own) > BEHIND * self.error(&opinf))
+        self.best_opinf(form)
+            .zip(self.best_fit(form))
+            .is_some_and(|(opinf, own)| self.error(&own) > BEHIND * self.error(&opinf))
     }
 
     /// Whether a weaker form is worth trying: the best model is poor, or a regression with an offset is clearly better.

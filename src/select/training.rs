@@ -196,6 +196,9 @@ impl<'a> Selection<'a> {
     /// record does, and follows brief forecasts far better than when it is made stable.
     pub fn is_plant_unstable(self) -> Result<bool> {
         let problem = self.problem();
+        if !problem.is_driven() {
+            return Ok(false);
+        }
         let form = Form { degree: 1, ..problem.form(false, problem.rests[0]) };
         let linear = |stabilization| {
             optional(self.regressed("", Source::Regression { basis: Basis::Pod, stabilization }, form, 0.0))
@@ -204,7 +207,7 @@ impl<'a> Selection<'a> {
         let growth = free.model().mean_dynamics().growth_rate()? * problem.trajectories[0].duration();
         let cost =
             |candidate: &Candidate| self.cost_at(candidate, self.stages()[0], Regularisation::by(Weight::Fixed(0.0)));
-        Ok(problem.is_driven() && growth > BEATEN && BEATEN * cost(&free)? < cost(&stable)?)
+        Ok(growth > BEATEN && BEATEN * cost(&free)? < cost(&stable)?)
     }
 
     /// From a trained model, raises the regularisation and lowers it tenfold, each for as long as that helps.

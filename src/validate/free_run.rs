@@ -8,7 +8,7 @@ use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
 use crate::integrate::{RightHandSide, Stepping, latent_states};
 use crate::model::Model;
-use crate::runtime::linalg::{norm, sum_of_squares};
+use crate::runtime::linalg::{mean_row, norm, sum_of_squares};
 use crate::runtime::random::Random;
 
 /// Without inputs, it lasts this many records. With them it lasts as long as they do.
@@ -66,10 +66,6 @@ fn repeats(data: &ArrayRef2<f64>) -> bool {
     (1..=first).map(error).skip_while(|&error| error < 1.0).any(|error| error < POOR)
 }
 
-fn mean(rows: &ArrayRef2<f64>) -> Array1<f64> {
-    rows.sum_axis(Axis(0)) / rows.nrows() as f64
-}
-
 pub(super) fn extent(rows: &ArrayRef2<f64>, centre: &Array1<f64>) -> f64 {
     rows.outer_iter().map(|row| norm(&(&row - centre))).fold(0.0, f64::max)
 }
@@ -124,9 +120,9 @@ impl FreeRun {
         observe: Observe<'_>,
     ) -> Result<Self> {
         let data = observe(&run.states()?)?;
-        let centre = mean(&data);
+        let centre = mean_row(&data);
         let (earlier, last) = data.view().split_at(Axis(0), run.len() * 3 / 4);
-        let outlasts_data = extent(&last, &mean(&earlier)) > GROWING * extent(&earlier, &mean(&earlier));
+        let outlasts_data = extent(&last, &mean_row(&earlier)) > GROWING * extent(&earlier, &mean_row(&earlier));
         let long = prolonged(run);
         let radius = escape_radius(model, extent(&run.states()?, &Array1::zeros(run.width())));
         let Some([latent]) = latent_states(rhs, &[&long], vec![first], Stepping::Within(NUDGE), radius)
@@ -143,7 +139,7 @@ impl FreeRun {
             is_sensitive(model, rhs, &long.slice(middle..long.len()), latent.row(middle).to_owned()) && !repeats(&data);
         let against = |reference: &ArrayRef2<f64>| Self {
             extent: extent(&forecast, &centre) / extent(&data, &centre),
-            mean_shift: norm(&(mean(&late) - mean(reference))) / variation(reference).sqrt(),
+            mean_shift: norm(&(mean_row(&late) - mean_row(reference))) / variation(reference).sqrt(),
             spread: (variation(&late) / variation(reference)).sqrt(),
             is_chaotic,
             outlasts_data,

@@ -17,6 +17,7 @@
 //! ```
 
 mod evaluation;
+mod forecasts;
 mod free_run;
 mod score;
 mod scoring;
@@ -26,6 +27,7 @@ mod windows;
 
 pub use self::evaluation::Evaluation;
 pub(crate) use self::evaluation::SCORING;
+pub(crate) use self::forecasts::Forecasts;
 pub use self::free_run::FreeRun;
 pub use self::score::Score;
 pub(crate) use self::scoring::{ModelPart, Scorer, Sums};

@@ -3,9 +3,10 @@
 //! A forecast begins at an encoded snapshot, or at the state that a history gives, and sees nothing of what it is
 //! scored on. Each run's errors are measured against its own variation.
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array1, Array2, s};
 use serde::{Deserialize, Serialize};
 
+use super::forecasts::{Forecasts, Misses, squares_by_time};
 use super::free_run::{escape_radius, extent, variation};
 use super::windows::{Cutter, LONGEST_FORECAST, ObservedRun, Window};
 use super::{FreeRun, Score};
@@ -53,12 +54,6 @@ impl Scores {
     pub fn worst_at(&self, reach: Reach) -> f64 {
         self.at(reach).error().max(if reach == Reach::Long { self.lead_in } else { 0.0 })
     }
-}
-
-/// Forecast outputs less true ones, for one window.
-struct Misses {
-    by_start: Vec<Array2<f64>>,
-    lead_in: Array2<f64>,
 }
 
 pub(crate) struct ValidationSet<'a> {
@@ -110,6 +105,11 @@ impl<'a> ValidationSet<'a> {
         Ok(set)
     }
 
+    /// Whether another set scores the very same snapshots.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.long.iter().map(|window| &window.truth).eq(other.long.iter().map(|window| &window.truth))
+    }
+
     fn windows(&self, reach: Reach) -> &[Window] {
         if reach == Reach::Short && !self.short.is_empty() { &self.short } else { &self.long }
     }
@@ -142,31 +142,24 @@ impl<'a> ValidationSet<'a> {
 
     /// The scores of a model for each fold, or of one for all. `expected` is a guess at their error.
     pub fn scores(&self, models: &[&Model], expected: f64) -> Result<Scores> {
-        let long = self.resolved(models, Reach::Long, expected)?;
-        let needs_short = !self.short.is_empty() && long.worst_at(Reach::Long) > POOR;
-        let short = needs_short.then(|| self.resolved(models, Reach::Short, expected)).transpose()?;
-        Ok(Scores { short: short.map(|short| short.long), ..long })
+        let long = self.forecasts(models, Reach::Long, expected)?;
+        let mut scores = Scores { long: long.score(), lead_in: long.lead_in(), short: None };
+        if !self.short.is_empty() && scores.worst_at(Reach::Long) > POOR {
+            scores.short = Some(self.forecasts(models, Reach::Short, expected)?.score());
+        }
+        Ok(scores)
     }
 
-    /// The score of one kind of window, in the place of the long one, with steps that are fine enough to show the error.
-    pub fn resolved(&self, models: &[&Model], reach: Reach, mut expected: f64) -> Result<Scores> {
-        let windows = self.windows(reach);
+    /// The forecasts of one kind of window, with steps that are fine enough to show their error.
+    pub fn forecasts(&self, models: &[&Model], reach: Reach, mut expected: f64) -> Result<Forecasts<'_>> {
         loop {
             let stepping = self.stepping(reach, expected);
-            let Some(misses) = self.misses(models, reach, stepping, 0.0)? else {
-                return Ok(Scores { long: Score::exactly(f64::INFINITY), lead_in: f64::INFINITY, short: None });
-            };
-            let pairs = || windows.iter().zip(&misses);
-            let squares: Vec<_> = pairs().map(|(window, own)| squares_by_time(window, &own.by_start)).collect();
-            let score = Score::of_squares(&squares);
-            if score.error() >= expected / HEADROOM.powf(1.5) || self.stepping(reach, score.error()) == stepping {
-                let lead_in = |(window, own): (&Window, &Misses)| {
-                    window.weight * sum_of_squares(&own.lead_in) / own.lead_in.nrows().max(1) as f64
-                };
-                let lead_in = (pairs().map(lead_in).sum::<f64>() / windows.len() as f64).sqrt();
-                return Ok(Scores { long: score, lead_in, short: None });
+            let forecasts = self.forecasts_with(models, reach, stepping, 0.0)?;
+            let error = forecasts.score().error();
+            if error >= expected / HEADROOM.powf(1.5) || self.stepping(reach, error) == stepping {
+                return Ok(forecasts);
             }
-            expected = score.error();
+            expected = error;
         }
     }
 
@@ -184,25 +177,20 @@ impl<'a> ValidationSet<'a> {
     /// How far a model's short forecasts move if their first snapshots get as much noise again.
     pub fn amplified_noise(&self, model: &Model) -> Result<f64> {
         let deviation = (self.problem.noise.unwrap_or(0.0) / self.problem.width() as f64).sqrt();
-        let misses = |deviation: f64| self.misses(&[model], Reach::Short, self.stepping(Reach::Short, 1.0), deviation);
-        let Some((plain, moved)) = misses(0.0)?.zip(misses(deviation)?) else { return Ok(0.0) };
-        let gap = |(window, (plain, moved)): (&Window, (&Misses, &Misses))| {
-            squares_by_time(window, &[&moved.by_start[0] - &plain.by_start[0]])
-        };
-        Ok(Score::of_squares(
-            &self.windows(Reach::Short).iter().zip(plain.iter().zip(&moved)).map(gap).collect::<Vec<_>>(),
-        )
-        .error())
+        let stepping = self.stepping(Reach::Short, 1.0);
+        let forecasts = |deviation: f64| self.forecasts_with(&[model], Reach::Short, stepping, deviation);
+        Ok(forecasts(0.0)?.distance_to(&forecasts(deviation)?).unwrap_or(0.0))
     }
 
-    /// `None` if a forecast blows up. Each coordinate of a first snapshot gets noise of this deviation.
-    fn misses(
+    /// Each coordinate of a first snapshot gets noise of this deviation.
+    fn forecasts_with(
         &self,
         models: &[&Model],
         reach: Reach,
         stepping: Stepping,
         deviation: f64,
-    ) -> Result<Option<Vec<Misses>>> {
+    ) -> Result<Forecasts<'_>> {
+        let forecasts = |misses| Forecasts { runs: &self.runs, windows: self.windows(reach), misses };
         let mut random = Random::new(0);
         let mut all = Vec::new();
         let is_alike =
@@ -217,7 +205,7 @@ impl<'a> ValidationSet<'a> {
             };
             let firsts = runs.iter().map(|run| first(run)).collect::<Result<_>>()?;
             let Some(latent) = latent_states(&rhs, &runs, firsts, stepping, escape_radius(model, self.extent)) else {
-                return Ok(None);
+                return Ok(forecasts(None));
             };
             let mut latent = latent.iter();
             for window in windows {
@@ -237,7 +225,7 @@ impl<'a> ValidationSet<'a> {
                 });
             }
         }
-        Ok(Some(all))
+        Ok(forecasts(Some(all)))
     }
 
     /// What [`Model::first_state`] will give for the finished model.
@@ -254,23 +242,6 @@ impl<'a> ValidationSet<'a> {
         Ok(Observations::of_sensors(model, &head, &sensors.matrix, &history)?.first_state(rhs, stepping, None))
     }
 
-    /// The mean squares of some linear functions of the outputs, a row for each: of the misses, and of the variation.
-    pub fn by_variable(&self, models: &[&Model], reach: Reach, rows: &Array2<f64>) -> Result<Option<VariableErrors>> {
-        let Some(misses) = self.misses(models, reach, self.stepping(reach, 0.0), 0.0)? else { return Ok(None) };
-        let mut errors = Array2::zeros([rows.ncols(); 2]);
-        for (window, own) in self.windows(reach).iter().zip(&misses) {
-            let share = window.weight / (misses.len() * own.by_start.len() * window.truth.nrows()) as f64;
-            own.by_start.iter().for_each(|miss| errors.scaled_add(share, &miss.t().dot(miss)));
-        }
-        let mut variations = Array2::zeros([rows.ncols(); 2]);
-        for ObservedRun { outputs, weight, .. } in &self.runs {
-            let moved = outputs - outputs.sum_axis(Axis(0)) / outputs.nrows() as f64;
-            variations.scaled_add(weight / (self.runs.len() * moved.nrows()) as f64, &moved.t().dot(&moved));
-        }
-        let [errors, variations] = [errors, variations].map(|moments| (rows.dot(&moments) * rows).sum_axis(Axis(1)));
-        Ok(Some(VariableErrors { errors, variations }))
-    }
-
     /// A model's free run along the record that moves most in the end, if the data keep moving.
     pub fn free_run(&self, model: &Model) -> Result<Option<FreeRun>> {
         let late_motion = |own: &ObservedRun| variation(&own.outputs.slice(s![own.run.len() / 2.., ..]));
@@ -281,15 +252,4 @@ impl<'a> ValidationSet<'a> {
         let first = self.first_state(model, &rhs, run, self.problem.stepping(1.0, run.len()))?;
         FreeRun::from_state(model, &rhs, run, first, &|states| self.problem.observe(states)).map(Some)
     }
-}
-
-pub(crate) struct VariableErrors {
-    pub errors: Array1<f64>,
-    pub variations: Array1<f64>,
-}
-
-/// The squared relative error at each time of a window, as a mean over its forecasts.
-fn squares_by_time(window: &Window, misses: &[Array2<f64>]) -> Vec<f64> {
-    let square = |time: usize| misses.iter().map(|miss| sum_of_squares(&miss.row(time))).sum::<f64>();
-    (0..window.truth.nrows()).map(|time| square(time) * window.weight / misses.len() as f64).collect()
 }
