@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import solve_ivp
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, minimize_scalar
 
 Array = NDArray[np.float64]
 Model = Mapping[str, Array]
@@ -44,6 +44,20 @@ def operators(m: Model, values: Iterable[float]) -> Operators:
     return Operators(c=at("c"), A=at("A"), H=at("H"), G=at("G") if "G" in m else None, B=at("B"))
 
 
+def confined(m: Model, z: Array, rate: Array) -> Array:
+    """The rate with the push of the model's wall, if it has one."""
+    if "confinement" not in m:
+        return rate
+    inner, outer, decay = m["confinement"]
+    away = z - m["extent_centre"]
+    square = away @ m["extent_metric"] @ away
+    if square <= inner**2:
+        return rate
+    depth = min((np.sqrt(square) - inner) / (outer - inner), 1)
+    growth = away @ m["extent_metric"] @ rate / square
+    return np.asarray(rate - depth**2 * (3 - 2 * depth) * max(0, growth + decay) * away)
+
+
 def forecast(m: Model, x: Array, times: Array, u: Callable[[float], ArrayLike] = lambda t: []) -> Array:
     """The states at `times`. `x` is the first state or, with a history, a row for each of the first N."""
     x = np.atleast_2d(x)
@@ -55,7 +69,7 @@ def forecast(m: Model, x: Array, times: Array, u: Callable[[float], ArrayLike] =
     c, A, H, G, B = operators(m, inputs(times[0])[places])
 
     def rate(t: float, z: Array) -> Array:
-        return c + A @ z + H @ z @ z + (0 if G is None else G @ z @ z @ z) + B @ inputs(t)
+        return confined(m, z, c + A @ z + H @ z @ z + (0 if G is None else G @ z @ z @ z) + B @ inputs(t))
 
     def run(z0: Array, times: Array) -> Array:
         z: Array = solve_ivp(rate, (times[0], times[-1]), z0, t_eval=times, rtol=1e-9, atol=1e-12).y.T
@@ -100,3 +114,23 @@ def is_certified(m: Model) -> bool:
 
     corners = product(*(row[1:] for row in parameters(m)))
     return is_negative(-P) and all(holds(operators(m, corner)) for corner in corners)
+
+
+def trapping_radius(m: Model) -> float:
+    """The most that ‖x − offset‖ settles to without input, for a certified quadratic model with a flat decoder.
+
+    This is the exact radius of the ball about `offset` in the norm of P (Liao, Heide, Hemati and Seiler). With
+    parameters, it is that at the middle of their ranges.
+    """
+    root = np.linalg.cholesky(m["lyapunov"]).T
+    back = np.linalg.inv(root)
+    linear = root @ m["A"] @ back
+    decays, directions = np.linalg.eigh(-(linear + linear.T) / 2)
+    pushes = directions.T @ root @ m["c"]
+
+    def squared_radius(share: float) -> float:
+        rate = share * decays[0]
+        return float(np.sum(pushes**2 / (4 * rate * (decays - rate))))
+
+    least = minimize_scalar(squared_radius, bounds=(0, 1), method="bounded").fun
+    return float(np.sqrt(least) * np.linalg.norm(m["decoder"] @ back, 2))

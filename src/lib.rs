@@ -30,7 +30,7 @@
 //! | fit | [`fit`], [`FitOptions`] |
 //! | forecast and score | [`Model::forecast`], [`Model::replay_batch`], [`Model::evaluate`] |
 //! | compare methods and ranks, or validate by hand | [`compare`](fn@compare), [`validate`] |
-//! | see what a model does | [`Model::linearized`], [`Model::equations`], and `report::Page` with the feature `html` |
+//! | see what a model does | [`Model::best_bound`], [`Model::linearized`], [`Model::equations`], and `report::Page` with the feature `html` |
 //! | save and load | [`Model::save`], [`Model::load`] |
 //! | add a method, and compare it on equal terms | [`ReductionMethod`], [`fit_with`], [`check_gradient_with`] |
 //! | add an output or a penalty, and check it | [`OutputMap`], [`Penalty`], [`check_gradient`] |
@@ -73,11 +73,11 @@ pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::integrate::{Forecast, Integrator};
 pub use crate::io::{HeldArray, HeldColumn, Origin, ReadOptions};
 pub use crate::methods::{Approach, ReducedProblem, ReductionMethod};
+pub use crate::model::{BestBound, Confinement, Decay, Linearization, Mode, TrappingBall};
 pub use crate::model::{
     Block, Bounds, Certificate, Drift, Dynamics, History, Metadata, Model, ParameterRange, Parameters, Rest, Sizes,
     Stabilization,
 };
-pub use crate::model::{Linearization, Mode};
 pub use crate::objective::{
     BlockCheck, CostSettings, Gradient, GradientCheck, GradientReport, GrowthPenalty, InputMatrix, JacobianCheck,
     Objective, Output, OutputMap, Penalty, PenaltyGradient, QuadraticPenalty, RateCost, RateCostValue, RateSamples,

@@ -54,11 +54,13 @@ fn assert_close(found: &Gradient, expected: &Gradient, tolerance: f64, context: 
     assert!(gaps.iter().all(|gap| *gap < tolerance), "the cost and gradient are off by {gaps:?}: {context}");
 }
 
-fn cases() -> [Case; 6] {
+fn cases() -> [Case; 8] {
     let small = Case { substeps: 1, ..Case::typical() };
     [
         Case { trapping: true, outputs: Outputs::Matrix, penalised: true, adapted: true, ..small.clone() },
         Case { stable: false, inputs: Inputs::Tied, outputs: Outputs::Map, ..small.clone() },
+        Case { trapping: true, ball: Some(4.0), ..small.clone() },
+        Case { trapping: true, holds_equilibrium: true, ..small.clone() },
         Case { derivative: true, trapping: true, ..small.clone() },
         Case { cubic: true, penalised: true, parameters: 1, trajectories: 3, ..small.clone() },
         Case { cubic: true, trapping: true, ..small.clone() },

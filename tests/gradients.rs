@@ -97,6 +97,18 @@ proptest! {
     }
 
     #[test]
+    fn gradients_with_a_stated_ball_agree_three_ways(case in cases(&[1, 2, 3, 5]), parameters in 0..2usize, derivative: bool) {
+        let trajectories = case.trajectories.min(6);
+        check_three_ways(&Case { stable: true, ball: Some(4.0), parameters, derivative, trajectories, ..case })?;
+    }
+
+    #[test]
+    fn gradients_with_a_held_equilibrium_agree_three_ways(case in cases(&[1, 2, 3, 5]), cubic: bool, parameters in 0..2usize, derivative: bool) {
+        let trajectories = case.trajectories.min(6);
+        check_three_ways(&Case { trapping: true, holds_equilibrium: true, cubic, parameters, derivative, trajectories, ..case })?;
+    }
+
+    #[test]
     fn gradients_with_parameters_agree_three_ways(case in cases(&[1, 2, 3, 5]), parameters in 1..=3usize, derivative: bool) {
         check_three_ways(&Case { parameters, derivative, trajectories: case.trajectories.min(6), ..case })?;
     }

@@ -15,9 +15,12 @@ from ._native import __version__
 from ._page import Page
 from ._progress import Progress
 from ._results import (
+    BestBound,
     Bounds,
     Certificate,
     ComparedFit,
+    Confinement,
+    Decay,
     Evaluation,
     FitReport,
     GradientCheck,
@@ -25,15 +28,19 @@ from ._results import (
     Linearization,
     Mode,
     RunErrors,
+    TrappingBall,
 )
 
 __all__ = [
+    "BestBound",
     "BlowUpError",
     "Bounds",
     "Certificate",
     "ComparedFit",
     "Comparison",
+    "Confinement",
     "DataError",
+    "Decay",
     "Error",
     "Evaluation",
     "FileError",
@@ -50,6 +57,7 @@ __all__ = [
     "Progress",
     "RunErrors",
     "SettingsError",
+    "TrappingBall",
     "__version__",
     "check_gradient",
     "compare",

@@ -132,7 +132,7 @@ def run(model: _native.Model, request: Request, starts: Starts) -> States:
         raise DataError(f"there are {len(request.times)} times. Begin `t` with those of the {history} given snapshots.")
     states = np.empty((batch, len(request.times), width))
     size = max(1, min(_FORECASTS_PER_CORE * (os.cpu_count() or 1), _VALUES_AT_ONCE // states[0].size))
-    blow_ups, unresolved, departures, doubts = [], [], [], []
+    blow_ups, unresolved, at_wall, departures, doubts = [], [], [], [], []
     for first in range(0, batch, size):
         part = slice(first, first + size)
         inputs = request.inputs[part] if len(request.inputs) > 1 else request.inputs
@@ -140,6 +140,7 @@ def run(model: _native.Model, request: Request, starts: Starts) -> States:
         states[part] = result["states"]
         blow_ups += result["blow_ups"]
         unresolved += result["unresolved"]
+        at_wall += result["at_wall"]
         departures += result["departures"]
         doubts += result["doubts"]
 
@@ -153,6 +154,8 @@ def run(model: _native.Model, request: Request, starts: Starts) -> States:
         raise error
     if subject := _first_of(unresolved, starts):
         warn([f"{subject} becomes too fast to resolve; it is bounded but not accurate"])
-    if not doubts and (subject := _first_of(departures, starts)):
+    if subject := _first_of(at_wall, starts):
+        warn([f"{subject} reaches the model's wall; it is bounded but not to be trusted"])
+    elif not doubts and (subject := _first_of(departures, starts)):
         warn([f"{subject} leaves the range that was trained on, so it may be less accurate"])
     return starts.in_given_form(states)

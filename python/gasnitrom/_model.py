@@ -19,7 +19,7 @@ from ._errors import DataError, Error, SettingsError, warn
 from ._held import as_times
 from ._keywords import check_keywords
 from ._page import Page
-from ._results import Bounds, Certificate, Evaluation, FitReport, Linearization, Mode, RunErrors
+from ._results import BestBound, Bounds, Certificate, Confinement, Decay, Evaluation, FitReport, Linearization, Mode, RunErrors, TrappingBall
 from ._types import Data, Floats, Inputs, Parameters, Path, States, Times
 
 _TITLE = "gasnitrom model"
@@ -162,6 +162,26 @@ class Model:
         return Certificate({"holds": self._summary["certified"], **fields, "bounds": bounds})
 
     @property
+    def best_bound(self) -> BestBound | None:
+        """What the certificate proves with its best centre and metric; `None` if there is none that holds."""
+        fields = self._summary["best_bound"]
+        if fields is None:
+            return None
+        return BestBound(fields["decay"] and Decay(fields["decay"]), fields["ball"] and TrappingBall(fields["ball"]))
+
+    @property
+    def confinement(self) -> Confinement | None:
+        """The wall of a model that was fitted with `confine`."""
+        fields = self._summary["confinement"]
+        return None if fields is None else Confinement(fields)
+
+    @property
+    def projector_norm(self) -> float | None:
+        """‖decoder @ encoder‖. If it is large, the model amplifies states unlike its data. `None` with a history."""
+        norm: float | None = self._summary["projector_norm"]
+        return norm
+
+    @property
     def modes(self) -> list[Mode]:
         """The eigenvalues of `linearized()` as frequencies and damping, from the least damped to the most."""
         return [Mode(fields) for fields in self._summary["eigenvalues"]["modes"]]
@@ -295,6 +315,8 @@ class Model:
             raise SettingsError(f"an opinf ROM cannot hold {part}. Fit without `{option}`.")
         if self.parameters and parameters is None:
             raise SettingsError(f"an opinf ROM cannot hold the parameters {list(self.parameters)}. Give `parameters`.")
+        if self.confinement is not None:
+            warn(["an opinf ROM cannot hold a wall, so it may blow up"])
         arrays = self._at(parameters).arrays()
         arrays["B"] = self._without_parameters(arrays["B"])
         return importlib.import_module("._opinf", __package__).rom_of(arrays)

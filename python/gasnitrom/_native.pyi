@@ -37,6 +37,7 @@ class Forecasts(TypedDict):
     states: Floats
     blow_ups: list[float | None]
     unresolved: list[float | None]
+    at_wall: list[float | None]
     departures: list[float | None]
     doubts: list[str]
 

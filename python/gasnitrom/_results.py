@@ -65,6 +65,8 @@ class FitReport(_Record):
     """Unless the verdict is good, the likely cause and the option to try."""
     held_out: HeldOut
     """The errors that the verdict rests on."""
+    ball_to_data: float | None
+    """How many times further the certified ball reaches from the data's mean than they do."""
     caveats: list[str]
     """What the certificate and the verdict do not promise."""
     stop: str
@@ -122,6 +124,52 @@ class Certificate(_Record):
 
     def __bool__(self) -> bool:
         return self.holds
+
+
+class Decay(_Record):
+    """How fast a model comes to rest, in the inverse of the data's time unit."""
+
+    rate: float
+    """The rate at which every trajectory does, at least."""
+    slowest_rate: float
+    """That of the slowest eigenvalue, which no proof can exceed."""
+
+
+class TrappingBall(_Record):
+    """The latent states with (z − centre)ᵀ metric (z − centre) ≤ 1, which every trajectory approaches and none leaves."""
+
+    radius: float
+    """Its longest half-axis, in the data's units."""
+    to_data: float | None
+    """How many times further it reaches from the data's mean than they do; `None` if the model does not know them."""
+    rate: float
+    """The rate at which it is approached, at least."""
+    state_ranges: list[list[float]]
+    """The lowest and highest value of each state within it, for up to 64 states."""
+    input_ranges: list[list[float]]
+    """The lowest and highest value of each input that it holds for."""
+    centre: list[float]
+    metric: list[list[float]]
+
+
+class BestBound(NamedTuple):
+    """What a certificate proves with its best centre and metric."""
+
+    decay: Decay | None
+    """If the model comes to rest without input, how fast."""
+    ball: TrappingBall | None
+    """Where it ends up under inputs in their trained range; `None` if they leave it at rest."""
+
+
+class Confinement(_Record):
+    """A wall that was imposed and not learned. Distances are from the data's mean, as multiples of their largest."""
+
+    inner: float
+    """Up to this distance, the dynamics are as they were learned."""
+    outer: float
+    """No trajectory goes out past this one."""
+    rate: float
+    """Beyond it, the distance falls at least at this rate."""
 
 
 class Mode(_Record):

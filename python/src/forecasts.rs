@@ -29,6 +29,7 @@ pub struct Forecasts<'py> {
     states: Bound<'py, PyAny>,
     blow_ups: Vec<Option<f64>>,
     unresolved: Vec<Option<f64>>,
+    at_wall: Vec<Option<f64>>,
     departures: Vec<Option<f64>>,
     /// A sentence for each parameter that is outside its range.
     doubts: Vec<String>,
@@ -87,6 +88,7 @@ pub fn forecast<'py>(py: Python<'py>, model: &Model, request: Request<'py>) -> P
         states: to_numpy(py, &states)?,
         blow_ups: forecasts.iter().map(Forecast::blow_up).collect(),
         unresolved: forecasts.iter().map(unresolved).collect(),
+        at_wall: forecasts.iter().map(Forecast::at_wall).collect(),
         departures,
         doubts,
     })

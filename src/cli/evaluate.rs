@@ -66,6 +66,7 @@ pub fn listing(data: &Dataset, evaluations: &[Evaluation]) -> Vec<String> {
         let outputs = evaluation.output_error.map(|error| format!("{error:>10.3e}")).unwrap_or_default();
         let remark = match evaluation.latent {
             Forecast::BlowUp { time, .. } => format!(" (blows up at t = {time:.6})"),
+            Forecast::Confined { since, .. } => format!(" (reaches the wall at t = {since:.6})"),
             Forecast::Unresolved { since, .. } => format!(" (too fast to resolve from t = {since:.6})"),
             _ => worst_state(data, evaluation)
                 .filter(|_| data.width() > 1)
@@ -112,6 +113,7 @@ pub fn summaries(data: &Dataset, evaluations: &[Evaluation]) -> Vec<Value> {
             "projection_error": evaluation.projection_error,
             "output_error": evaluation.output_error,
             "blow_up": evaluation.latent.blow_up(),
+            "at_wall": evaluation.latent.at_wall(),
             "resolved": !matches!(evaluation.latent, Forecast::Unresolved { .. }),
             "error_by_state": Some(&evaluation.error_by_state).filter(|errors| errors.len() <= MOST_LISTED_STATES),
         })

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::CommandResult;
 use super::console::{self, field};
 use crate::io::format::names::listing;
+use crate::report::guarantee::{self, Statement};
 use crate::{Bounds, Mode, Model};
 
 const MOST_PRINTED_STATES: usize = 12;
@@ -41,12 +42,29 @@ pub fn summary(model: &Model) -> CommandResult<Value> {
         "equations": model.equations(),
         "certified": certificate.as_ref().is_some_and(|certificate| certificate.holds()),
         "certificate": certificate,
+        "best_bound": model.best_bound()?,
+        "confinement": model.confinement(),
+        "projector_norm": model.projector_norm()?,
     }))
 }
 
+/// The checks of the certificate, the bound that follows, any wall, and the projector's norm.
 pub fn certificate(model: &Model) -> CommandResult<Vec<String>> {
+    let line = |indent: &str, own: Statement| field(&format!("{indent}{}", own.heading), console::plain(&own.text));
+    let mut lines = checks(model)?;
+    lines.extend(guarantee::best_bound(model)?.into_iter().map(|own| line("  ", own)));
+    let others = model.confinement().map(guarantee::wall).into_iter().chain(guarantee::projector(model)?);
+    lines.extend(others.map(|own| line("", own)));
+    Ok(lines)
+}
+
+fn checks(model: &Model) -> CommandResult<Vec<String>> {
     let Some(certificate) = model.certificate()? else {
-        return Ok(vec![field("certificate", "none: this model has no guarantee, and may blow up")]);
+        let meaning = match model.confinement() {
+            Some(_) => "none: only its wall keeps this model from blowing up",
+            None => "none: this model has no guarantee, and may blow up",
+        };
+        return Ok(vec![field("certificate", meaning)]);
     };
     let verdict = if certificate.holds() {
         "holds: no trajectory can blow up"
@@ -75,26 +93,16 @@ pub fn certificate(model: &Model) -> CommandResult<Vec<String>> {
             "each check is the worst over the corners of their ranges, and so holds between them",
         ));
     }
-    if let Some(bounds @ Bounds { decay_rate, radius, input_gain, state_gain, curvature_gain, .. }) =
-        &certificate.bounds
-    {
+    if let Some(bounds) = certificate.bounds.as_ref().filter(|_| model.inputs() > model.parameters().len()) {
+        let Bounds { radius, input_gain, state_gain, curvature_gain, .. } = bounds;
         let unforced = bounds.state_bound(0.0);
-        lines.push(field("  decay rate", format!("at least {decay_rate:.3e} per unit of time")));
-        if *radius > 0.0 {
-            lines.push(field(
-                "  trapping ball",
-                format!("radius {radius:.3e} in |z|_P, so |x - offset| settles below {unforced:.3e}"),
-            ));
-        }
-        if model.inputs() > model.parameters().len() {
-            let slope = input_gain * (state_gain + 2.0 * curvature_gain * radius);
-            let bend = curvature_gain * input_gain * input_gain;
-            let bend = if bend > 0.0 { format!(" + {bend:.3e} U^2") } else { String::new() };
-            lines.push(field(
-                "  state bound",
-                format!("with |u| <= U, |x - offset| settles below {unforced:.3e} + {slope:.3e} U{bend}"),
-            ));
-        }
+        let slope = input_gain * (state_gain + 2.0 * curvature_gain * radius);
+        let bend = curvature_gain * input_gain * input_gain;
+        let bend = if bend > 0.0 { format!(" + {bend:.3e} U^2") } else { String::new() };
+        lines.push(field(
+            "  state bound",
+            format!("with any |u| <= U, |x - offset| settles below {unforced:.3e} + {slope:.3e} U{bend}"),
+        ));
     }
     Ok(lines)
 }

@@ -69,6 +69,13 @@ impl PredictArguments {
             );
             console::tell("warning", &message);
         }
+        if let Some(time) = forecast.at_wall() {
+            let message = format!(
+                "{}: at t = {time} the forecast reaches the model's wall; it is bounded but not to be trusted",
+                run.name()
+            );
+            console::tell("warning", &message);
+        }
         times.truncate(forecast.reached().nrows());
         if let Err(error) = forecast.states() {
             failures.push(format!("{}: {error} The {} rows before it are written.", run.name(), times.len()));

@@ -74,7 +74,8 @@ pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
         field("cost", format!("{:.3e}, and {:.3e} with halved steps", report.cost, report.cost_with_halved_steps)),
         field("stopped", format!("{}, after {} gradients and {:.1} s", report.stop, report.gradients, report.seconds)),
     ];
-    [vec![field("method", &model.metadata().method), field("form", form)], terms(model), training].concat()
+    let margin = Vec::from_iter(report.margin.map(|margin| field("margin", format!("{margin:.2e} per unit of time"))));
+    [vec![field("method", &model.metadata().method), field("form", form)], terms(model), margin, training].concat()
 }
 
 fn error(value: f64) -> String {
@@ -106,7 +107,7 @@ pub fn held_out(report: &FitReport) -> Vec<String> {
             "  free run",
             format!("{:.2} times the data's extent, and {:.2} times their spread", run.extent, run.spread),
         ),
-        false => field("  free run", "blows up"),
+        false => field("  free run", error(run.extent)),
     }));
     lines
 }

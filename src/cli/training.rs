@@ -51,6 +51,12 @@ pub struct Training {
     /// Insist on a model that comes to rest
     #[arg(long, conflicts_with = "trapping")]
     no_trapping: bool,
+    /// The most that the certified ball may exceed the data by [default: the least that costs no accuracy]
+    #[arg(long, value_name = "FACTOR")]
+    ball: Option<f64>,
+    /// Keep any model within this multiple of the data's extent by a wall, so that one without a certificate may be chosen
+    #[arg(long, value_name = "FACTOR")]
+    confine: Option<f64>,
     /// Fit only these states, by name or by number among the states, from 1
     #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with = "output_matrix")]
     outputs: Vec<String>,
@@ -169,7 +175,7 @@ impl Training {
         options.rank = self.rank.map(Rank::Exactly).or(self.energy.map(Rank::Energy)).unwrap_or(Rank::Automatic);
         (options.method, options.must_certify) = (self.method.unwrap_or_default(), self.method.is_some());
         (options.auto, options.degree, options.history) = (self.auto, self.degree, self.history);
-        options.decoder = self.decoder;
+        (options.decoder, options.ball, options.confine) = (self.decoder, self.ball, self.confine);
         (options.trapping, options.must_rest) = (self.trapping, self.no_trapping);
         if let Some(path) = &self.output_matrix {
             options.output = Output::Matrix(data.read_per_state(path)?);

@@ -55,6 +55,14 @@ pub enum Forecast {
         /// The time from which the tolerance was not met.
         since: f64,
     },
+    /// A bounded state for every time, but from `since` on the model's [wall](crate::Confinement) has held it back.
+    /// The learned dynamics have then left the data, so the forecast is not to be trusted.
+    Confined {
+        /// The states.
+        states: Array2<f64>,
+        /// When it first reached the wall.
+        since: f64,
+    },
     /// The solution grew without bound, which a certified model cannot do.
     BlowUp {
         /// When it left all reasonable range.
@@ -68,7 +76,7 @@ impl Forecast {
     /// A state for every time, or an error that gives the time of the blow-up.
     pub fn states(&self) -> Result<&Array2<f64>> {
         match self {
-            Self::Complete(states) | Self::Unresolved { states, .. } => Ok(states),
+            Self::Complete(states) | Self::Unresolved { states, .. } | Self::Confined { states, .. } => Ok(states),
             Self::BlowUp { time, .. } => Err(Error::numerical(
                 format!("the model blows up at t = {time}"),
                 "Forecast a shorter time, or fit with a stable method (gasnitrom or gasopinf)",
@@ -79,7 +87,10 @@ impl Forecast {
     /// The states at the times that were reached.
     pub fn reached(&self) -> &Array2<f64> {
         match self {
-            Self::Complete(states) | Self::Unresolved { states, .. } | Self::BlowUp { before: states, .. } => states,
+            Self::Complete(states)
+            | Self::Unresolved { states, .. }
+            | Self::Confined { states, .. }
+            | Self::BlowUp { before: states, .. } => states,
         }
     }
 
@@ -88,9 +99,23 @@ impl Forecast {
         if let Self::BlowUp { time, .. } = self { Some(*time) } else { None }
     }
 
+    /// When it reached the model's wall, if it did.
+    pub fn at_wall(&self) -> Option<f64> {
+        if let Self::Confined { since, .. } = self { Some(*since) } else { None }
+    }
+
+    pub(super) fn confined_since(self, at_wall: Option<f64>) -> Self {
+        match (self, at_wall) {
+            (Self::Complete(states) | Self::Unresolved { states, .. }, Some(since)) => Self::Confined { states, since },
+            (forecast, _) => forecast,
+        }
+    }
+
     pub(super) fn map(mut self, transform: impl FnOnce(&Array2<f64>) -> Result<Array2<f64>>) -> Result<Self> {
-        let (Self::Complete(states) | Self::Unresolved { states, .. } | Self::BlowUp { before: states, .. }) =
-            &mut self;
+        let (Self::Complete(states)
+        | Self::Unresolved { states, .. }
+        | Self::Confined { states, .. }
+        | Self::BlowUp { before: states, .. }) = &mut self;
         *states = transform(states)?;
         expect_finite("the forecast", &*states)?;
         Ok(self)
@@ -119,7 +144,7 @@ impl Model {
     ) -> Result<Forecast> {
         check_times(times)?;
         integrator.check()?;
-        let system = System::new(&self.dynamics_at(&self.parameter_values(input, times)?), self.lyapunov())?;
+        let system = System::new(self, &self.dynamics_at(&self.parameter_values(input, times)?))?;
         let problem = system.problem(initial, times, input, integrator)?;
         system.forecast(&[problem], integrator).remove(0)
     }
@@ -171,7 +196,7 @@ impl Model {
         };
         let with_one_system = |runs: &[Trajectory]| {
             let dynamics = self.dynamics_of(&runs[0], times).map_err(|error| runs[0].blame(error))?;
-            let system = System::new(&dynamics, self.lyapunov())?;
+            let system = System::new(self, &dynamics)?;
             // The midpoint rule takes its forecasts in turn.
             let lanes = if matches!(integrator, Integrator::Adaptive { .. }) { LANES } else { 1 };
             joined(runs.par_chunks(lanes).map(|runs| side_by_side(&system, runs)).collect())

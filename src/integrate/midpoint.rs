@@ -102,12 +102,17 @@ pub(super) fn integrate(system: &System, problem: &InitialValueProblem<'_>, subs
     let mut state = problem.initial.clone();
     let mut states = Array2::zeros((problem.times.len(), state.len()));
     states.row_mut(0).assign(&state);
+    let wall = system.rhs.wall.as_ref();
+    let is_at_wall = |state: &Array1<f64>| wall.is_some_and(|wall| wall.is_reached(|index| state[index]));
+    let mut at_wall = is_at_wall(&state).then_some(problem.times[0]);
     for (interval, pair) in problem.times.windows(2).enumerate() {
         let size = (pair[1] - pair[0]) / substeps as f64;
         for substep in 0..substeps {
             let time = pair[0] + substep as f64 * size;
             let inputs = problem.input.at(&[time + 0.5 * size]).into_iter().collect();
-            state = MidpointStep::new(system, inputs, size).next(&state);
+            let next = MidpointStep::new(system, inputs, size).next(&state);
+            state = wall.iter().fold(next, |next, wall| wall.after_step(&state, next, size));
+            at_wall = at_wall.or(is_at_wall(&state).then_some(time + size));
             if !all_finite(&state) || norm(&state) > problem.escape_radius {
                 states.slice_axis_inplace(Axis(0), (..=interval).into());
                 return Forecast::BlowUp { time: time + size, before: states };
@@ -115,5 +120,5 @@ pub(super) fn integrate(system: &System, problem: &InitialValueProblem<'_>, subs
         }
         states.row_mut(interval + 1).assign(&state);
     }
-    Forecast::Complete(states)
+    Forecast::Complete(states).confined_since(at_wall)
 }

@@ -18,6 +18,7 @@ mod system;
 mod tableau;
 #[cfg(test)]
 mod tests;
+mod wall;
 
 pub(crate) use self::control::Stepping;
 pub use self::forecast::{Forecast, Integrator};
@@ -26,3 +27,4 @@ pub(crate) use self::path::{Path, latent_states};
 pub(crate) use self::right_hand_side::RightHandSide;
 pub(crate) use self::sensitivity::SensitivityColumns;
 pub(crate) use self::tableau::RK4;
+pub(crate) use self::wall::Wall;

@@ -24,7 +24,8 @@ fn problem(run: &Trajectory, initial: Array1<f64>, stepping: Stepping) -> Initia
     }
 }
 
-/// The states of the [`Path`] of each run, without its steps. `None` if any has none, or leaves the `escape_radius`.
+/// The states of the [`Path`] of each run, without its steps. `None` if any has none, leaves the `escape_radius`
+/// or reaches a wall.
 pub(crate) fn latent_states(
     rhs: &RightHandSide,
     runs: &[&Trajectory],
@@ -42,7 +43,8 @@ pub(crate) fn latent_states(
         _ => solve::<LANES>(rhs, problems, stepping, |_, _, _| ()),
     };
     let solutions = problems.chunks(if problems.len() <= FEW_FORECASTS { 1 } else { LANES }).flat_map(solved);
-    solutions.map(|Solution { states, ending }| matches!(ending, Ending::Finished).then_some(states)).collect()
+    let is_sound = |solution: &Solution| matches!(solution.ending, Ending::Finished) && solution.at_wall.is_none();
+    solutions.map(|solution| is_sound(&solution).then_some(solution.states)).collect()
 }
 
 pub(super) struct TakenStep {
@@ -72,7 +74,7 @@ impl Path {
             steps.push(TakenStep { step, snapshot, first_value: stages.len() });
             stages.extend_from_slice(own);
         };
-        let Solution { states, ending } = solve(rhs, &[problem], stepping, record).pop()?;
+        let Solution { states, ending, .. } = solve(rhs, &[problem], stepping, record).pop()?;
         matches!(ending, Ending::Finished).then_some(Self { states, steps, stages })
     }
 

@@ -14,6 +14,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
 
+use super::Wall;
 use crate::model::{Dynamics, Monomials, ProductRun, Term, without};
 use crate::runtime::simd::inner_products;
 use crate::runtime::small_product::{multiply_add, padded};
@@ -24,6 +25,8 @@ const RATES_AT_ONCE: usize = 4;
 /// States, rates and the rows of a Jacobian are [`padded`]. Each number comes in lanes, one for each trajectory.
 pub(crate) struct RightHandSide {
     pub monomials: Monomials,
+    /// Only the steps of forecasts heed it. The rates and the Jacobian here are those of the polynomial.
+    pub wall: Option<Wall>,
     runs: Vec<ProductRun>,
     /// A row for each rate.
     weights: Vec<f64>,
@@ -48,12 +51,16 @@ impl RightHandSide {
         let mut weights: Vec<f64> = weights.iter().copied().collect();
         weights.resize(padded(monomials.rank) * monomials.width(), 0.0);
         let runs = monomials.terms().flat_map(|term| monomials.runs_of(term)).collect();
-        Self { monomials, runs, weights, slopes: OnceLock::new() }
+        Self { monomials, wall: None, runs, weights, slopes: OnceLock::new() }
     }
 
     pub fn of(dynamics: &Dynamics) -> Self {
         let monomials = Monomials::of(dynamics);
         Self::new(monomials, &monomials.weights(dynamics))
+    }
+
+    pub fn within(self, wall: Option<Wall>) -> Self {
+        Self { wall, ..self }
     }
 
     /// The Frobenius norm of one term's weights.

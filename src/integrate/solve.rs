@@ -31,6 +31,8 @@ pub(super) struct Solution {
     /// A row for each of the times that were reached.
     pub states: Array2<f64>,
     pub ending: Ending,
+    /// When it first reached a wall.
+    pub at_wall: Option<f64>,
 }
 
 /// The progress of one problem.
@@ -44,6 +46,7 @@ struct Lane<'a> {
     states: Vec<f64>,
     reached: usize,
     ending: Option<Ending>,
+    at_wall: Option<f64>,
 }
 
 impl<'a> Lane<'a> {
@@ -58,6 +61,7 @@ impl<'a> Lane<'a> {
             states: Vec::with_capacity(problem.times.len() * problem.initial.len()),
             reached: 0,
             ending: None,
+            at_wall: None,
         };
         lane.arrive(problem.initial.iter().copied());
         lane
@@ -90,6 +94,7 @@ impl<'a> Lane<'a> {
         Solution {
             states: Array2::from_shape_vec((self.reached, rank), self.states).expect("each time has a whole state"),
             ending: self.ending.unwrap_or_else(out_of_steps),
+            at_wall: self.at_wall,
         }
     }
 }
@@ -105,6 +110,9 @@ pub(super) fn solve<const LANES: usize>(
     let mut lanes: Vec<Lane<'_>> = problems.iter().map(|problem| Lane::new(problem, stepping)).collect();
     let initial: Vec<_> = problems.iter().map(|problem| &problem.initial).collect();
     let mut stepper = Stepper::<LANES>::new(rhs, &initial, problems.iter().map(|problem| problem.input).collect());
+    for (index, lane) in lanes.iter_mut().enumerate() {
+        lane.at_wall = stepper.is_at_wall(index).then_some(lane.stop);
+    }
     vectorized(
         #[inline(always)]
         || loop {
@@ -121,6 +129,9 @@ pub(super) fn solve<const LANES: usize>(
                 }
                 on_step(step, lane.reached, stepper.stages(tableau));
                 stepper.accept(index, tableau);
+                if lane.at_wall.is_none() && stepper.is_at_wall(index) {
+                    lane.at_wall = Some(lane.controller.time());
+                }
                 if estimates[index].norm > lane.problem.escape_radius {
                     lane.ending = Some(Ending::BlowUp { time: lane.controller.time() });
                 } else if lane.controller.has_arrived() {

@@ -97,6 +97,10 @@ impl<'a, const LANES: usize> Stepper<'a, LANES> {
         self.states.iter().map(move |entry| entry[lane])
     }
 
+    pub fn is_at_wall(&self, lane: usize) -> bool {
+        self.rhs.wall.as_ref().is_some_and(|wall| wall.is_reached(|state| self.states[state][lane]))
+    }
+
     /// The states at the stages of the last attempt, which had this tableau.
     pub fn stages(&self, tableau: &Tableau) -> &[[f64; LANES]] {
         &self.stages[..tableau.stages() * padded(self.rank)]
@@ -142,7 +146,10 @@ impl<'a, const LANES: usize> Stepper<'a, LANES> {
     fn evaluate(&mut self, stage: usize) {
         let own = self.place(stage, 0)..self.place(stage + 1, 0);
         self.rhs.write_monomials(&self.stages[own.clone()], &mut self.monomials);
-        self.rhs.write_rates(&self.monomials, &mut self.rates[own]);
+        self.rhs.write_rates(&self.monomials, &mut self.rates[own.clone()]);
+        if let Some(wall) = &self.rhs.wall {
+            wall.push(&self.stages[own.clone()], &mut self.rates[own]);
+        }
     }
 
     /// Tries a step of one tableau in each lane that has one.
@@ -224,6 +231,13 @@ impl<'a, const LANES: usize> Stepper<'a, LANES> {
     fn linearize(&self, lane: usize, step: TimeStep, tolerance: f64) -> ImplicitLane {
         let mut jacobian = vec![0.0; self.rank * padded(self.rank)];
         self.rhs.write_jacobian(|place| self.monomials[place][lane], &mut jacobian);
+        if let Some(wall) = self.rhs.wall.as_ref().filter(|_| self.is_at_wall(lane)) {
+            let state: Array1<f64> = self.state(lane).collect();
+            let inputs: Vec<f64> =
+                self.monomials[self.rhs.monomials.range(Term::Input)].iter().map(|input| input[lane]).collect();
+            let confined = wall.confined(&state, self.rhs.tangent(&state, &inputs)).jacobian;
+            confined.indexed_iter().for_each(|((rate, by), &slope)| jacobian[rate * padded(self.rank) + by] = slope);
+        }
         let row_sums = jacobian.chunks_exact(padded(self.rank)).map(|row| row.iter().map(|slope| slope.abs()).sum());
         ImplicitLane {
             lane,

@@ -4,10 +4,10 @@ use ndarray::{Array2, ArrayRef1, Axis, concatenate, s};
 
 use super::control::Allowance;
 use super::solve::{Ending, InitialValueProblem, Solution, solve};
-use super::{Forecast, Integrator, RightHandSide, Stepping, midpoint};
+use super::{Forecast, Integrator, RightHandSide, Stepping, Wall, midpoint};
 use crate::data::Input;
 use crate::error::{Error, Result, expect_finite, expect_shape};
-use crate::model::{Bounds, Certificate, Dynamics, Term};
+use crate::model::{Bounds, Certificate, Dynamics, Model, Term};
 use crate::runtime::linalg::{cholesky, inverse, largest_magnitude, norm, symmetric_part};
 
 /// The forecasts that advance side by side.
@@ -34,7 +34,9 @@ pub(super) struct System {
 }
 
 impl System {
-    pub fn new(dynamics: &Dynamics, lyapunov: Option<&Array2<f64>>) -> Result<Self> {
+    /// `dynamics` are the model's own, at some parameters and with any forcing.
+    pub fn new(model: &Model, dynamics: &Dynamics) -> Result<Self> {
+        let lyapunov = model.lyapunov();
         let certificate = lyapunov.map(|lyapunov| Certificate::of(dynamics, lyapunov)).transpose()?;
         let bounds = certificate.and_then(|certificate| certificate.bounds);
         let root = lyapunov.filter(|_| bounds.is_some()).and_then(|lyapunov| cholesky(&symmetric_part(lyapunov)));
@@ -44,8 +46,14 @@ impl System {
             Some(_) => RightHandSide::of(&dynamics.in_coordinates(&forward, &backward)),
             None => RightHandSide::of(dynamics),
         };
+        let rhs = rhs.within(Wall::of(model).map(|wall| wall.in_coordinates(&forward, &backward)));
         let norms = Term::all().map(|term| rhs.norm_of(term)).collect();
         Ok(Self { rhs, bounds, forward, backward, norms })
+    }
+
+    /// Whether a certificate or a wall rules out a blow-up.
+    fn is_bounded(&self) -> bool {
+        self.bounds.is_some() || self.rhs.wall.is_some()
     }
 
     /// Whether it is certified by nonlinear terms that only exchange energy.
@@ -91,7 +99,7 @@ impl System {
 
     /// The norm beyond which a run has blown up.
     fn escape_radius(&self, initial_norm: f64, largest_input: f64, span: f64) -> f64 {
-        if self.bounds.is_some() {
+        if self.is_bounded() {
             return f64::INFINITY;
         }
         let mut forcing = 0.0;
@@ -130,11 +138,11 @@ impl System {
     }
 
     fn conclude(&self, problem: &InitialValueProblem<'_>, solution: Solution) -> Result<Forecast> {
-        let Solution { states, ending } = solution;
-        match ending {
+        let Solution { states, ending, at_wall } = solution;
+        let forecast = match ending {
             Ending::Finished => Ok(Forecast::Complete(states)),
             Ending::BlowUp { time } => Ok(Forecast::BlowUp { time, before: states }),
-            Ending::OutOfSteps { time, .. } if self.bounds.is_none() => Err(Error::numerical(
+            Ending::OutOfSteps { time, .. } if !self.is_bounded() => Err(Error::numerical(
                 format!("at t = {time} the model moves too fast to integrate"),
                 "Ask for more times in between, or fit with a stable method (gasnitrom or gasopinf)",
             )),
@@ -145,6 +153,7 @@ impl System {
                 let states = concatenate![Axis(0), states, later.states()?.slice(s![1.., ..])];
                 Ok(Forecast::Unresolved { states, since: time })
             }
-        }
+        };
+        Ok(forecast?.confined_since(at_wall))
     }
 }

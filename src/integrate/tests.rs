@@ -9,7 +9,7 @@ use super::step::{Stepper, TimeStep};
 use super::system::System;
 use super::tableau::{DORMAND_PRINCE, SDIRK4, Tableau};
 use super::*;
-use crate::model::{Dynamics, Features, Model, Operators, Term};
+use crate::model::{Confinement, Dynamics, Extent, Features, Model, Operators, Term};
 use crate::runtime::linalg::norm;
 use crate::runtime::random::Random;
 use crate::runtime::tensors::matrix_to_host;
@@ -32,6 +32,13 @@ fn at_times(times: Vec<f64>, rank: usize) -> Trajectory {
     Trajectory::new(times, states).unwrap()
 }
 
+/// The model with a wall from 1.5 to 2 times a random extent, and a rate of 0.5.
+fn walled(random: &mut Random, model: &Model) -> Model {
+    let root: Array2<f64> = random.array([model.rank(); 2], 0.2) + Array2::<f64>::eye(model.rank());
+    let extent = Extent { centre: random.array(model.rank(), 0.3), metric: root.t().dot(&root) };
+    Model { extent: Some(extent), confinement: Some(Confinement::new(2.0, 0.5)), ..model.clone() }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, ..Default::default() })]
 
@@ -52,6 +59,43 @@ proptest! {
         prop_assert!(norm(&(cotangent.dot(&host.jacobian) - &pulled)) < 1e-12 * norm(&pulled).max(1.0));
     }
 
+    #[test]
+    fn a_wall_bounds_any_dynamics_and_changes_nothing_within_it(seed: u64, rank in 1..5usize, degree in 1..=3usize, is_adaptive: bool) {
+        let mut random = Random::new(seed);
+        let free = Model::new(Array2::eye(rank), Array2::eye(rank), random_dynamics(&mut random, rank, 1).with_degree(degree)).unwrap();
+        let confined = walled(&mut random, &free);
+        let wall = Wall::of(&confined).unwrap();
+        let integrator = if is_adaptive { Integrator::Adaptive { tolerance: 1e-7 } } else { Integrator::ImplicitMidpoint { substeps: 2 } };
+        let (centre, input) = (&confined.extent.as_ref().unwrap().centre, Input::constant(&[3.0]));
+        let forecast = |model: &Model, first: &Array1<f64>, times: &[f64]| model.forecast_latent(first, times, &input, integrator).unwrap();
+        prop_assert_eq!(forecast(&confined, centre, &[0.0, 1e-3]), forecast(&free, centre, &[0.0, 1e-3]));
+
+        let far = centre + &random.array(rank, 30.0);
+        let times: Vec<f64> = (0..=12).map(f64::from).collect();
+        let latent = forecast(&confined, &far, &times);
+        let first = wall.distance(|state| far[state]);
+        prop_assert!(first <= 1.5 || latent.at_wall() == Some(0.0));
+        for (state, time) in latent.states().unwrap().outer_iter().zip(times) {
+            let limit = (first * (-0.5 * time).exp()).max(2.0);
+            prop_assert!(wall.distance(|index| state[index]) <= limit * (1.0 + 1e-3), "{state} at {time}");
+        }
+    }
+
+    #[test]
+    fn the_jacobian_at_a_wall_is_that_of_finite_differences(seed: u64, rank in 1..5usize, distance in 1.4..2.5) {
+        let mut random = Random::new(seed);
+        let free = Model::new(Array2::eye(rank), Array2::eye(rank), random_dynamics(&mut random, rank, 1)).unwrap();
+        let model = walled(&mut random, &free);
+        let (wall, rhs) = (Wall::of(&model).unwrap(), RightHandSide::of(&model.dynamics));
+        let (centre, away): (_, Array1<f64>) = (&model.extent.as_ref().unwrap().centre, random.array(rank, 1.0));
+        let state = centre + &away * (distance / wall.distance(|index| centre[index] + away[index]));
+        let tangent = |state: &Array1<f64>| wall.confined(state, rhs.tangent(state, &[0.3]));
+        let direction: Array1<f64> = random.array(rank, 1e-6);
+        let difference = (tangent(&(&state + &direction)).rates - tangent(&(&state - &direction)).rates) * 0.5;
+        let jacobian = tangent(&state).jacobian;
+        prop_assert!(norm(&(jacobian.dot(&direction) - difference)) < 1e-6 * norm(&jacobian) * norm(&direction));
+    }
+
     /// This is the rule itself, before any rounding is clamped away.
     #[test]
     fn the_midpoint_rule_keeps_the_energy_balance(seed: u64, rank in 2..7usize, size in -1..3i32, step in -2..2i32) {
@@ -59,7 +103,8 @@ proptest! {
         let free = random_dynamics(&mut random, rank, 1).with_degree(2);
         let decaying = &free.linear - &free.linear.t() - Array2::<f64>::eye(rank) * 0.01;
         let dynamics = Dynamics { linear: decaying, quadratic: free.skew_quadratic(), ..free };
-        let system = System::new(&dynamics, Some(&Array2::eye(rank))).unwrap();
+        let model = Model::new(Array2::eye(rank), Array2::eye(rank), dynamics.clone()).unwrap();
+        let system = System::new(&model.with_lyapunov(Array2::eye(rank)).unwrap(), &dynamics).unwrap();
         let (state, step): (Array1<f64>, _) = (random.array(rank, 10f64.powi(size)), 10f64.powi(step));
         let middle = MidpointStep::new(&system, vec![0.7], step).middle(&state);
         let next = &middle * 2.0 - &state;

@@ -134,8 +134,12 @@ impl RateFitting<'_> {
         let samples = &Samples::new(&self.latent.trajectories)?;
         let rates =
             Rates { samples, form: self.form, tied_input: self.latent.tied_input.as_ref(), penalty: self.penalty };
-        let (mut fit, mut stop) =
-            (rates.with_frame_held(&rates.start(&start.with_unit_metric()?))?, StopReason::Solved);
+        let mut fit = rates.start(&start.with_unit_metric()?)?;
+        let mut stop = StopReason::Solved;
+        // The damping for a ball is not linear in the weights, so one step would not solve that.
+        if self.form.ball.is_none() {
+            fit = rates.with_frame_held(&fit)?;
+        }
         if self.solver == Solver::Marquardt {
             let rule =
                 StoppingRule { iterations: MARQUARDT_STEPS, watch: &mut |_| monitor.reason_to_stop(budget.deadline) };

@@ -57,7 +57,7 @@ impl<'a> Regression<'a> {
         crate::data::check_size(states.nrows(), monomials.width() * form.members)?;
         let mut plain_monomials: Vec<usize> = monomials.range(Term::Linear).collect();
         plain_monomials.extend(monomials.range(Term::Input).filter(|_| latent.tied_input.is_none()));
-        plain_monomials.extend(monomials.range(Term::Constant).filter(|_| form.has_offset()));
+        plain_monomials.extend(monomials.range(Term::Constant).filter(|_| form.has_free_offset()));
 
         let values = monomials.at(states, inputs);
         let products = samples.for_members(&values.slice(s![.., monomials.nonlinear()]));

@@ -30,7 +30,10 @@ pub(crate) fn conformed(mut model: Model, form: Form, input: &InputMatrix) -> Re
     };
     let members = model.members().into_iter().map(conform).cycle().take(form.members).collect();
     model.lyapunov.take_if(|_| !form.stable);
-    let model = model.with_members(members);
+    let mut model = model.with_members(members);
+    if form.holds_equilibrium {
+        model = model.resting_at_zero();
+    }
     if gains_cubic && model.lyapunov.is_some() {
         model.with_unit_metric()?.structured(form.structure())
     } else {

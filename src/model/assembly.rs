@@ -2,10 +2,11 @@
 
 use burn_tensor::{Tensor, Transaction};
 
-use super::operators::Operators;
+use super::operators::{Features, Operators};
 use super::parameters::{Block, Parameters};
 use super::projection::{Bases, Projection};
 use super::stable::{StableFactors, StableForm};
+use super::stable_ball::BallDamping;
 use super::stable_cubic::{CubicFactors, StableCubic};
 use super::{Term, least_cubic_damping};
 use crate::error::{Error, Result};
@@ -99,17 +100,27 @@ pub(crate) struct ModelGradient {
     pub departures: Option<Tensor<2>>,
 }
 
+/// What a stable form damps by at least.
+#[derive(Clone, Copy)]
+pub(crate) struct Damping {
+    pub margin: f64,
+    /// The radius that the trapping ball is kept within.
+    pub ball: Option<f64>,
+}
+
 /// The stable forms of one member. Any other operator is a block of the parameters as it stands.
 struct StableParts {
     drift: Option<StableForm>,
+    ball: Option<BallDamping>,
     cubic: Option<StableCubic>,
 }
 
 impl StableParts {
-    fn assemble(mut blocks: BlockTensors, margin: f64) -> Result<(Self, Operators)> {
+    fn assemble(mut blocks: BlockTensors, damping: Damping, decoder: Option<Tensor<2>>) -> Result<(Self, Operators)> {
+        let Damping { margin, ball } = damping;
         let mut operators: Operators =
             Term::all().filter_map(|term| Some((term, blocks.take(term.row().block)?))).collect();
-        let mut parts = Self { drift: None, cubic: None };
+        let mut parts = Self { drift: None, ball: None, cubic: None };
         let Some(metric_factor) = blocks.take(Block::MetricFactor) else { return Ok((parts, operators)) };
         let [rank, _] = metric_factor.dims();
         if let Some(exchange) = blocks.take(Block::Exchange) {
@@ -121,6 +132,11 @@ impl StableParts {
             })?;
             operators = operators.with_drift(form.drift(margin));
             parts.drift = Some(form);
+            if let Some(radius) = ball {
+                let ball = BallDamping::new(radius, metric_factor.clone(), decoder, &operators)?;
+                operators = ball.damped(operators);
+                parts.ball = Some(ball);
+            }
         }
         if let Some(exchange) = blocks.take(Block::CubicExchange) {
             let factors = CubicFactors {
@@ -135,9 +151,14 @@ impl StableParts {
         Ok((parts, operators))
     }
 
-    fn pull_back(self, mut gradient: Operators) -> BlockTensors {
+    /// Any part for the decoder is added to `by_decoder`.
+    fn pull_back(self, mut gradient: Operators, by_decoder: &mut Option<Tensor<2>>) -> BlockTensors {
         let mut blocks = BlockTensors::default();
         let mut by_metric_factor = Vec::new();
+        if let Some(through_ball) = self.ball.and_then(|ball| ball.pull_back(&mut gradient)) {
+            by_metric_factor.push(through_ball.metric_factor);
+            *by_decoder = by_decoder.take().into_iter().chain(through_ball.decoder).reduce(|sum, part| sum + part);
+        }
         if let Some(factors) = self.drift.and_then(|form| Some(form.pull_back(gradient.take_drift()?))) {
             blocks.put(Block::Rotation, Some(factors.rotation));
             blocks.put(Block::Dissipation, Some(factors.dissipation));
@@ -155,10 +176,34 @@ impl StableParts {
     }
 }
 
+/// The constant term that makes z = −m, the state zero, an equilibrium: c = −f(−m), where f has the other terms.
+struct HeldEquilibrium {
+    rest: Features,
+    /// Those of each member, without c.
+    operators: Vec<Operators>,
+}
+
+impl HeldEquilibrium {
+    fn completed(&self) -> Vec<Operators> {
+        let with_constant = |own: &Operators| own.clone().with(Term::Constant, -own.rates(&self.rest).transpose());
+        self.operators.iter().map(with_constant).collect()
+    }
+
+    /// The chain rule from c back to the other operators and to m.
+    fn pull_back(&self, gradient: &mut ModelGradient) {
+        for (own, by_operators) in self.operators.iter().zip(&mut gradient.operators) {
+            let Some(by_constant) = by_operators.take(Term::Constant).map(Tensor::transpose) else { continue };
+            *by_operators = by_operators.clone().plus(own.gradient(&self.rest, -by_constant.clone()));
+            gradient.shift = gradient.shift.take().map(|direct| direct + own.pull_back(&self.rest, by_constant));
+        }
+    }
+}
+
 /// What is kept from assembling a model, to carry a gradient back to its parameters.
 pub(crate) struct Assembly {
     pub coordinates: Coordinates,
     members: Vec<StableParts>,
+    equilibrium: Option<HeldEquilibrium>,
     tied_input: Option<Tensor<2>>,
 }
 
@@ -168,7 +213,7 @@ impl Assembly {
         mut blocks: BlockTensors,
         count: usize,
         tied_input: Option<&Tensor<2>>,
-        margin: f64,
+        damping: Damping,
     ) -> Result<(Self, Vec<Operators>)> {
         let projection = match blocks.take(Block::TrialBasis) {
             Some(trial) => Some(Projection::new(Bases { trial, test: blocks.need(Block::TestBasis)? })?),
@@ -178,27 +223,36 @@ impl Assembly {
             Some(projection) => projection.test.clone().transpose().matmul(full.clone()),
             None => full.clone(),
         });
+        let decoder = projection.as_ref().map(|projection| projection.decoder.clone());
         let shift = blocks.take(Block::Shift).map(Tensor::transpose);
         let coordinates = Coordinates { projection, shift, departures: blocks.take(Block::Departures) };
         let (mut members, mut all) = (Vec::new(), Vec::new());
         for blocks in blocks.split(count) {
-            let (member, operators) = StableParts::assemble(blocks, margin)?;
+            let (member, operators) = StableParts::assemble(blocks, damping, decoder.clone())?;
             members.push(member);
             all.push(
                 encoded_input.iter().fold(operators, |operators, input| operators.with(Term::Input, input.clone())),
             );
         }
-        Ok((Self { coordinates, members, tied_input: tied_input.cloned() }, all))
+        let shift = coordinates.shift.clone().filter(|_| all[0].get(Term::Constant).is_none());
+        let equilibrium =
+            shift.map(|shift| HeldEquilibrium { rest: Features::new(-shift, None), operators: all.clone() });
+        let all = equilibrium.as_ref().map_or(all, HeldEquilibrium::completed);
+        Ok((Self { coordinates, members, equilibrium, tied_input: tied_input.cloned() }, all))
     }
 
-    pub fn pull_back(self, gradient: ModelGradient) -> BlockTensors {
-        let ModelGradient { mut operators, decoder, mut test_basis, shift, departures } = gradient;
+    pub fn pull_back(self, mut gradient: ModelGradient) -> BlockTensors {
+        if let Some(equilibrium) = &self.equilibrium {
+            equilibrium.pull_back(&mut gradient);
+        }
+        let ModelGradient { mut operators, mut decoder, mut test_basis, shift, departures } = gradient;
         if let Some(full) = self.tied_input {
             for by_input in operators.iter_mut().filter_map(|member| member.take(Term::Input)) {
                 test_basis = test_basis.map(|direct| direct + full.clone().matmul(by_input.transpose()));
             }
         }
-        let members = self.members.into_iter().zip(operators).map(|(member, gradient)| member.pull_back(gradient));
+        let members =
+            self.members.into_iter().zip(operators).map(|(member, gradient)| member.pull_back(gradient, &mut decoder));
         let mut blocks = members.reduce(BlockTensors::joined).unwrap_or_default();
         if let (Some(projection), Some(by_decoder), Some(by_test)) = (self.coordinates.projection, decoder, test_basis)
         {

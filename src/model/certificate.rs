@@ -110,7 +110,7 @@ impl Growth {
 }
 
 /// The part of a three-way array that its cubic form sees, if it is symmetric in its last two indices.
-fn cubic_form(array: &ndarray::Array3<f64>) -> ndarray::Array3<f64> {
+pub(super) fn cubic_form(array: &ndarray::Array3<f64>) -> ndarray::Array3<f64> {
     (swapped(array, 0, 1) + swapped(array, 0, 2) + array) / 3.0
 }
 

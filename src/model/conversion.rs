@@ -34,7 +34,11 @@ impl Model {
         let mut model =
             Self::new(test.t().to_owned(), decoder, members[0].clone())?.with_offset(offset)?.with_members(members);
         if let Some(factor) = parameters.matrix(Block::MetricFactor) {
-            let structure = Structure { margin, constrains_drift: !parameters.has(Block::Linear) };
+            let structure = Structure {
+                margin,
+                constrains_drift: !parameters.has(Block::Linear),
+                holds_equilibrium: parameters.has(Block::Shift) && !parameters.has(Block::Constant),
+            };
             model = model.in_coordinates(&inverse(&factor).t()).structured(structure)?;
         }
         Ok(model.map_members(|member| Dynamics { quadratic: member.symmetric_quadratic(), ..member }))
@@ -65,7 +69,8 @@ impl Model {
         let root = form.stable.then(|| model.metric_root()).transpose()?;
         // P has no scale of its own; this one keeps Q and its inverse alike in size.
         let root = root.map(|root| &root * (norm(&inverse(&root)) / norm(&root)).sqrt());
-        let members = model.members().into_iter().map(|member| member_blocks(&member, root.as_deref(), form));
+        let members =
+            model.members().into_iter().map(|member| member_blocks(&member, &model.decoder, root.as_deref(), form));
         let mut parameters = Parameters::family(&members.collect::<Result<Vec<_>>>()?)?
             .with(Block::TrialBasis, &orthonormalize(&model.decoder))
             .with(Block::TestBasis, &model.encoder.t());
@@ -78,7 +83,12 @@ impl Model {
 }
 
 /// The blocks of some dynamics in a form. A stable one has P = rootᵀ root.
-fn member_blocks(dynamics: &Dynamics, root: Option<&ArrayRef2<f64>>, form: Form) -> Result<Parameters> {
+fn member_blocks(
+    dynamics: &Dynamics,
+    decoder: &ArrayRef2<f64>,
+    root: Option<&ArrayRef2<f64>>,
+    form: Form,
+) -> Result<Parameters> {
     let mut blocks = Parameters::default();
     let wanted = form.blocks();
     for (term, operator) in dynamics.operators().filter(|(term, _)| wanted.contains(&term.row().block)) {
@@ -88,10 +98,11 @@ fn member_blocks(dynamics: &Dynamics, root: Option<&ArrayRef2<f64>>, form: Form)
     let back = inverse(root);
     let plain = dynamics.in_coordinates(root, &back);
     if form.constrains_drift() {
+        let least_decay = form.least_decay(form.push(&plain), norm(&decoder.dot(&back)));
         let skew = (&plain.linear - &plain.linear.t()) * 0.25;
         blocks = blocks
             .with(Block::Rotation, &back.dot(&skew).dot(&back.t()))
-            .with(Block::Dissipation, &back.dot(&factor(&-symmetric_part(&plain.linear), form.margin)?))
+            .with(Block::Dissipation, &back.dot(&factor(&-symmetric_part(&plain.linear), least_decay)?))
             .with(Block::Exchange, &(transform(&plain.skew_quadratic(), [&back, &back, &root.t()]) * 0.5));
     }
     if let Some(array) = &plain.cubic {

@@ -55,7 +55,7 @@ pub(crate) fn products(states: &ArrayRef2<f64>) -> Array2<f64> {
 }
 
 /// Orthonormal columns that take m to z ⊗ z.
-fn product_basis(rank: usize) -> Array2<f64> {
+pub(super) fn product_basis(rank: usize) -> Array2<f64> {
     let mut basis = Array2::zeros((rank * rank, lower_triangle(rank).count()));
     for (column, [first, second]) in lower_triangle(rank).enumerate() {
         let entry = product_scale([first, second]).recip();

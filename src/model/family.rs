@@ -190,6 +190,12 @@ impl Model {
         Cow::Owned(self.moved_by(run.shares.iter().copied().skip(1)))
     }
 
+    /// A model in training as a finished one, whose parameters go from zero to one and follow its inputs.
+    pub(crate) fn as_family(&self) -> Self {
+        let range = |index: usize| ParameterRange { input: self.inputs() + index, lowest: 0.0, highest: 1.0 };
+        self.clone().with_parameters(&(0..self.slopes.len().div_ceil(2)).map(range).collect::<Vec<_>>())
+    }
+
     /// A model in training as a finished one, whose inputs include these parameters.
     pub(crate) fn with_parameters(self, ranges: &[ParameterRange]) -> Self {
         if ranges.is_empty() {

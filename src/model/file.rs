@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, ArrayViewD, Axis, CowArray, Dimension, IxDyn, arr0};
 
-use super::{Dynamics, History, Metadata, Model, ParameterRange, Term, check_ranges, check_rank};
+use super::{Confinement, Dynamics, Extent, History, Metadata, Model, ParameterRange, Term, check_ranges, check_rank};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::io::format::array::{Dense, NamedArray};
 use crate::io::format::npz::{Archive, check_version};
@@ -134,6 +134,22 @@ impl Stored {
         Ok(History { snapshots: self.count("history")?, weights: weights?, mean: mean?, precision })
     }
 
+    fn add_extent(&mut self, model: &mut Model) -> Result<()> {
+        if self.has("extent_centre") {
+            let extent = Extent { centre: self.array("extent_centre")?, metric: self.array("extent_metric")? };
+            extent.check(model.rank())?;
+            model.extent = Some(extent);
+        }
+        if self.has("confinement") {
+            let numbers: Array1<f64> = self.array("confinement")?;
+            expect_shape("the confinement", numbers.shape(), &[3])?;
+            let confinement = Confinement { inner: numbers[0], outer: numbers[1], rate: numbers[2] };
+            confinement.check(model.extent.as_ref())?;
+            model.confinement = Some(confinement);
+        }
+        Ok(())
+    }
+
     fn metadata(&mut self) -> Result<Metadata> {
         match self {
             Self::Npz(archive) if archive.has("metadata") => archive.json("metadata"),
@@ -177,6 +193,11 @@ impl Model {
             arrays.add("history_weights", Some(&history.weights));
             arrays.add("history_mean", Some(&history.mean));
             arrays.add("history_precision", Some(&history.precision));
+        }
+        arrays.add("extent_centre", self.extent.as_ref().map(|extent| &*extent.centre));
+        arrays.add("extent_metric", self.extent.as_ref().map(|extent| &*extent.metric));
+        if let Some(Confinement { inner, outer, rate }) = self.confinement {
+            arrays.add_owned("confinement", ndarray::array![inner, outer, rate]);
         }
         arrays
     }
@@ -241,6 +262,7 @@ impl Model {
         if file.has("curvature") {
             model = model.with_curvature(file.array("curvature")?)?;
         }
+        file.add_extent(&mut model)?;
         let metadata = file.metadata()?;
         for (names, count) in [(&metadata.state_names, model.width()), (&metadata.input_names, model.inputs())] {
             if !names.is_empty() {

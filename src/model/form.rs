@@ -4,7 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{Block, Structure, Term, Terms};
+use super::{Block, Dynamics, LEAST_SQUARED_PUSH, Structure, Term, Terms};
+use crate::runtime::linalg::sum_of_squares;
 
 /// Where a stable model settles when it has no input. The strongest guarantee comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -33,16 +34,25 @@ impl fmt::Display for Rest {
 pub(crate) struct Form {
     pub stable: bool,
     pub rest: Rest,
+    /// Whether the state zero stays an equilibrium although the centre is elsewhere. That decides c.
+    pub holds_equilibrium: bool,
     pub degree: usize,
     /// One, or two for each parameter.
     pub members: usize,
     pub learned_input: bool,
     pub margin: f64,
+    /// The radius that further damping keeps the trapping ball within.
+    pub ball: Option<f64>,
 }
 
 impl Form {
     pub fn has_offset(self) -> bool {
         self.rest != Rest::KnownEquilibrium
+    }
+
+    /// Whether the decoder may add any state, and a regression may have a constant term.
+    pub fn has_free_offset(self) -> bool {
+        self.has_offset() && !self.holds_equilibrium
     }
 
     /// Unconstrained dynamics need not be written about their equilibrium, so they keep c.
@@ -60,8 +70,28 @@ impl Form {
         self.stable && !self.is_held_by_cubic()
     }
 
+    /// Whether it can be given a [`ball`](Self::ball): A must decay, and c or B is free to push the state.
+    pub fn takes_ball(self) -> bool {
+        self.constrains_drift() && !self.holds_equilibrium && (self.has_constant() || self.learned_input)
+    }
+
+    /// The size of what pushes some dynamics of this form, where P = I.
+    pub fn push(self, dynamics: &Dynamics) -> f64 {
+        let pushes = dynamics.operators().filter(|&(term, _)| term.row().states == 0 && self.is_free(term));
+        (pushes.map(|(_, operator)| sum_of_squares(&operator)).sum::<f64>() + LEAST_SQUARED_PUSH).sqrt()
+    }
+
+    /// The least decay rate of dynamics with this push, and a decoder of this Frobenius norm.
+    pub fn least_decay(self, push: f64, gain: f64) -> f64 {
+        self.margin + self.ball.map_or(0.0, |radius| push * gain / radius)
+    }
+
     pub fn structure(self) -> Structure {
-        Structure { margin: self.margin, constrains_drift: self.constrains_drift() }
+        Structure {
+            margin: self.margin,
+            constrains_drift: self.constrains_drift(),
+            holds_equilibrium: self.holds_equilibrium,
+        }
     }
 
     /// The terms of its dynamics.
@@ -73,7 +103,7 @@ impl Form {
     pub fn is_free(self, term: Term) -> bool {
         match term {
             _ if !self.terms().has(term) => false,
-            Term::Constant => self.has_constant(),
+            Term::Constant => self.has_constant() && !self.holds_equilibrium,
             Term::Input => self.learned_input,
             Term::Linear | Term::Quadratic => !self.constrains_drift(),
             Term::Cubic => !self.stable,
@@ -86,7 +116,8 @@ impl Form {
             Term::all().filter(|&term| self.is_free(term)).map(|term| term.row().block).collect();
         // H and c have blocks even where they are held at zero.
         blocks.extend(if self.constrains_drift() { &Block::STABLE[..] } else { &Block::FREE });
-        blocks.extend(Block::TRAPPING.into_iter().filter(|_| self.has_offset()));
+        blocks.extend(self.has_offset().then_some(Block::Shift));
+        blocks.extend(self.has_free_offset().then_some(Block::Constant));
         if self.stable && self.terms().has(Term::Cubic) {
             blocks.extend(Block::STABLE_CUBIC.into_iter().chain([Block::MetricFactor]));
         }

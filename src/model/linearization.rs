@@ -93,20 +93,22 @@ impl Model {
 
     fn linearized_at(&self, latent: &ArrayRef1<f64>) -> Result<Linearization> {
         let (moved, here) = (self.dynamics.about(latent), latent.view().insert_axis(Axis(0)));
-        let mut output = self.decoder.clone();
-        if let Some(curvature) = &self.curvature {
-            // A central difference of products is exact.
-            let steps = Array2::<f64>::eye(self.rank());
-            let slopes = (cubic::products(&(&steps + &here)) - cubic::products(&(&steps - &here))) * 0.5;
-            output += &curvature.dot(&slopes.t());
-        }
         Ok(Linearization {
             is_equilibrium: self.rests_at(latent),
             state: self.decode(&here)?.remove_axis(Axis(0)),
             linear: moved.linear,
             input: moved.input,
-            output,
+            output: self.decoder_jacobian(latent),
         })
+    }
+
+    /// The derivative of the decoded state by the latent one, with shape (n, r).
+    pub(crate) fn decoder_jacobian(&self, latent: &ArrayRef1<f64>) -> Array2<f64> {
+        let Some(curvature) = &self.curvature else { return self.decoder.clone() };
+        // A central difference of products is exact.
+        let (steps, here) = (Array2::<f64>::eye(self.rank()), latent.view().insert_axis(Axis(0)));
+        let slopes = (cubic::products(&(&steps + &here)) - cubic::products(&(&steps - &here))) * 0.5;
+        curvature.dot(&slopes.t()) + &self.decoder
     }
 
     fn rests_at(&self, latent: &ArrayRef1<f64>) -> bool {

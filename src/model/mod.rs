@@ -1,10 +1,12 @@
 //! Reduced models: their dynamics, parameterisation, certificate and file.
 
 mod assembly;
+mod bound;
 mod certificate;
 mod conversion;
 pub(crate) mod cubic;
 mod dynamics;
+mod extent;
 mod family;
 mod file;
 mod form;
@@ -17,6 +19,7 @@ mod parameters;
 mod projection;
 mod range;
 mod stable;
+mod stable_ball;
 mod stable_cubic;
 mod structure;
 mod terms;
@@ -25,10 +28,14 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
 
-pub(crate) use self::assembly::{Assembly, BlockTensors, Coordinates, ModelGradient};
+pub(crate) use self::assembly::{Assembly, BlockTensors, Coordinates, Damping, ModelGradient};
+pub(crate) use self::bound::LOOSE_BALL;
+pub use self::bound::{BestBound, Decay, TrappingBall};
 pub use self::certificate::{Bounds, Certificate};
 pub use self::dynamics::Dynamics;
 pub(crate) use self::dynamics::{check_cubic_rank, check_rank, contract_last};
+pub use self::extent::Confinement;
+pub(crate) use self::extent::Extent;
 pub use self::family::ParameterRange;
 pub(crate) use self::family::{check_ranges, parameter_name, parameter_value, separated};
 pub(crate) use self::form::Form;
@@ -41,10 +48,12 @@ pub(crate) use self::operators::{Features, Operators};
 pub use self::parameters::{Block, Parameters, Sizes};
 pub(crate) use self::range::TrainedRange;
 pub use self::stable::Drift;
+pub(crate) use self::stable_ball::LEAST_SQUARED_PUSH;
 pub use self::structure::Stabilization;
 pub(crate) use self::structure::{Structure, least_cubic_damping};
 pub(crate) use self::terms::{Term, Terms};
 use crate::error::{Error, Result, expect_finite, expect_shape};
+use crate::runtime::linalg::{SymmetricEigen, spectral_norm};
 
 /// A reduced model, in the data's own units:
 ///
@@ -66,6 +75,9 @@ pub struct Model {
     /// One for each slope, once training is over.
     pub(crate) parameters: Vec<ParameterRange>,
     pub(crate) lyapunov: Option<Array2<f64>>,
+    /// Once training is over, unless an earlier release saved it.
+    pub(crate) extent: Option<Extent>,
+    pub(crate) confinement: Option<Confinement>,
     pub(crate) output: Option<Array2<f64>>,
     pub(crate) metadata: Metadata,
 }
@@ -90,6 +102,8 @@ impl Model {
             slopes,
             parameters,
             lyapunov,
+            extent: None,
+            confinement: None,
             output,
             metadata,
         })
@@ -198,6 +212,19 @@ impl Model {
         self.output.as_ref()
     }
 
+    /// ‖decoder · encoder‖, the most that encoding and decoding can enlarge a state. It is one for an orthogonal
+    /// projection. If it is large, the model amplifies states that are unlike its data. `None` with a history.
+    pub fn projector_norm(&self) -> Result<Option<f64>> {
+        if self.history.is_some() {
+            return Ok(None);
+        }
+        if self.width() == self.rank() {
+            return spectral_norm(&self.encoder.dot(&self.decoder)).map(Some);
+        }
+        let root = SymmetricEigen::new(&self.decoder.t().dot(&self.decoder))?.map(|value| value.max(0.0).sqrt());
+        spectral_norm(&root.dot(&self.encoder.dot(&self.encoder.t())).dot(&root)).map(|square| Some(square.sqrt()))
+    }
+
     /// Names, method and settings.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
@@ -226,7 +253,7 @@ impl Model {
     }
 
     /// The same model in the latent coordinates `forward · z`. Like `about`, it is for models in
-    /// training, which have no curvature and no history yet.
+    /// training, which have no curvature, history or extent yet.
     pub(crate) fn in_coordinates(&self, forward: &ArrayRef2<f64>) -> Self {
         let backward = crate::runtime::linalg::inverse(forward);
         Self {

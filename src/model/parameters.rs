@@ -55,7 +55,7 @@ impl Block {
     pub const STABLE: [Self; 4] = [Self::Rotation, Self::Dissipation, Self::MetricFactor, Self::Exchange];
     /// The blocks of unconstrained dynamics.
     pub const FREE: [Self; 2] = [Self::Linear, Self::Quadratic];
-    /// The blocks that the trapping form adds.
+    /// The blocks that the trapping form adds. With the centre alone, c is the one that makes the state zero an equilibrium.
     pub const TRAPPING: [Self; 2] = [Self::Constant, Self::Shift];
     /// The blocks of a cubic term that damps. They go with [`STABLE`](Self::STABLE) dynamics, or with
     /// [`FREE`](Self::FREE) ones and [`MetricFactor`](Self::MetricFactor), which they then trap.
@@ -260,7 +260,7 @@ impl Parameters {
             needed.extend(Block::BASES);
         }
         if any(&Block::TRAPPING) {
-            needed.extend(Block::TRAPPING);
+            needed.extend([Block::Shift].into_iter().chain(self.has(Block::Constant).then_some(Block::Constant)));
         }
         needed.extend(learned_input.then_some(Block::Input));
         needed.extend(self.has(Block::Departures).then_some(Block::Departures));

@@ -44,6 +44,11 @@ impl TrainedRange {
         Some(self.0.get(rank..)?.iter().map(|[lowest, highest]| lowest.abs().max(highest.abs())).collect())
     }
 
+    /// The lowest and highest value of each of so many inputs; none if that is unknown.
+    pub fn inputs(&self, rank: usize, count: usize) -> &[[f64; 2]] {
+        self.0.get(rank..).filter(|ranges| ranges.len() == count).unwrap_or_default()
+    }
+
     fn holds(&self, values: &ArrayRef1<f64>) -> bool {
         let is_within = |([lowest, highest], value): (&[f64; 2], &f64)| {
             let slack = SLACK * (highest - lowest) + 1e-6 * highest.abs();

@@ -25,6 +25,8 @@ pub(crate) struct Structure {
     pub margin: f64,
     /// Whether A must decay, and H conserve energy.
     pub constrains_drift: bool,
+    /// Whether the state zero must be an equilibrium.
+    pub holds_equilibrium: bool,
 }
 
 /// δ, for states of size one. It is far below the margin, since data that need A and H free seldom decay at all.
@@ -56,7 +58,15 @@ impl Model {
     /// With P = I, removes what lies outside the stable form, such as rounding in f32.
     pub(crate) fn structured(self, structure: Structure) -> Result<Self> {
         let members = self.members().into_iter().map(|member| structure.imposed(member)).collect::<Result<_>>()?;
-        Ok(Self { lyapunov: Some(Array2::eye(self.rank())), ..self.with_members(members) })
+        let model = Self { lyapunov: Some(Array2::eye(self.rank())), ..self.with_members(members) };
+        Ok(if structure.holds_equilibrium { model.resting_at_zero() } else { model })
+    }
+
+    /// With the offset and the constant term at which the state zero is decoded exactly, and is an equilibrium.
+    pub(crate) fn resting_at_zero(mut self) -> Self {
+        let rest = -self.encoder.dot(&self.offset);
+        self.offset = -self.decoder.dot(&rest);
+        self.map_members(|member| Dynamics { constant: &member.constant - member.about(&rest).constant, ..member })
     }
 
     /// A nearby model with a guarantee.
@@ -102,7 +112,9 @@ mod tests {
             Model::new(Array2::eye(2), Array2::eye(2), Dynamics::new(linear.clone(), Array3::zeros([2; 3])).unwrap())
                 .unwrap();
         let change = |how| {
-            let stable = model.stabilized(how, Structure { margin: 1e-6, constrains_drift: true }).unwrap();
+            let stable = model
+                .stabilized(how, Structure { margin: 1e-6, constrains_drift: true, holds_equilibrium: false })
+                .unwrap();
             assert!(stable.certificate().unwrap().unwrap().holds());
             norm(&(stable.decoder.dot(&stable.dynamics.linear).dot(&stable.encoder) - &linear))
         };

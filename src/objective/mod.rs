@@ -34,7 +34,7 @@ pub(crate) use self::weights::{mean_energy, root_weights, stack};
 use crate::data::{Trajectory, check_alike};
 use crate::error::Result;
 use crate::model::{
-    Assembly, BlockTensors, Coordinates, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
+    Assembly, BlockTensors, Coordinates, Damping, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
     check_ranges, separated,
 };
 use crate::runtime::backend::Backend;
@@ -188,7 +188,8 @@ impl Objective {
     }
 
     fn assemble(&self, blocks: BlockTensors) -> Result<(Assembly, Vec<Operators>)> {
-        Assembly::new(blocks, self.trajectories[0].members(), self.tied_input.as_ref(), self.settings.margin)
+        let damping = Damping { margin: self.settings.margin, ball: self.settings.ball };
+        Assembly::new(blocks, self.trajectories[0].members(), self.tied_input.as_ref(), damping)
     }
 
     /// The forward code alone, which is also what autodiff differentiates.

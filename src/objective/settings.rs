@@ -39,6 +39,9 @@ pub struct CostSettings {
     pub input: InputMatrix,
     /// The decay rate ε that stable dynamics have at least.
     pub margin: f64,
+    /// A radius ρ, in the units of the states. [Stable](crate::Block::STABLE) dynamics then damp so much more that
+    /// ‖x̂ − offset‖ settles below ρ √(1 + ‖u‖²). A tied input matrix, or the c of a held equilibrium, is not covered.
+    pub ball: Option<f64>,
     /// How the gradient of a rollout is formed.
     pub adjoint: Adjoint,
     /// With `F32` the fused CPU kernel rolls out in f32 above rank 12: nearly twice as fast, and good
@@ -63,6 +66,7 @@ impl CostSettings {
             output,
             input,
             margin: 0.0,
+            ball: None,
             adjoint,
             rollout_precision: Precision::F64,
             penalties,
@@ -80,6 +84,7 @@ impl CostSettings {
     pub(super) fn check(&self, trajectories: &[Trajectory], sizes: Sizes) -> Result<()> {
         check_rank(self.rank)?;
         expect_not_negative("the margin", self.margin)?;
+        self.ball.map_or(Ok(()), |radius| expect_positive("the ball's radius", radius))?;
         expect_not_negative("the cubic penalty", self.cubic_penalty)?;
         if let InputMatrix::Tied(matrix) = &self.input {
             expect_shape("the tied input matrix", matrix.shape(), &[sizes.states, sizes.inputs])?;

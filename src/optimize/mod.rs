@@ -1,6 +1,7 @@
 //! Minimisation: by gradients, on products of Grassmann, Stiefel and Euclidean spaces whose points
-//! are flat vectors, and of sums of squares. Nothing here knows of models.
+//! are flat vectors; of sums of squares; and under matrix inequalities. Nothing here knows of models.
 
+mod barrier;
 mod cone;
 mod first_order;
 mod history;
@@ -11,6 +12,7 @@ mod marquardt;
 mod normal;
 mod units;
 
+pub(crate) use self::barrier::Inequalities;
 pub(crate) use self::cone::{Cone, lower_triangle, symmetric_from};
 pub(crate) use self::first_order::{adamw, gradient_descent};
 pub(crate) use self::lbfgs::{lbfgs, preconditioned_lbfgs};

@@ -5,6 +5,9 @@ use crate::data::Scaling;
 use crate::error::{Error, Result};
 use crate::objective::{InputMatrix, Output};
 
+/// A ball or a wall beyond this multiple of the data bounds nothing that rounding does not.
+const MOST_FACTOR: f64 = 1e12;
+
 /// An option, as the command spells it, and whether it is in use.
 pub(crate) struct Used(pub &'static str, pub bool);
 
@@ -22,6 +25,13 @@ impl FitOptions {
         }
         if self.history == Some(0) {
             return Err(Error::settings("the history has no snapshots", "Give at least 1"));
+        }
+        for (flag, factor) in [("--ball", self.ball), ("--confine", self.confine)] {
+            if let Some(factor) = factor.filter(|factor| !(*factor > 1.0 && *factor <= MOST_FACTOR)) {
+                let remedy =
+                    format!("Give a multiple of the data's extent above 1, such as 3, and up to {MOST_FACTOR:e}");
+                return Err(Error::settings(format!("{flag} is {factor}"), remedy));
+            }
         }
         let (preparation, starts) = (&self.preparation, &self.recipe.starts);
         let models =

@@ -105,7 +105,8 @@ impl fmt::Display for Decoder {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Preparation {
-    /// The steady state that trajectories decay to. If `None`, it is zero or is learned, as the data suggest.
+    /// The steady state that trajectories decay to or, with [`trapping`](FitOptions::trapping), one that may be
+    /// unstable. If `None`, it is zero or is learned, as the data suggest.
     pub equilibrium: Option<Array1<f64>>,
     /// How variables are scaled relative to each other.
     pub scaling: Scaling,
@@ -157,6 +158,12 @@ pub struct FitOptions {
     pub trapping: bool,
     /// Never uses the trapping form unasked.
     pub must_rest: bool,
+    /// The most that the certified ball may reach beyond the data's mean, as a multiple of their own extent. If `None`,
+    /// it is the smallest that costs no accuracy.
+    pub ball: Option<f64>,
+    /// Puts a [wall](crate::Confinement) at this multiple of the data's extent. A stable method may then return a
+    /// model without its certificate, if that is more accurate and no `ball` is asked for.
+    pub confine: Option<f64>,
     /// The most latent states in one term of the dynamics: 1, 2 or 3. If `None`, 2.
     pub degree: Option<usize>,
     /// If `None`, it is linear.
@@ -195,6 +202,8 @@ impl FitOptions {
             method,
             trapping: false,
             must_rest: false,
+            ball: None,
+            confine: None,
             degree: None,
             decoder: None,
             parameters: Vec::new(),

@@ -9,7 +9,7 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 use crate::basis::Subspace;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
-use crate::model::{Dynamics, Metadata, Model};
+use crate::model::{Confinement, Dynamics, Metadata, Model};
 use crate::objective::{Output, OutputMap};
 use crate::runtime::linalg::inverse;
 use crate::runtime::tensors::matrix_like;
@@ -95,7 +95,8 @@ impl Frame {
             Dynamics { input, ..dynamics.clone() }.rescaled(self.time_unit.recip(), &self.input_units.recip())
         };
         let slopes = trained.slopes.iter().map(rescaled).collect();
-        Model { dynamics: rescaled(&trained.dynamics), slopes, ..trained.clone() }
+        let confinement = trained.confinement.map(|wall| Confinement { rate: wall.rate / self.time_unit, ..wall });
+        Model { dynamics: rescaled(&trained.dynamics), slopes, confinement, ..trained.clone() }
     }
 
     /// A model's encoder, decoder, offset and curvature side by side, since lifting them may take a pass over the data.
@@ -125,6 +126,8 @@ impl Frame {
             slopes: model.slopes.clone(),
             parameters: model.parameters.clone(),
             lyapunov: model.lyapunov.clone(),
+            extent: model.extent.clone(),
+            confinement: model.confinement,
             history: None,
             output: None,
             metadata: Metadata::default(),

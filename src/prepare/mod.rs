@@ -11,6 +11,7 @@
 //! | Thinning | Finely sampled records of over 16,000 snapshots |
 
 mod delays;
+mod envelope;
 mod frame;
 mod latent;
 mod noise;
@@ -26,6 +27,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis, s};
 
+use self::envelope::Envelope;
 pub(crate) use self::frame::Frame;
 pub(crate) use self::latent::{Basis, Latent, pod_bases, pod_modes};
 pub(crate) use self::noise::noise_variances;
@@ -127,6 +129,9 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
     let sensors = options.hidden_history().zip(settings.output.matrix(trajectories[0].width())?);
     let mut problem = Problem {
         sensors: sensors.map(|(history, matrix)| Sensors::new(history, matrix, &trajectories)).transpose()?,
+        envelope: Envelope::of(&trajectories)?,
+        confine: options.confine,
+        holds_equilibrium: options.trapping && preparation.equilibrium.is_some(),
         degree: options.degree(),
         backend,
         trajectories,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, ArrayRef2};
 use rayon::prelude::*;
 
+use super::envelope::Envelope;
 use super::sensors::Sensors;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
@@ -26,12 +27,18 @@ const SHORT_FORECAST: f64 = 6.0;
 /// A driven system forgets the error of a step within about this many.
 const DRIVEN_MEMORY: f64 = 50.0;
 
+#[derive(Clone)]
 pub(crate) struct Problem {
     pub backend: Backend,
     /// Each has its energy set, so that a window of it keeps its weight.
     pub trajectories: Vec<Trajectory>,
     pub settings: CostSettings,
     pub degree: usize,
+    pub(super) envelope: Envelope,
+    /// The multiple of the data's extent at which models get a wall.
+    pub confine: Option<f64>,
+    /// Whether the trapping form must rest at the origin, which is then the caller's equilibrium.
+    pub holds_equilibrium: bool,
     /// What a forecast may see, if some states are hidden.
     pub sensors: Option<Sensors>,
     /// The RK4 steps between snapshots, if the caller chose them.
@@ -106,10 +113,20 @@ impl Problem {
         Form {
             stable,
             rest,
+            holds_equilibrium: self.holds_equilibrium,
             degree: self.degree,
             members: self.trajectories[0].members(),
             learned_input,
             margin: self.settings.margin,
+            ball: self.settings.ball,
+        }
+    }
+
+    /// The same problem for models with the margin and the ball of a form.
+    pub fn damped_like(&self, form: Form) -> Self {
+        Self {
+            settings: CostSettings { margin: form.margin, ball: form.ball, ..self.settings.clone() },
+            ..self.clone()
         }
     }
 
@@ -145,7 +162,8 @@ impl Problem {
             windows = windows.iter().map(about_offset).collect::<Result<_>>()?;
             model.offset.fill(0.0);
         }
-        let Ok(parameters) = model.to_parameters(self.form(false, Rest::Trapping)) else { return Ok(f64::INFINITY) };
+        let any_model = Form { holds_equilibrium: false, ..self.form(false, Rest::Trapping) };
+        let Ok(parameters) = model.to_parameters(any_model) else { return Ok(f64::INFINITY) };
         self.misfit(&windows, substeps)?.cost(&parameters)
     }
 

@@ -9,6 +9,7 @@ use crate::model::{History, Model};
 use crate::objective::stack;
 use crate::runtime::linalg::{inverse, mean_row};
 
+#[derive(Clone)]
 pub(crate) struct Sensors {
     /// The snapshots that a forecast sees.
     pub history: usize,

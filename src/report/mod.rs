@@ -6,6 +6,8 @@ mod chart;
 mod comparison;
 mod digits;
 mod equations;
+#[cfg(any(feature = "cli", feature = "html"))]
+pub(crate) mod guarantee;
 #[cfg(feature = "progress")]
 mod meter;
 mod methods;

@@ -10,16 +10,16 @@ use super::{FitReport, HeldOut, Trial, prescribed};
 use crate::data::{Dataset, Trajectory};
 use crate::error::Result;
 use crate::methods::{Approach, ReductionMethod};
-use crate::model::{Metadata, Model, Monomials, Rest, TrainedRange};
+use crate::model::{Form, LOOSE_BALL, Metadata, Model, Monomials, Rest, TrainedRange};
 use crate::options::{Optimizer, Stage};
 use crate::prepare::{Prepared, Problem, longest};
-use crate::runtime::linalg::{norm, sum_of_squares};
+use crate::runtime::linalg::sum_of_squares;
 use crate::runtime::progress::StopReason;
 use crate::train::{Schedule, TrainingState, steps_agree, windows};
 use crate::validate::Reach;
 
-/// A certified ball this many times larger than the data is worth a remark.
-const LOOSE_BALL: f64 = 100.0;
+/// A projector that enlarges some states this many times is worth a remark.
+const OBLIQUE: f64 = 10.0;
 
 /// `description` is of the data that were held out, if any were.
 pub(super) fn report(
@@ -28,6 +28,7 @@ pub(super) fn report(
     prepared: &Prepared,
     description: Option<String>,
     outcome: &Outcome,
+    ball_to_data: Option<f64>,
 ) -> Result<FitReport> {
     let Selection { method, options, frame, .. } = selection;
     let (problem, monitor) = (selection.problem(), selection.trainer.monitor);
@@ -55,7 +56,7 @@ pub(super) fn report(
     let is_marquardt = last_stage.map_or(selection.schedule().is_marquardt, |last| last.optimizer.is_marquardt());
     let windows = windows(problem, &problem.trajectories, &Stage { horizon: horizons[horizons.len() - 1], ..stage });
     let [cost, cost_with_halved_steps] = costs(problem, state, &windows, is_marquardt)?;
-    let mut notices = notices(selection, prepared, chosen.form.rest);
+    let mut notices = notices(selection, prepared, chosen.form);
     let has_fixed_steps = chosen.is_trained() && (!is_marquardt || problem.substeps.is_some());
     if has_fixed_steps && cost.is_finite() && !steps_agree(cost, cost_with_halved_steps) {
         notices.push(format!(
@@ -63,7 +64,7 @@ pub(super) fn report(
              integrator's error; try more --substeps"
         ));
     }
-    let ball_to_data = ball_to_data(problem, &state.model)?;
+    let projector_norm = state.model.projector_norm()?.filter(|_| problem.sensors.is_none());
     let tally = *monitor.tally();
     let untrained = if method.trains() && !chosen.is_trained() { StopReason::StartOptimal } else { state.stop };
     let scaling = if problem.sensors.is_some() {
@@ -74,10 +75,16 @@ pub(super) fn report(
     Ok(FitReport {
         verdict: Fault::verdict(fault.as_ref()),
         advice,
-        caveats: caveats(selection, outcome, &held_out, ball_to_data),
+        caveats: [
+            guarantee_caveats(selection, chosen, ball_to_data, projector_norm),
+            caveats(selection, outcome, &held_out),
+        ]
+        .concat(),
         held_out,
         form: chosen.form.rest,
         ball_to_data,
+        projector_norm,
+        margin: chosen.form.stable.then(|| chosen.form.margin / frame.time_unit),
         backend: problem.backend.to_string(),
         captured_energy: frame.subspace.captured(problem.rank()),
         preprojection: frame.subspace.dimension(),
@@ -90,7 +97,7 @@ pub(super) fn report(
         },
         own_first_states: chosen.is_trained()
             && (problem.sensors.is_some() || (problem.noise.is_some() && !is_prescribed)),
-        start_trials: start_trials(&outcome.tried, method, reach),
+        start_trials: start_trials(&outcome.tried, method, chosen, reach),
         penalty_trials: penalty_trials(&outcome.tried, chosen, reach),
         start: if method.is_regression() { "none".to_owned() } else { chosen.start.clone() },
         penalty: state.penalty,
@@ -124,10 +131,34 @@ fn is_matched_at_will(problem: &Problem, model: &Model) -> bool {
     problem.trajectories.iter().map(|run| run.len() - 1).sum::<usize>() < 2 * Monomials::of(&model.dynamics).count()
 }
 
-fn caveats(selection: Selection<'_>, outcome: &Outcome, held_out: &HeldOut, ball_to_data: Option<f64>) -> Vec<String> {
+fn guarantee_caveats(
+    selection: Selection<'_>,
+    chosen: &Candidate,
+    ball_to_data: Option<f64>,
+    projector_norm: Option<f64>,
+) -> Vec<String> {
     let loose = ball_to_data.filter(|&ratio| ratio > LOOSE_BALL).map(|ratio| {
-        format!("the certified ball is far larger than the data, {ratio:.0e} times: it rules out a blow-up, but not a forecast that strays far")
+        format!(
+            "the certified ball is far larger than the data, {ratio:.0e} times: it rules out a blow-up, but not a \
+             forecast that strays far"
+        )
     });
+    let imposed = selection.options.confine.filter(|_| !chosen.form.stable).map(|factor| {
+        format!(
+            "this model has no certificate; a wall keeps it within {factor} times the data, which is a weaker \
+             guarantee, imposed and not learned"
+        )
+    });
+    let oblique = projector_norm.filter(|&norm| norm > OBLIQUE).map(|norm| {
+        format!(
+            "the projection enlarges some states {norm:.0} times, so the model amplifies states unlike the data, and \
+             its optimal growth is an artefact"
+        )
+    });
+    [loose, imposed, oblique].into_iter().flatten().collect()
+}
+
+fn caveats(selection: Selection<'_>, outcome: &Outcome, held_out: &HeldOut) -> Vec<String> {
     let chaotic = held_out.horizon.map(|horizon| {
         format!("the model is chaotic, so it was judged by forecasts of {horizon} snapshots; much longer ones lose track of the data")
     });
@@ -139,7 +170,7 @@ fn caveats(selection: Selection<'_>, outcome: &Outcome, held_out: &HeldOut, ball
         ),
         Some(_) => None,
     };
-    loose.into_iter().chain(chaotic).chain(fitted.map(str::to_owned)).collect()
+    chaotic.into_iter().chain(fitted.map(str::to_owned)).collect()
 }
 
 /// The trajectory cost with the training state's steps, and with halved ones.
@@ -157,10 +188,10 @@ fn costs(problem: &Problem, state: &TrainingState, windows: &[Trajectory], is_ma
     ])
 }
 
-fn notices(selection: Selection<'_>, prepared: &Prepared, rest: Rest) -> Vec<String> {
+fn notices(selection: Selection<'_>, prepared: &Prepared, form: Form) -> Vec<String> {
     let (Selection { method, options, .. }, stride) = (selection, prepared.frame.stride);
-    let form = match rest {
-        _ if !method.is_stable() || options.trapping => None,
+    let form = match form.rest {
+        _ if !form.stable || options.trapping => None,
         Rest::Trapping if prepared.restless => Some(
             "the data do not decay, so the model has the trapping form, as with --trapping; --no-trapping forbids it",
         ),
@@ -187,10 +218,15 @@ fn notices(selection: Selection<'_>, prepared: &Prepared, rest: Rest) -> Vec<Str
 }
 
 /// Each start as it was, and the best model that was trained from it.
-fn start_trials(tried: &[Candidate], method: &dyn ReductionMethod, reach: Reach) -> Vec<Trial<String>> {
+fn start_trials(
+    tried: &[Candidate],
+    method: &dyn ReductionMethod,
+    chosen: &Candidate,
+    reach: Reach,
+) -> Vec<Trial<String>> {
     let mut trials: Vec<Trial<String>> = Vec::new();
     for candidate in
-        tried.iter().filter(|candidate| candidate.form.stable == method.is_stable() && !method.is_regression())
+        tried.iter().filter(|candidate| candidate.form.stable == chosen.form.stable && !method.is_regression())
     {
         let value =
             if candidate.is_trained() { format!("{}, trained", candidate.start) } else { candidate.start.clone() };
@@ -224,25 +260,6 @@ fn penalty_trials(tried: &[Candidate], chosen: &Candidate, reach: Reach) -> Vec<
     trials.sort_by(|left, right| right.value.total_cmp(&left.value));
     trials.dedup_by_key(|trial| trial.value);
     trials
-}
-
-/// The radius of the certified ball, under the largest input of the data, over the data's own largest distance from its centre.
-fn ball_to_data(problem: &Problem, model: &Model) -> Result<Option<f64>> {
-    let (mut ball, mut size) = (0.0, 0.0);
-    for runs in problem.trajectories.chunk_by(|left, right| left.shares == right.shares) {
-        let own = Model { dynamics: model.dynamics_for(&runs[0]).into_owned(), slopes: Vec::new(), ..model.clone() };
-        let Some(bounds) = own.certificate()?.and_then(|certificate| certificate.bounds) else { return Ok(None) };
-        for run in runs {
-            ball = run
-                .input
-                .at(run.times())
-                .outer_iter()
-                .map(|values| bounds.state_bound(norm(&values)))
-                .fold(ball, f64::max);
-            size = run.states()?.outer_iter().map(|state| norm(&(&state - &model.offset))).fold(size, f64::max);
-        }
-    }
-    Ok(Some(ball / size).filter(|&ratio| ratio > 0.0))
 }
 
 /// Exporting a model keeps its latent coordinates, so those of training serve, unless states are hidden.

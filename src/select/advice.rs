@@ -41,6 +41,9 @@ impl Evidence<'_> {
         }
         let mut findings = Vec::from_iter(match fault {
             Fault::LosesState(state) => Some(format!("the state {} is not followed", state.name)),
+            _ if self.selection.options.confine.is_some() && self.held_out.worst_error().is_infinite() => {
+                Some("its forecasts reach the wall, which bounds a model but does not mend it".to_owned())
+            }
             Fault::Strays => Some("a long free run does not stay like the data".to_owned()),
             _ if self.held_out.error >= self.held_out.constant => Some("a constant does as well".to_owned()),
             _ => None,
@@ -77,8 +80,9 @@ impl Evidence<'_> {
         Ok(match (lead, self.constant_input()) {
             (Some(lead), _) => Some(format!(
                 "an unconstrained model does {} times better, so the system may have no quadratic Lyapunov function; \
-                 try --method {free}, which has no certificate",
-                times(lead)
+                 try {}--method {free}, which has no certificate",
+                times(lead),
+                if options.confine.is_none() { "--confine 2, which bounds such a model by a wall, or " } else { "" }
             )),
             _ if 2.0 * held_out.noise > error => Some(
                 "the error is mostly the data's own noise, which no model can forecast; smooth the data".to_owned(),

@@ -15,7 +15,7 @@ use crate::validate::{Forecasts, FreeRun, Reach, Score, ValidationSet};
 /// Errors of forecasts on data that a model was not fitted to.
 ///
 /// They are root mean squares of the scaled variables, or of the outputs, relative to each run's
-/// variation: ‖X − its mean over time‖. They are infinite after a blow-up. The saved model has since
+/// variation: ‖X − its mean over time‖. They are infinite after a blow-up or at a wall. The saved model has since
 /// been fitted to these data too, so [`training`](Self::training) and [`free_run`](Self::free_run) are of that one.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -120,7 +120,7 @@ pub(super) fn assess(
         opinf: lowest(&Candidate::is_opinf),
         unconstrained: lowest(&|candidate| chosen.form.stable && !candidate.form.stable),
         constant: constant.error().hypot(outside),
-        floor: floor(validation, reach, chosen.form.has_offset())?.hypot(outside),
+        floor: floor(validation, reach, chosen.form.has_free_offset())?.hypot(outside),
         noise: validation.noise().hypot(if problem.noise.is_some() { outside } else { 0.0 }),
         amplified_noise: if reach == Reach::Short { training.amplified_noise(saved)? } else { 0.0 },
         worst_state: worst.map(|worst| StateError { name: name(worst.index), ..worst }),

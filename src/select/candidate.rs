@@ -114,6 +114,11 @@ impl<'a> Selection<'a> {
         Self { folds: std::slice::from_ref(&self.problem().trajectories), ..self }
     }
 
+    /// Whether a wall lets a stable method return a model that has no certificate.
+    pub fn may_forgo_certificate(self) -> bool {
+        self.method.is_stable() && self.options.confine.is_some() && self.options.ball.is_none()
+    }
+
     pub fn holds_out(self) -> bool {
         let count = |runs: &[Trajectory]| runs.iter().map(Trajectory::len).sum::<usize>();
         count(&self.folds[0]) < count(&self.problem().trajectories)

@@ -12,7 +12,7 @@ use super::rule::{keep, leader};
 use super::starts::DECADES;
 use crate::data::Trajectory;
 use crate::error::Result;
-use crate::model::{Model, cubic};
+use crate::model::{Form, Model, cubic};
 use crate::objective::{root_weights, stack};
 use crate::runtime::linalg::{Svd, sum_of_squares};
 use crate::train::TrainingState;
@@ -23,6 +23,8 @@ const MOST_SAMPLES: usize = 8000;
 /// The regression, factorised once for every ridge.
 struct DecoderRegression<'a> {
     flat: &'a Model,
+    /// The latent state, as a row, whose decoding must not change; the origin if any may.
+    pivot: Array2<f64>,
     left_out: Array2<f64>,
     products: Array2<f64>,
     /// The flat decoder's terms: the latent states, and one if the offset is free.
@@ -32,16 +34,18 @@ struct DecoderRegression<'a> {
 }
 
 impl<'a> DecoderRegression<'a> {
-    fn new(flat: &'a Model, runs: &[Trajectory], has_offset: bool) -> Result<Self> {
+    fn new(flat: &'a Model, runs: &[Trajectory], form: Form) -> Result<Self> {
         let parts = runs.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?;
         let rows = s![..;runs.iter().map(Trajectory::len).sum::<usize>().div_ceil(MOST_SAMPLES), ..];
         let (states, roots) = (stack(&parts)?.slice_move(rows), root_weights(runs, &parts)?.slice_move(rows));
         let latent = (&states - &flat.offset).dot(&flat.encoder.t());
-        let plain_terms =
-            concatenate![Axis(1), latent, Array2::ones((latent.nrows(), usize::from(has_offset)))] * &roots;
-        let (plain, products) = (Svd::new(&plain_terms)?, cubic::products(&latent) * &roots);
+        let pivot = (flat.encoder.dot(&flat.offset) * -f64::from(form.holds_equilibrium)).insert_axis(Axis(0));
+        let ones = Array2::ones((latent.nrows(), usize::from(form.has_free_offset())));
+        let plain_terms = concatenate![Axis(1), &latent - &pivot, ones] * &roots;
+        let plain = Svd::new(&plain_terms)?;
+        let products = (cubic::products(&latent) - cubic::products(&pivot)) * &roots;
         let remainder = Svd::new(&(&products - plain_terms.dot(&plain.least_squares(&products, 0.0))))?;
-        Ok(Self { flat, left_out: (states - flat.decode(&latent)?) * roots, products, plain, remainder })
+        Ok(Self { flat, pivot, left_out: (states - flat.decode(&latent)?) * roots, products, plain, remainder })
     }
 
     /// `share` is the ridge, relative to the products' energy.
@@ -50,7 +54,9 @@ impl<'a> DecoderRegression<'a> {
         // Training suited the flat decoder to forecasts, so it only gives back what the products took of its part.
         let by_plain = -self.plain.least_squares(&self.products.dot(&by_product), 0.0);
         let (by_latent, by_one) = by_plain.view().split_at(Axis(0), self.flat.rank());
-        let (decoder, offset) = (&self.flat.decoder + &by_latent.t(), &self.flat.offset + by_one.sum_axis(Axis(0)));
+        let at_pivot = self.pivot.dot(&by_latent) + cubic::products(&self.pivot).dot(&by_product);
+        let offset = &self.flat.offset + by_one.sum_axis(Axis(0)) - at_pivot.row(0);
+        let decoder = &self.flat.decoder + &by_latent.t();
         Model { decoder, offset, ..self.flat.clone() }.with_curvature(by_product.reversed_axes())
     }
 }
@@ -63,8 +69,7 @@ struct Curved {
 
 /// A candidate with a curved decoder, whose ridge is the best on the validation set.
 fn curved(selection: Selection<'_>, flat: &Candidate) -> Result<Curved> {
-    let has_offset = flat.form.has_offset();
-    let of_fold = |(model, data): (_, &Vec<Trajectory>)| DecoderRegression::new(model, data, has_offset);
+    let of_fold = |(model, data): (_, &Vec<Trajectory>)| DecoderRegression::new(model, data, flat.form);
     let regressions = flat.models().into_iter().zip(selection.folds).map(of_fold).collect::<Result<Vec<_>>>()?;
     let shares: Vec<f64> = (-2..DECADES as i32).map(|decade| 0.1f64.powi(decade)).collect();
     let enter = |&share: &f64| {
@@ -95,7 +100,7 @@ pub(super) fn curve(selection: Selection<'_>, outcome: &mut Outcome) -> Result<(
     let Curved { candidate, share } = curved(selection, &outcome.chosen)?;
     if let Some(refitted) = &mut outcome.refitted {
         let all = &selection.problem().trajectories;
-        refitted.model = DecoderRegression::new(&refitted.model, all, candidate.form.has_offset())?.solve(share)?;
+        refitted.model = DecoderRegression::new(&refitted.model, all, candidate.form)?.solve(share)?;
     }
     outcome.chosen = candidate;
     Ok(())

@@ -5,6 +5,7 @@ mod advice;
 mod assessment;
 mod auto;
 mod candidate;
+mod conclusion;
 mod curve;
 mod delivery;
 mod direct;
@@ -16,6 +17,7 @@ mod rounds;
 mod rule;
 mod search;
 mod starts;
+mod tightening;
 mod training;
 mod verdict;
 
@@ -75,6 +77,10 @@ fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, option
     let options = &mut options.clone();
     method.configure(data, options)?;
     check_request(data, options)?;
+    if options.ball.is_some() && (!method.is_stable() || matches!(method.approach(), Approach::Direct)) {
+        let cause = format!("the method {} does not train for a certified ball", method.name());
+        return Err(Error::settings(cause, "Leave out --ball; --confine bounds a model of any method"));
+    }
     let mut sweep = Sweep::new(team, &Watch::new(options.execution.observer.clone()), &data.snapshots());
     sweep.watch.tell(Progress { phase: REDUCING, fraction: 0.0, cost: None });
     let checkpoint = Checkpoint::open(options, &sweep)?;
@@ -144,18 +150,19 @@ fn fit_one(method: &dyn ReductionMethod, data: &Dataset, request: &FitOptions, s
         (_, None) => rounds::search(selection)?,
     };
     checkpoint.write()?;
+    let ball_to_data = selection.reframe(&mut outcome)?;
     if options.is_curved() {
         curve::curve(selection, &mut outcome)?;
     }
 
-    let finished = &outcome.saved().model;
+    let finished = &problem.enclosed(&outcome.saved().model);
     let Delivery { mut model, evaluations } = deliver(data, request, &restatement, &prepared, finished)?;
     if model.certificate()?.is_some_and(|certificate| !certificate.holds()) {
         let cause = "the model's decay is lost in rounding, so it has no certificate";
         return Err(Error::numerical(cause, "Raise the margin, or lower the rank"));
     }
     let range = account::trained_range(data, problem, finished, &model)?;
-    let report = account::report(data, selection, &prepared, held_out, &outcome)?;
+    let report = account::report(data, selection, &prepared, held_out, &outcome, ball_to_data)?;
     let first_state_error = account::first_state_error(problem, finished)?;
     model.metadata = Metadata { range, first_state_error, ..account::metadata(data, method.name(), &report) };
     Ok(Fit { model, report, evaluations })

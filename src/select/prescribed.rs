@@ -47,7 +47,7 @@ pub(super) fn follow(selection: Selection<'_>, last: Stage) -> Result<Outcome> {
         tried.extend(path.iter().cloned());
         leader(&path).clone()
     };
-    Ok(Outcome { chosen, refitted: None, tried })
+    Ok(Outcome { chosen: selection.within_demanded_ball(chosen)?, refitted: None, tried })
 }
 
 /// The caller's starts, or else those on the POD modes and on balanced bases.

@@ -3,11 +3,14 @@
 use super::candidate::{Candidate, Selection, Source, optional};
 use super::rule::{BEHIND, EXACT, LOST, ROOM, best, is_admissible, reach};
 use super::starts::Penalties;
+use super::training::has_lost_track;
 use super::verdict::BEATEN;
 use crate::error::Result;
 use crate::methods::Solver;
 use crate::runtime::monitor::Budget;
 use crate::validate::{POOR, Reach};
+
+const PHASE: &str = "training on all the data";
 
 /// The chosen model, made in the same way from all the data, unless that makes it worse.
 pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Option<Candidate>> {
@@ -18,7 +21,7 @@ pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Opti
         all.last_stage(chosen.state().horizons.last().copied().filter(|&last| last < longest).unwrap_or(usize::MAX));
     let mut again = Vec::new();
     if selection.holds_out() && !monitor.interrupted() {
-        monitor.begin("training on all the data", 1.0);
+        monitor.begin(PHASE, 1.0);
         // More data can move the penalty at which a direct fit turns unstable, so heavier ones stand by.
         for factor in
             if selection.options.recipe.penalty.is_some() { &[1.0][..] } else { &[1.0, BEATEN, BEATEN * BEATEN] }
@@ -47,13 +50,17 @@ pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Opti
         }
     }
     // If the held-out part shows what the rest does not, that is better learned through the short horizons again.
+    // So are forecasts that new windows have lost.
     let is_news = chosen.scores.long.error() > POOR.max(ROOM * chosen.scores.lead_in) && reach([chosen]) == Reach::Long;
     if let Source::Trajectories(regularisation) = chosen.source
-        && is_news
         && !again.is_empty()
         && !all.is_dear()
     {
-        again.extend(all.race("training on all the data", std::slice::from_ref(chosen), regularisation, 1.0)?.pop());
+        if is_news {
+            again.extend(all.race(PHASE, std::slice::from_ref(chosen), regularisation, 1.0)?.pop());
+        } else if has_lost_track(&again[0], chosen) {
+            again = vec![all.retrained(PHASE, again, regularisation)?];
+        }
     }
     let mut refitted = None;
     if let Some(again) = best(&again) {

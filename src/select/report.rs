@@ -41,9 +41,14 @@ pub struct FitReport {
     pub held_out: HeldOut,
     /// Where the model settles or, if it has no guarantee, whether it has an offset and a constant term.
     pub form: Rest,
-    /// How many times further the certified ball reaches than the data do, under their largest input.
+    /// How many times further the [best ball](Model::best_bound) reaches from the data's mean than they do, under
+    /// inputs in their range.
     /// `None` if there is no ball: the model comes to rest, or has no certificate.
     pub ball_to_data: Option<f64>,
+    /// The [projector's norm](Model::projector_norm) in the scaled variables.
+    pub projector_norm: Option<f64>,
+    /// The least decay rate that a stable model was fitted with, in the inverse of the data's time unit.
+    pub margin: Option<f64>,
     /// What the certificate and the verdict do not promise.
     pub caveats: Vec<String>,
     /// The device, precision and kernel.

@@ -1,8 +1,8 @@
 //! The automatic fit: one list of candidates, from the cheapest to the dearest.
 
 use super::candidate::{Candidate, Outcome, Selection, Source, optional, successes};
+use super::conclusion::{Kept, conclude};
 use super::curve::keep_curved;
-use super::refit::refit;
 use super::rule::{BEHIND, LOST, ROOM, best, keep, leader, preferred, reach};
 use super::search::Search;
 use super::starts::{DECADES, Penalties, as_refitted};
@@ -25,10 +25,12 @@ type Round = fn(&mut Search<'_>, Form) -> Result<()>;
 /// The rounds for the strongest form that suits the data, and for each weaker one that promises to do better.
 const FOR_EACH_FORM: [Round; 7] =
     [direct_fits, conserving_fits, derivative_fits, linear_training, training, other_starts, balanced_training];
+/// Those for free dynamics, if a wall allows them and they lead.
+const BEHIND_A_WALL: [Round; 2] = [training, balanced_training];
 /// The rounds for the form that then leads.
 const FOR_THE_BEST: [Round; 3] = [perturbed_training, other_penalties, unconstrained_training];
 
-/// Makes the candidates on part of the data, keeps one by the rule, and refits it to all.
+/// Makes the candidates on part of the data, keeps one by the rule, tightens its bound, and refits it to all.
 pub(super) fn search(selection: Selection<'_>) -> Result<Outcome> {
     let problem = selection.problem();
     let mut search = Search::new(selection)?;
@@ -37,6 +39,10 @@ pub(super) fn search(selection: Selection<'_>) -> Result<Outcome> {
         if search.tried.is_empty() || (!search.is_over() && search.is_promising(form)?) {
             run(&mut search, &FOR_EACH_FORM, form)?;
         }
+    }
+    if selection.may_forgo_certificate() && !search.is_over() && !search.leader().form.stable {
+        let form = search.leader().form;
+        run(&mut search, &BEHIND_A_WALL, form)?;
     }
     if selection.method.trains() {
         let form = Form { degree: problem.degree, ..search.leader().form };
@@ -54,14 +60,14 @@ pub(super) fn search(selection: Selection<'_>) -> Result<Outcome> {
         keep(&eligible, selection.validation)?
     }
     .clone();
-    let refitted = refit(selection, &chosen)?;
+    let Kept { chosen, refitted } = conclude(selection, chosen)?;
     Ok(Outcome { chosen, refitted: refitted.map(|mut refitted| refitted.states.remove(0)), tried: search.tried })
 }
 
 fn run(search: &mut Search<'_>, rounds: &[Round], form: Form) -> Result<()> {
     search.entrants.clear();
     for round in rounds {
-        if search.tried.is_empty() || !search.is_over() {
+        if search.tried.is_empty() || !(search.is_over() || search.is_outclassed(form)) {
             round(search, form)?;
         }
     }

@@ -83,7 +83,7 @@ pub(super) fn preferred<'a>(
             .horizons
             .last()
             .filter(|_| state.cost.is_some_and(|cost| cost.sqrt() <= (0.5 * POOR).hypot(ROOM * noise)));
-        (form.rest, *source != Source::Given, form.degree, Reverse(followed.filter(|_| training_pays)))
+        (!form.stable, form.rest, *source != Source::Given, form.degree, Reverse(followed.filter(|_| training_pays)))
     };
     let is_near = |score: &Score, lowest: &Score| {
         is_equal(score, lowest) || (is_biased && score.error() <= BEHIND * BEHIND * lowest.error())

@@ -1,7 +1,7 @@
 //! The candidates of an automatic fit so far, and what they say of the work that is left.
 
 use super::candidate::{Candidate, Selection, Source, optional, successes};
-use super::rule::{BEHIND, EXACT, best, reach};
+use super::rule::{BEHIND, EXACT, ROOM, best, reach};
 use super::starts::{Penalties, as_refitted};
 use super::verdict::BEATEN;
 use crate::error::Result;
@@ -35,8 +35,8 @@ impl<'a> Search<'a> {
 
     /// The candidates that the method may return.
     pub fn eligible(&self) -> Vec<&Candidate> {
-        let method = self.selection.method;
-        self.tried.iter().filter(|candidate| candidate.form.stable == method.is_stable()).collect()
+        let (is_stable, is_any) = (self.selection.method.is_stable(), self.selection.may_forgo_certificate());
+        self.tried.iter().filter(|candidate| is_any || candidate.form.stable == is_stable).collect()
     }
 
     pub fn leader(&self) -> &Candidate {
@@ -92,6 +92,13 @@ impl<'a> Search<'a> {
         // Without a guarantee the two weaker forms are one, and OpInf's candidates are now all made.
         let is_new = form.stable || (self.selection.method.trains() && form.rest != Rest::Trapping);
         Ok(is_new && (is_poor || is_beaten || leader.form.rest == form.rest))
+    }
+
+    /// Whether a model behind a wall is so far ahead of a stable form's direct fits that dear work on those is wasted.
+    pub fn is_outclassed(&self, form: Form) -> bool {
+        let is_far_behind = |own: Candidate| self.error(&own) > ROOM * ROOM * self.error(self.leader());
+        let may_forgo = form.stable && self.selection.may_forgo_certificate() && !self.leader().form.stable;
+        may_forgo && self.selection.is_dear() && self.best_fit(form).is_some_and(is_far_behind)
     }
 
     /// Whether training is dear, has been tried, and has not improved on a direct fit that is good already.

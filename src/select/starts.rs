@@ -164,7 +164,9 @@ impl Selection<'_> {
     pub fn inherited(self, form: Form) -> Result<Option<Candidate>> {
         let (problem, checkpoint) = (self.problem(), self.trainer.checkpoint);
         let enter = |state: TrainingState| self.enter("checkpoint", Source::Given, form, |_| Ok(state.clone()));
-        let mut all = checkpoint.inherited(problem, form).into_iter().map(enter).collect::<Result<Vec<_>>>()?;
+        // Those models did not hold an equilibrium.
+        let inherited = checkpoint.inherited(problem, form).into_iter().filter(|_| !form.holds_equilibrium);
+        let mut all = inherited.map(enter).collect::<Result<Vec<_>>>()?;
         // A prescribed recipe finds its own entries.
         if self.prescribed.is_none() {
             let EncoderDecoder { encoder, decoder } = pod_bases(problem);

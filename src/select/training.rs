@@ -2,7 +2,7 @@
 
 use super::candidate::{Candidate, Selection, Source, optional};
 use super::parallel::side_by_side;
-use super::rule::{LOST, best, reach};
+use super::rule::{LOST, ROOM, best, keep, leader, reach};
 use super::verdict::BEATEN;
 use crate::error::Result;
 use crate::model::{Form, Stabilization};
@@ -25,6 +25,13 @@ const REPEATS: i32 = 5;
 /// Whether forecasts with this cost have lost the data, which those with the cost `before` followed.
 fn is_lost(cost: f64, before: f64) -> bool {
     cost > before + POOR * POOR && cost > BEATEN * before
+}
+
+/// Whether a candidate no longer follows the forecasts that it did before, in training or on the validation set.
+pub(super) fn has_lost_track(after: &Candidate, before: &Candidate) -> bool {
+    let error = |candidate: &Candidate| candidate.scores.worst_at(reach([before]));
+    let costs = after.state().cost.zip(before.state().cost);
+    costs.is_some_and(|(after, before)| is_lost(after, before)) || error(after) > LOST.max(ROOM * error(before))
 }
 
 fn gains(after: &Candidate, before: &Candidate) -> bool {
@@ -190,6 +197,21 @@ impl<'a> Selection<'a> {
             reached.extend(paths.concat());
         }
         Ok(reached)
+    }
+
+    /// Takes the best of some candidates through all the horizons again, and keeps one of the old and the new.
+    pub fn retrained(
+        self,
+        phase: &'static str,
+        mut all: Vec<Candidate>,
+        regularisation: Regularisation,
+    ) -> Result<Candidate> {
+        let mut start = leader(&all).clone();
+        for state in &mut start.states {
+            *state = self.untrained(state.model.clone(), state.penalty);
+        }
+        all.extend(self.race(phase, &[start], regularisation, 0.3)?);
+        Ok(keep(&Vec::from_iter(&all), self.validation)?.clone())
     }
 
     /// Whether a driven plant is unstable, and was held by its input: a linear regression grows by far more than the

@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::POOR;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::Result;
-use crate::integrate::{RightHandSide, Stepping, latent_states};
+use crate::integrate::{RightHandSide, Stepping, Wall, latent_states};
 use crate::model::Model;
 use crate::runtime::linalg::{mean_row, norm, sum_of_squares};
 use crate::runtime::random::Random;
@@ -31,7 +31,7 @@ type Observe<'a> = &'a dyn Fn(&ArrayRef2<f64>) -> Result<Array2<f64>>;
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct FreeRun {
-    /// Its largest distance from the data's mean, over theirs. It is infinite after a blow-up.
+    /// Its largest distance from the data's mean, over theirs. It is infinite after a blow-up, or at a wall.
     pub extent: f64,
     /// The distance between the mean of its latter half and that of the data, over their spread.
     pub mean_shift: f64,
@@ -107,7 +107,7 @@ impl FreeRun {
             return Err(run.blame(crate::Error::data(cause, "Give at least 4")));
         }
         let first = model.first_state(run)?;
-        let rhs = RightHandSide::of(&model.dynamics_of(run, run.times())?);
+        let rhs = RightHandSide::of(&model.dynamics_of(run, run.times())?).within(Wall::of(model));
         crate::error::expect_shape("the input", &[run.input.width()], &[model.inputs()])?;
         Self::from_state(model, &rhs, run, first, &|states| Ok(states.to_owned()))
     }

@@ -204,6 +204,7 @@ impl<'a> ValidationSet<'a> {
                 Ok(self.first_state(model, &rhs, run, stepping)? + model.encoder.dot(&noise))
             };
             let firsts = runs.iter().map(|run| first(run)).collect::<Result<_>>()?;
+            let rhs = rhs.within(self.problem.wall_of(model));
             let Some(latent) = latent_states(&rhs, &runs, firsts, stepping, escape_radius(model, self.extent)) else {
                 return Ok(forecasts(None));
             };
@@ -250,6 +251,9 @@ impl<'a> ValidationSet<'a> {
         let run = &run.slice(0..run.len().min(LONGEST_FORECAST));
         let rhs = RightHandSide::of(&model.dynamics_for(run));
         let first = self.first_state(model, &rhs, run, self.problem.stepping(1.0, run.len()))?;
-        FreeRun::from_state(model, &rhs, run, first, &|states| self.problem.observe(states)).map(Some)
+        FreeRun::from_state(model, &rhs.within(self.problem.wall_of(model)), run, first, &|states| {
+            self.problem.observe(states)
+        })
+        .map(Some)
     }
 }

@@ -51,6 +51,10 @@ pub struct Case {
     pub trajectories: usize,
     pub stable: bool,
     pub trapping: bool,
+    /// Whether the trapping form has no constant of its own, and so holds the equilibrium at zero.
+    pub holds_equilibrium: bool,
+    /// The radius of a stated ball.
+    pub ball: Option<f64>,
     pub cubic: bool,
     /// How many channels of the input are parameters.
     pub parameters: usize,
@@ -79,6 +83,8 @@ impl Case {
             trajectories: 2,
             stable: true,
             trapping: false,
+            holds_equilibrium: false,
+            ball: None,
             cubic: false,
             parameters: 0,
             penalised: false,
@@ -132,6 +138,7 @@ impl Case {
 
         let mut settings = CostSettings::new(self.rank);
         (settings.substeps, settings.adjoint, settings.margin) = (self.substeps, self.adjoint, 0.01);
+        settings.ball = self.ball;
         settings.rollout_precision = self.rollout_precision;
         settings.longest_interval = self.adapted.then_some(0.17);
         settings.output = match self.outputs {
@@ -159,6 +166,7 @@ impl Case {
         };
         blocks.extend(Block::BASES.into_iter().filter(|_| !self.derivative));
         blocks.extend(Block::TRAPPING.into_iter().filter(|_| self.trapping));
+        blocks.retain(|&block| !(self.holds_equilibrium && block == Block::Constant));
         blocks.extend((self.inputs == Inputs::Learned).then_some(Block::Input));
         let build = if self.derivative { Objective::derivative } else { Objective::trajectory };
         let objective = build(backend, &data, &settings).unwrap();

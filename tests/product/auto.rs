@@ -196,3 +196,31 @@ assert not is_certified({**m, 'G': -m['G']} if 'G' in m else {**m, 'A': -m['A']}
         succeed(Command::new(python).current_dir(folder.path("")).args(["-c", &format!("{example}{check}")]));
     }
 }
+
+#[test]
+#[ignore = "needs Python with NumPy and SciPy, named in GASNITROM_PYTHON"]
+fn the_longer_numpy_snippet_checks_a_ball_a_wall_and_a_held_equilibrium() {
+    let example = include_str!("../../examples/run_model.py");
+    let folder = Folder::new();
+    let run = |first, end| simulate(&mean_field(), first, times(end, 301), Input::none());
+    save(&folder, "fit.csv", vec![noisy(&run(array![1.1, -2.0, 0.5], 45.0), 0.003)], &[]);
+    save(&folder, "far.csv", vec![run(array![21.0, 10.0, -8.0], 10.0)], &[]);
+    let flags = "--trapping --equilibrium 1,-2,0.5 --confine 2 --ball 10";
+    let fit = json(&mut command(&folder, &format!("fit fit.csv {flags} -o model.npz")));
+    let predicted = command(&folder, "predict model.npz far.csv -o forecast.csv").output().unwrap();
+    assert!(String::from_utf8_lossy(&predicted.stderr).contains("reaches the model's wall"));
+    let radius = &fit["model"]["best_bound"]["ball"]["radius"];
+    let check = format!(
+        "
+m = dict(np.load('model.npz'))
+table = np.loadtxt('forecast.csv', delimiter=',', skiprows=1)
+assert is_certified(m) and m['format_version'] == 1
+assert abs(trapping_radius(m) / {radius} - 1) < 0.02, trapping_radius(m)
+assert abs(forecast(m, table[0, 1:], table[:, 0]) - table[:, 1:]).max() < 1e-4
+assert abs(forecast({{name: m[name] for name in m if name != 'confinement'}}, table[0, 1:], table[:, 0]) - table[:, 1:]).max() > 0.1
+assert abs(forecast(m, np.array([1, -2, 0.5]), table[:, 0]) - [1, -2, 0.5]).max() < 1e-7
+"
+    );
+    let python = std::env::var("GASNITROM_PYTHON").unwrap();
+    succeed(Command::new(python).current_dir(folder.path("")).args(["-c", &format!("{example}{check}")]));
+}

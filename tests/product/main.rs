@@ -2,6 +2,7 @@
 
 #[cfg(feature = "cli")]
 mod auto;
+mod bounding;
 mod certificates;
 #[cfg(feature = "cli")]
 mod command;

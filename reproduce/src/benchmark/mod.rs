@@ -53,6 +53,9 @@ struct Outcome {
     held_out: f64,
     seconds: f64,
     verdict: Verdict,
+    ball_to_data: Option<f64>,
+    /// The decay rate of the slowest eigenvalue over the certified one, if the model comes to rest.
+    slowest_to_certified: Option<f64>,
 }
 
 /// The results for one case.
@@ -93,7 +96,10 @@ impl Case {
         let mut options = FitOptions::new(self.rank);
         (options.method, options.trapping) = (method, self.trapping);
         let fit = fit(&Dataset::new(self.fitted.clone())?, &options)?;
+        let decay = fit.model.best_bound()?.and_then(|bound| bound.decay);
         Ok(Outcome {
+            ball_to_data: fit.report.ball_to_data,
+            slowest_to_certified: decay.map(|decay| decay.slowest_rate / decay.rate),
             error: self.error(&fit.model),
             held_out: fit.report.held_out.error,
             seconds: fit.report.seconds,

@@ -12,7 +12,7 @@ pub struct Table(&'static str);
 
 /// The default fit beside Operator Inference.
 pub const DEFAULT_TABLE: Table =
-    Table("| System | Kind | Rank | Default | OpInf | Floor | Verdict | Default, s | OpInf, s |");
+    Table("| System | Kind | Rank | Default | OpInf | Floor | Verdict | Ball | Rate | Default, s | OpInf, s |");
 /// The fit with `--auto` beside the default.
 pub const AUTO_TABLE: Table =
     Table("| System | Kind | Given | Chosen | Guarantee | Auto | Default | RMS; linear; NARX | Auto, s |");
@@ -43,6 +43,14 @@ pub(super) fn error(value: f64, is_best: bool) -> String {
     if is_best { format!("**{text}**") } else { text }
 }
 
+fn ratio(value: Option<f64>) -> String {
+    match value {
+        Some(value) if value < 100.0 => format!("{value:.1}"),
+        Some(value) => format!("{value:.0e}"),
+        None => String::new(),
+    }
+}
+
 impl Row<'_> {
     /// Its line in the table. A dagger marks a system outside the stable form.
     pub fn line(&self) -> Line {
@@ -54,6 +62,8 @@ impl Row<'_> {
             error(opinf.error, opinf.error < default.error),
             error(*floor, false),
             default.verdict.to_string(),
+            ratio(default.ball_to_data),
+            ratio(default.slowest_to_certified),
             format!("{:.1}", default.seconds),
             format!("{:.2}", opinf.seconds),
         ];

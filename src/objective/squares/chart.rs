@@ -91,6 +91,11 @@ impl LocalChart {
         directions.extend((point.weights.len()..first_encoder).map(|unknown| vec![(unknown, 1.0)]));
         let first_weight = directions.len();
         directions.extend(weight_directions(point, form));
+        if form.holds_equilibrium {
+            point.hold_equilibrium(&mut directions);
+        }
+        let (others, of_weights) = directions.split_at_mut(first_weight);
+        point.hold_ball(form, &mut others[frame.clone()], of_weights);
         let cone = form.stable.then(|| stable::cone(point, form));
         let equations = NormalEquations { cone, ..unconstrained.along(&directions) };
         (equations, Self { form, encoder: freedom.encoder, directions, frame, first_weight, unconstrained })
@@ -104,8 +109,8 @@ impl LocalChart {
     pub(super) fn retract(&self, point: &Point, step: &Step) -> Result<Point> {
         let mut moved = point.clone();
         moved.move_weights(&self.directions[self.first_weight..], &step.shared.slice(s![self.first_weight..]))?;
-        if !point.cubic_dampings.is_empty() {
-            stable::set_cubic_dampings(&mut moved, self.form, stable::cone(point, self.form).moved(&step.shared));
+        if !point.cubic_dampings.is_empty() || point.ball.is_some() {
+            stable::set_dampings(&mut moved, self.form, stable::cone(point, self.form).moved(&step.shared));
         }
         moved.first_states.iter_mut().flatten().zip(&step.locals).for_each(|(state, change)| *state += change);
         if let Some(EncoderFreedom { outside, offset, .. }) = &self.encoder {
@@ -128,13 +133,14 @@ impl LocalChart {
         let distances = step.shared.slice(s![self.frame.clone()]);
         let change =
             FrameChange::new(point.monomials.rank, Some(&distances).filter(|_| !self.frame.is_empty())?).ok()?;
+        let mut reached = self.retract(point, step).ok()?;
+        reached.complete(self.form, None);
         let mut predicted = point.clone();
         predicted
             .move_weights(&self.directions[self.first_weight..], &step.shared.slice(s![self.first_weight..]))
             .ok()?;
-        let mut defect = change.undone(point.monomials, &predicted.weights).ok()?;
         predicted.move_weights(&self.directions[self.frame.clone()], &distances).ok()?;
-        defect -= &predicted.weights;
+        let mut defect = change.undone(point.monomials, &reached.weights).ok()? - &predicted.weights;
         if !self.form.learned_input {
             defect.slice_mut(s![.., point.monomials.range(Term::Input)]).fill(0.0);
         }

@@ -92,7 +92,7 @@ impl JacobianCheck {
         let own_samples = Samples::new(&latent.iter().map(with_own_rates).collect::<Result<Vec<_>>>()?)?;
         let on_data = Rates { samples: &Samples::new(latent)?, form, tied_input, penalty };
         let exact = Rates { samples: &own_samples, penalty: 0.0, ..on_data };
-        let points = [on_data.start(model), exact.start(model)];
+        let points = [on_data.start(model)?, exact.start(model)?];
         Ok(Self::new(&DenseEquations::new(&on_data, &points[0]), &DenseEquations::new(&exact, &points[1])))
     }
 }

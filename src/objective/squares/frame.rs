@@ -47,7 +47,7 @@ pub(super) fn frame_directions(monomials: Monomials, form: Form, weights: &Array
 /// The change to the coordinates z′ with z = backward · z′ + centre.
 pub(super) struct FrameChange {
     pub forward: Array2<f64>,
-    backward: Array2<f64>,
+    pub backward: Array2<f64>,
     pub centre: Array1<f64>,
 }
 

@@ -6,6 +6,7 @@
 
 mod chart;
 mod check;
+mod dependent;
 mod frame;
 mod jacobian;
 mod point;
@@ -113,7 +114,7 @@ impl<'a> Squares<'a> {
     /// encoded snapshot or, if first states are its own, at the one that `first_states` finds for a model.
     pub fn start(&self, model: &Model, first_states: Option<FirstStates<'_>>) -> Result<Option<Estimate>> {
         let model = self.targets.unit_sized(model, self.form)?;
-        let mut point = Point::new(&model, self.form);
+        let mut point = Point::new(&model, self.form)?;
         point.first_states = first_states.map(|find| find(&model)).transpose()?;
         Ok(self.evaluate(point))
     }
@@ -161,13 +162,12 @@ impl<'a> Squares<'a> {
     }
 
     fn evaluate(&self, mut point: Point) -> Option<Estimate> {
-        point.tie_input(self.tied_input);
+        point.complete(self.form, self.tied_input);
         let paths = self.paths(&point).unwrap_or_default();
         let traces = paths.iter().map(|path| Trace { states: path.states.clone(), steps: path.steps() });
         let traces = self.team.merge(traces.collect::<Vec<_>>()).ok().filter(|all| all.len() == self.windows.len())?;
         let states: Vec<_> = traces.iter().map(|trace| trace.states.view()).collect();
-        let readout =
-            self.targets.read(&point, ndarray::concatenate(Axis(0), &states).ok()?, self.form.has_offset())?;
+        let readout = self.targets.read(&point, ndarray::concatenate(Axis(0), &states).ok()?, self.form)?;
         let cost = readout.misfit + self.penalty * point.nonlinear_metric().of(&point.weights);
         let (steps, intervals) = (traces.iter().map(|trace| trace.steps).sum(), readout.latent.nrows() - traces.len());
         cost.is_finite().then_some(Estimate { point, paths, steps, intervals, readout, cost })

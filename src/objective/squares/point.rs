@@ -2,12 +2,13 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
+use super::dependent::BallState;
 use super::frame::FrameChange;
 use crate::error::{Result, expect_finite};
 use crate::integrate::RightHandSide;
 use crate::model::Monomials;
 use crate::model::without;
-use crate::model::{Form, Model, Term, cubic};
+use crate::model::{Form, Model, cubic};
 use crate::optimize::{Direction, NormalEquations};
 use crate::runtime::linalg::inverse;
 
@@ -21,6 +22,7 @@ pub(super) struct Point {
     pub weights: Array2<f64>,
     /// Each member's W, if the cubic term must damp. The weights alone do not determine it.
     pub cubic_dampings: Vec<Array2<f64>>,
+    pub ball: Option<BallState>,
     /// Where each forecast begins, if not at its encoded snapshot.
     pub first_states: Option<Vec<Array1<f64>>>,
     /// The Gram matrix of the first encoder's rows. H and G are measured where that is the identity.
@@ -30,10 +32,11 @@ pub(super) struct Point {
 }
 
 impl Point {
-    pub fn new(model: &Model, form: Form) -> Self {
+    pub fn new(model: &Model, form: Form) -> Result<Self> {
         let monomials = Monomials::new(model.rank(), model.inputs(), form.terms());
         let stable_members = if form.stable { model.members() } else { Vec::new() };
-        Self {
+        Ok(Self {
+            ball: form.ball.map(|_| BallState::new(model, form)).transpose()?,
             encoder: model.encoder.clone(),
             bias: model.encoder.dot(&model.offset),
             monomials,
@@ -45,7 +48,7 @@ impl Point {
             first_states: None,
             origin: Array1::zeros(model.rank()),
             spread: model.encoder.dot(&model.encoder.t()),
-        }
+        })
     }
 
     /// Its model with this decoder, before any rounding is taken out of a stable form.
@@ -69,7 +72,10 @@ impl Point {
 
     /// Moves the coordinates under the weights.
     pub fn move_frame(&mut self, change: &FrameChange) {
-        let FrameChange { forward, centre, .. } = change;
+        let FrameChange { forward, backward, centre } = change;
+        if let Some(ball) = &mut self.ball {
+            ball.decoder_gram = backward.t().dot(&ball.decoder_gram).dot(backward);
+        }
         self.encoder = forward.dot(&self.encoder);
         self.bias = forward.dot(&(&self.bias + centre));
         self.spread = forward.dot(&self.spread).dot(&forward.t());
@@ -78,13 +84,6 @@ impl Point {
             .flatten()
             .chain([&mut self.origin])
             .for_each(|state| *state = forward.dot(&(&*state - centre)));
-    }
-
-    /// Sets B to this matrix encoded, if there is one. A family has none.
-    pub fn tie_input(&mut self, matrix: Option<&Array2<f64>>) {
-        if let Some(matrix) = matrix {
-            self.weights.slice_mut(s![.., self.monomials.range(Term::Input)]).assign(&self.encoder.dot(matrix));
-        }
     }
 
     pub fn move_weights(&mut self, directions: &[Direction], distances: &ArrayRef1<f64>) -> Result<()> {

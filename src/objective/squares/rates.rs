@@ -36,8 +36,8 @@ pub(crate) struct RateFit {
 
 impl Rates<'_> {
     /// The fit at a model whose P is the identity.
-    pub fn start(&self, model: &Model) -> RateFit {
-        self.evaluate(Point::new(model, self.form))
+    pub fn start(&self, model: &Model) -> Result<RateFit> {
+        Ok(self.evaluate(Point::new(model, self.form)?))
     }
 
     /// The best fit with the same P and centre.
@@ -59,7 +59,7 @@ impl Rates<'_> {
     }
 
     fn evaluate(&self, mut point: Point) -> RateFit {
-        point.tie_input(self.tied_input);
+        point.complete(self.form, self.tied_input);
         let (Samples { states, rates, inputs, roots, .. }, monomials) = (self.samples, point.monomials);
         let features = self.samples.for_members(&monomials.at(&(states.dot(&point.encoder.t()) - &point.bias), inputs));
         let mut missed = -(rates.dot(&point.encoder.t()) * roots);

@@ -96,9 +96,11 @@ impl Targets {
     }
 
     /// `None` if the paths or the encoder are degenerate.
-    pub fn read(&self, point: &Point, latent: Array2<f64>, has_offset: bool) -> Option<Readout> {
-        let (rank, offsets) = (latent.ncols(), usize::from(has_offset));
-        let paths = concatenate![Axis(1), latent, Array2::ones((latent.nrows(), offsets))] * &self.roots;
+    pub fn read(&self, point: &Point, latent: Array2<f64>, form: Form) -> Option<Readout> {
+        let (rank, offsets) = (latent.ncols(), usize::from(form.has_free_offset()));
+        // A held equilibrium is decoded exactly, so the offset is the decoder's own image of the bias.
+        let held = &point.bias * f64::from(form.holds_equilibrium);
+        let paths = concatenate![Axis(1), &latent + &held, Array2::ones((latent.nrows(), offsets))] * &self.roots;
         let spread = SymmetricEigen::new(&paths.t().dot(&paths)).ok()?;
         let scales = spread.values.mapv(|energy| (energy.max(0.0) + 1e-14 * spread.values[0]).sqrt().recip());
         let whitening = &spread.vectors * &scales;
@@ -123,7 +125,7 @@ impl Targets {
             factor: fixed.vectors.t().dot(&root),
             leverage: fixed.values.mapv(|share| (1.0 - share).max(0.0).sqrt()),
             regressors: if encoder.ncols() > rank { regressors } else { Array2::zeros((latent.nrows(), 0)) },
-            offset: decoder.slice(s![.., rank..]).sum_axis(Axis(1)),
+            offset: decoder.slice(s![.., rank..]).sum_axis(Axis(1)) + decoder.slice(s![.., ..rank]).dot(&held),
             decoder: decoder.slice_move(s![.., ..rank]),
             latent,
         })

@@ -9,7 +9,7 @@
 //! is positive semi-definite. Likewise G is an exchange from a linear subspace, less a damping with
 //! W − δI semi-definite.
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::point::Point;
 use crate::model::Monomials;
@@ -24,8 +24,11 @@ pub(super) fn cone(point: &Point, form: Form) -> Cone {
     let rank = point.monomials.rank;
     let less = |damping: Array2<f64>, least: f64| Array2::from_diag_elem(damping.nrows(), -least) + damping;
     let members = point.weights.axis_chunks_iter(Axis(0), rank).filter(|_| form.constrains_drift());
-    let linear = members
-        .map(|weights| less(-symmetric_part(&weights.slice(s![.., point.monomials.range(Term::Linear)])), form.margin));
+    let spare = |(member, weights): (usize, ArrayView2<'_, f64>)| match &point.ball {
+        Some(ball) => ball.dampings[member].clone(),
+        None => less(-symmetric_part(&weights.slice(s![.., point.monomials.range(Term::Linear)])), form.margin),
+    };
+    let linear = members.enumerate().map(spare);
     Cone(
         linear
             .chain(point.cubic_dampings.iter().map(|own| less(own.clone(), least_cubic_damping(form.margin))))
@@ -33,8 +36,11 @@ pub(super) fn cone(point: &Point, form: Form) -> Cone {
     )
 }
 
-/// The inverse of `cone`, for the cubic dampings.
-pub(super) fn set_cubic_dampings(point: &mut Point, form: Form, matrices: Vec<Array2<f64>>) {
+/// The inverse of `cone`, for the dampings that a point keeps beside its weights.
+pub(super) fn set_dampings(point: &mut Point, form: Form, matrices: Vec<Array2<f64>>) {
+    if let Some(ball) = &mut point.ball {
+        ball.dampings.iter_mut().zip(&matrices).for_each(|(damping, moved)| damping.assign(moved));
+    }
     for (damping, mut moved) in point.cubic_dampings.iter_mut().rev().zip(matrices.into_iter().rev()) {
         moved.diag_mut().mapv_inplace(|entry| entry + least_cubic_damping(form.margin));
         *damping = moved;

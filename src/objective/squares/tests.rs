@@ -99,11 +99,15 @@ impl Case {
         let form = Form {
             stable: self.stable,
             rest: self.rest,
+            holds_equilibrium: self.rest == Rest::Trapping && self.seed.is_multiple_of(2),
             degree: self.degree,
             members: self.members,
             learned_input: !self.tied_input,
             margin: 0.01,
+            ball: None,
         };
+        let form = Form { ball: (form.takes_ball() && self.seed.is_multiple_of(3)).then_some(8.0), ..form };
+        settings.ball = form.ball;
         let sizes = Sizes { states, rank: self.rank, inputs: 2 };
         let blocks = [&Block::BASES[..], &form.blocks()].concat();
         let member = |index: usize| {

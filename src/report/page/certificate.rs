@@ -2,49 +2,49 @@
 
 use super::markup::{Markup, Tone};
 use crate::error::Result;
-use crate::model::{Bounds, Certificate, Model};
+use crate::model::{Certificate, Model};
 use crate::report::digits::rounded;
+use crate::report::guarantee::{self, Statement};
 
-fn promise(bounds: &Bounds, model: &Model) -> String {
-    let unforced = bounds.state_bound(0.0);
-    let mut promise = if unforced > 0.0 {
-        format!("From any start, the unforced state ends up within {} of the model's centre.", rounded(unforced, 3))
-    } else {
-        "From any start, the unforced model comes to rest at its equilibrium.".to_owned()
-    };
-    if model.inputs() > model.parameters().len() {
-        // The bound is a polynomial in U of degree two at most.
-        let bend = bounds.curvature_gain * bounds.input_gain.powi(2);
-        let slope = bounds.input_gain * (bounds.state_gain + 2.0 * bounds.curvature_gain * bounds.radius);
-        let bend = if bend > 0.0 { format!(" + {} × U²", rounded(bend, 3)) } else { String::new() };
-        promise += &format!(" Inputs no larger than U take it at most {} × U{bend} further.", rounded(slope, 3));
-    }
+fn sentence(statement: Statement) -> String {
+    let mut letters = statement.text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
+}
+
+fn promise(model: &Model) -> Result<String> {
+    let mut sentences: Vec<String> = guarantee::best_bound(model)?.into_iter().map(sentence).collect();
     if !model.parameters().is_empty() {
-        promise += " This holds while the parameters are within their ranges.";
+        sentences.push("This holds while the parameters are within their ranges.".to_owned());
     }
-    let halving = rounded(std::f64::consts::LN_2 / bounds.decay_rate, 3);
-    format!(
-        "{promise} In the certificate's own measure, the distance to go halves at least every {halving} units of time."
-    )
+    Ok(sentences.join(" "))
 }
 
 pub(super) fn explain(page: &mut Markup, model: &Model) -> Result<()> {
     page.element("h2", "Certificate");
-    let Some(certificate) = model.certificate()? else {
-        let meaning =
-            "Nothing rules out a blow-up, above all from states or under inputs unlike those it was fitted to.";
-        page.finding(Tone::Doubtful, "This model has no certificate.", meaning);
-        return Ok(());
-    };
-    match &certificate.bounds {
-        Some(bounds) => {
-            page.finding(Tone::Good, "No forecast can blow up.", &promise(bounds, model));
-            page.element("p", "These are worst cases, often far beyond what the model does. They bound a forecast; they do not make it accurate.");
+    match (model.certificate()?, model.confinement()) {
+        (Some(certificate), _) => prove(page, model, certificate)?,
+        (None, Some(_)) => {
+            page.finding(Tone::Doubtful, "This model has no certificate.", "Only its wall keeps it from blowing up.");
         }
-        None => {
-            let meaning = "The model claims to be stable, but its operators do not prove it. Fit it again.";
-            page.finding(Tone::Bad, "The certificate fails.", meaning);
+        (None, None) => {
+            let meaning =
+                "Nothing rules out a blow-up, above all from states or under inputs unlike those it was fitted to.";
+            page.finding(Tone::Doubtful, "This model has no certificate.", meaning);
         }
+    }
+    for statement in model.confinement().map(guarantee::wall).into_iter().chain(guarantee::projector(model)?) {
+        page.element("p", &sentence(statement));
+    }
+    Ok(())
+}
+
+fn prove(page: &mut Markup, model: &Model, certificate: Certificate) -> Result<()> {
+    if certificate.holds() {
+        page.finding(Tone::Good, "No forecast can blow up.", &promise(model)?);
+        page.element("p", "These are worst cases. They bound a forecast; they do not make it accurate.");
+    } else {
+        let meaning = "The model claims to be stable, but its operators do not prove it. Fit it again.";
+        page.finding(Tone::Bad, "The certificate fails.", meaning);
     }
     let row =
         |claim: &str, test: &str, value: f64, need: &str| [claim, test, &rounded(value, 3), need].map(str::to_owned);

@@ -110,6 +110,7 @@ pub(super) fn errors(page: &mut Markup, data: &Dataset, replays: &[Replay<'_>]) 
         let evaluation = replay.evaluation;
         let remark = match (&evaluation.latent, evaluation.output_error, evaluation.worst_state()) {
             (Forecast::BlowUp { time, .. }, ..) => format!("blows up at t = {}", rounded(*time, 6)),
+            (Forecast::Confined { since, .. }, ..) => format!("reaches the wall at t = {}", rounded(*since, 6)),
             (Forecast::Unresolved { since, .. }, ..) => format!("too fast to resolve from t = {}", rounded(*since, 6)),
             (_, Some(outputs), _) => format!("the fitted outputs have an error of {}", percent(outputs)),
             (.., Some((state, error))) if data.width() > 1 => {

@@ -23,6 +23,8 @@ pub enum Guarantee {
     Rests,
     /// Every trajectory enters a ball.
     Trapped,
+    /// It has no certificate, but a wall keeps every trajectory near the data.
+    Confined,
     /// Nothing: it has no certificate.
     None,
 }
@@ -32,6 +34,7 @@ impl fmt::Display for Guarantee {
         formatter.pad(match self {
             Self::Rests => "comes to rest",
             Self::Trapped => "trapped",
+            Self::Confined => "confined",
             Self::None => "none",
         })
     }
@@ -76,6 +79,7 @@ impl Attempt {
             history: shape.history,
             parameters: model.parameters.len(),
             guarantee: match report.form {
+                _ if model.lyapunov.is_none() && model.confinement.is_some() => Guarantee::Confined,
                 _ if model.lyapunov.is_none() => Guarantee::None,
                 Rest::Trapping => Guarantee::Trapped,
                 _ => Guarantee::Rests,

@@ -106,13 +106,13 @@ impl AutoSearch<'_> {
         let options = self.done[kept].shape.options(self.given, &self.constants);
         fit.report.flags =
             Some(flags(self.done[kept].shape.method(self.method), &options, fit.model.rank(), self.data));
-        if fit.model.lyapunov.is_none() && self.method.is_stable() {
+        if self.done[kept].attempt.guarantee == Guarantee::None && self.method.is_stable() {
             let certified = self.done.iter().filter(|done| done.attempt.guarantee != Guarantee::None);
             let [error, best] =
                 [self.done[kept].attempt.error, certified.map(|done| done.attempt.error).fold(f64::INFINITY, f64::min)];
             fit.report.caveats.push(format!(
                 "this model has no certificate, and may blow up: its error is {error:.1e}, and that of the best certified \
-                 one {best:.1e}; add --method {} to insist on a certificate",
+                 one {best:.1e}; add --method {} to insist on a certificate, or --confine 2 to bound this one",
                 self.method.name()
             ));
         }

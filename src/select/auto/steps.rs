@@ -68,7 +68,7 @@ impl AutoSearch<'_> {
     /// The shapes that could be kept over an exact model, for a stronger guarantee or a lower degree.
     fn equals(&self, done: &Done) -> Vec<Shape> {
         let (shape, lacks_certificate) =
-            (done.shape, done.attempt.guarantee == Guarantee::None && self.method.is_stable());
+            (done.shape, done.attempt.guarantee > Guarantee::Trapped && self.method.is_stable());
         let degrees = (shape.degree - 1).max(1)..=if lacks_certificate { 3 } else { shape.degree };
         let is_allowed = |degree: &usize| self.given.degree.is_none_or(|given| given == *degree);
         degrees.filter(is_allowed).map(|degree| Shape { degree, is_free: false, ..shape }).collect()
@@ -119,8 +119,8 @@ impl AutoSearch<'_> {
             near.extend([Decoder::Linear, Decoder::Quadratic].map(|decoder| Shape { decoder, ..shape }));
         }
         near.extend((!self.constants.is_empty()).then_some(Shape { has_parameters: true, ..shape }));
-        let may_give_up =
-            !(given.must_certify || given.must_rest || given.trapping) && *error > BEHIND * floor.hypot(*noise);
+        let must_certify = given.must_certify || given.must_rest || given.trapping || given.ball.is_some();
+        let may_give_up = !must_certify && *error > BEHIND * floor.hypot(*noise);
         // A linear model that follows its data is stable anyway.
         let degree = given.degree.unwrap_or(shape.degree.max(if shape.has_parameters { 1 } else { 2 }));
         near.extend(may_give_up.then_some(Shape {

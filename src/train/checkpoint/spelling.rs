@@ -75,7 +75,9 @@ impl Spelled for Interpolation {
 
 impl Spelled for Form {
     fn spelled(&self) -> String {
-        let Self { stable, rest, degree, members, learned_input, margin } = self;
+        let Self { stable, rest, holds_equilibrium, degree, members, learned_input, margin, ball } = self;
+        let held = if *holds_equilibrium { ", holds_equilibrium: true" } else { "" };
+        let ball = ball.map(|radius| format!(", ball: {radius:?}")).unwrap_or_default();
         let rest = match rest {
             Rest::KnownEquilibrium => "KnownEquilibrium",
             Rest::LearnedEquilibrium => "LearnedEquilibrium",
@@ -83,7 +85,7 @@ impl Spelled for Form {
         };
         format!(
             "Form {{ stable: {stable}, rest: {rest}, degree: {degree}, members: {members}, \
-             learned_input: {learned_input}, margin: {margin:?} }}"
+             learned_input: {learned_input}, margin: {margin:?}{held}{ball} }}"
         )
     }
 }
@@ -141,8 +143,16 @@ mod tests {
 
     #[test]
     fn settings_are_spelled_as_stored_checkpoints_know_them() {
-        let form =
-            Form { stable: true, rest: Rest::Trapping, degree: 2, members: 1, learned_input: false, margin: 1e-7 };
+        let form = Form {
+            stable: true,
+            rest: Rest::Trapping,
+            holds_equilibrium: false,
+            ball: None,
+            degree: 2,
+            members: 1,
+            learned_input: false,
+            margin: 1e-7,
+        };
         let stage = Stage::new(4, Optimizer::Lbfgs { iterations: 2 });
         let growth = Some(GrowthPenalty { weight: 1e-3, time: 100.0 });
         let regularisation = Regularisation::by(Weight::OfCost(0.01));
