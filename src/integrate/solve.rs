@@ -111,7 +111,7 @@ pub(super) fn solve<const LANES: usize>(
     let initial: Vec<_> = problems.iter().map(|problem| &problem.initial).collect();
     let mut stepper = Stepper::<LANES>::new(rhs, &initial, problems.iter().map(|problem| problem.input).collect());
     for (index, lane) in lanes.iter_mut().enumerate() {
-        lane.at_wall = stepper.is_at_wall(index).then_some(lane.stop);
+        lane.at_wall = stepper.is_at_wall(index).then_some(lane.problem.times[0]);
     }
     vectorized(
         #[inline(always)]

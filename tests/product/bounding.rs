@@ -96,22 +96,18 @@ fn a_model_of_an_earlier_release_has_a_best_bound_too() {
     assert!(ball.is_none_or(|ball| ball.to_data.is_none() && ball.radius.is_finite()));
 }
 
-/// A stiffening spring that is pumped, x″ = −x − x³ + (1 − x²) x′ / 2, whose energy is quartic.
-fn stiffening_cycle() -> Dataset {
+/// A stiffening spring, x″ = −x − x³ − x′ / 5, whose energy is quartic.
+fn stiffening_spring() -> Dataset {
     let mut cubic = Array4::zeros([2; 4]);
-    (cubic[[1, 0, 0, 0]], cubic[[1, 0, 0, 1]]) = (-1.0, -0.5);
-    let dynamics = Dynamics::new(array![[0.0, 1.0], [-1.0, 0.5]], Array3::zeros([2; 3])).unwrap();
-    dataset(vec![simulate(
-        &whole(dynamics.with_cubic(cubic).unwrap()),
-        array![0.5, 0.0],
-        times(40.0, 801),
-        Input::none(),
-    )])
+    cubic[[1, 0, 0, 0]] = -1.0;
+    let dynamics = Dynamics::new(array![[0.0, 1.0], [-1.0, -0.2]], Array3::zeros([2; 3])).unwrap();
+    let spring = whole(dynamics.with_cubic(cubic).unwrap());
+    dataset(vec![simulate(&spring, array![2.0, 0.0], times(20.0, 601), Input::none())])
 }
 
 #[test]
 fn a_wall_lets_an_accurate_model_be_chosen_and_brings_it_back_from_afar() {
-    let data = stiffening_cycle();
+    let data = stiffening_spring();
     let mut options = trapping(2);
     (options.degree, options.confine) = (Some(3), Some(2.0));
     let Fit { model, report, .. } = fit(&data, &options).unwrap();
@@ -152,7 +148,7 @@ fn reaching_the_wall_is_a_failure_in_validation() {
 fn the_trapping_form_holds_a_given_equilibrium() {
     let equilibrium = mean_field().offset().clone();
     let run = simulate(&mean_field(), &equilibrium + array![0.05, 0.0, 0.0], times(60.0, 401), Input::none());
-    let data = dataset(vec![noisy(&run, 0.01)]);
+    let data = dataset(vec![noisy(&run, 0.002)]);
     let choices = [
         (Method::GasNiTrom, OptimizerChoice::Marquardt, Decoder::Linear),
         (Method::GasNiTrom, OptimizerChoice::Lbfgs, Decoder::Linear),

@@ -122,7 +122,7 @@ impl Search {
         };
         let mut start = Array1::zeros(1 + self.metrics.len());
         (start[0], start[1]) = (2.0 * time, 0.5);
-        let best = Inequalities(&matrices).minimum(start, RATE_GAP);
+        let best = Inequalities { matrices: &matrices, multiplier: 0 }.minimum(start, RATE_GAP);
         Some(self.restored(&self.metric(best.slice(s![1..]))))
     }
 
@@ -186,7 +186,7 @@ impl Search {
             ];
             corners.iter().map(|corner| corner.decay(&proof)).chain(limits).collect()
         };
-        let best = Inequalities(&matrices).minimum(start, BALL_GAP);
+        let best = Inequalities { matrices: &matrices, multiplier: layout.time }.minimum(start, BALL_GAP);
         let Proof { time, metric, tilt, level, .. } = self.proof(&layout, &best);
         let centre = -solve(&metric, &tilt);
         Some(Ellipsoid {

@@ -273,6 +273,7 @@ proptest! {
     fn the_normal_matrix_is_right_through_implicit_steps(case in cases()) {
         let mut setup = Case { rank: case.rank.max(2), ..case.clone() }.setup();
         setup.model.dynamics.linear[[0, 0]] -= 1e4;
+        setup.model = crate::methods::conformed(setup.model, setup.form, &setup.settings.input).unwrap();
         // The steps differ from point to point, which the tolerance has to cover.
         let stepping = Stepping::Within(1e-9);
         setup.make_exact(stepping);
