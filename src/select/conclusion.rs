@@ -33,6 +33,9 @@ fn tightly_bounded(selection: Selection<'_>, chosen: Candidate) -> Result<Kept> 
     }
     let Some(tighter) = selection.tightened(&loose.chosen)? else { return Ok(loose) };
     let tight = Kept::new(selection, tighter)?;
+    if !selection.is_clearly_tighter(tight.saved(), loose.saved())? {
+        return Ok(loose);
+    }
 
     let (problem, reach) = (selection.problem(), reach([&loose.chosen]));
     let training = ValidationSet::whole(problem, &problem.trajectories)?;

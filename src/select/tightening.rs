@@ -166,6 +166,12 @@ impl Selection<'_> {
         Ok(is_open && self.bounded(candidate)?.is_some_and(|own| own.looseness() > ROOM * ROOM * TIGHT))
     }
 
+    /// Whether one candidate's bound is so much tighter than another's as to be worth any accuracy.
+    pub fn is_clearly_tighter(self, candidate: &Candidate, other: &Candidate) -> Result<bool> {
+        let both = self.bounded(candidate)?.zip(self.bounded(other)?);
+        Ok(both.is_some_and(|(own, other)| ROOM * own.looseness() < other.looseness()))
+    }
+
     pub fn meets_demanded_ball(self, candidate: &Candidate) -> Result<bool> {
         let Some(limit) = self.options.ball else { return Ok(true) };
         Ok(self.bounded(candidate)?.is_none_or(|own| !own.exceeds(limit)))
