@@ -31,13 +31,15 @@
 //! | forecast and score | [`Model::forecast`], [`Model::replay_batch`], [`Model::evaluate`] |
 //! | compare methods and ranks, or validate by hand | [`compare`](fn@compare), [`validate`] |
 //! | see what a model does | [`Model::best_bound`], [`Model::linearized`], [`Model::equations`], and `report::Page` with the feature `html` |
-//! | save and load | [`Model::save`], [`Model::load`] |
+//! | estimate and control | [`Model::bands`], [`Model::filter`], [`Model::step_jacobians`], [`Model::forecast_with_feedback`] |
+//! | save, load and export | [`Model::save`], [`Model::load`], [`Model::export`] |
 //! | add a method, and compare it on equal terms | [`ReductionMethod`], [`fit_with`], [`check_gradient_with`] |
 //! | add an output or a penalty, and check it | [`OutputMap`], [`Penalty`], [`check_gradient`] |
 //! | work with costs and gradients directly | [`Objective`], [`Parameters`], [`GradientCheck`] |
 //! | share a fit among MPI ranks | [`Team`], [`Dataset::read_together`], [`fit_together`], and the feature `mpi` |
 //! | choose a device | [`Backend`], and the features `ndarray`, `flex` and `wgpu` |
 
+mod apply;
 mod basis;
 mod check;
 #[cfg(feature = "cli")]
@@ -65,6 +67,7 @@ pub mod validate;
 pub use burn_tensor as burn;
 pub use ndarray;
 
+pub use crate::apply::{Bands, ClosedLoop, Estimate, Exported, Filter, FilterOptions, Jacobians};
 pub use crate::basis::Pod;
 pub use crate::check::{check_gradient, check_gradient_with};
 pub use crate::compare::{ComparedFit, Comparison, compare};
@@ -73,7 +76,9 @@ pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::integrate::{Forecast, Integrator};
 pub use crate::io::{HeldArray, HeldColumn, Origin, ReadOptions};
 pub use crate::methods::{Approach, ReducedProblem, ReductionMethod};
-pub use crate::model::{BestBound, Confinement, Decay, Linearization, Mode, TrappingBall};
+pub use crate::model::{
+    BestBound, Confinement, Decay, Linearization, Mode, ProjectionModes, StabilitySweep, TrappingBall,
+};
 pub use crate::model::{
     Block, Bounds, Certificate, Drift, Dynamics, History, Metadata, Model, ParameterRange, Parameters, Rest, Sizes,
     Stabilization,

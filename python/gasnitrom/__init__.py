@@ -9,12 +9,14 @@ Arrays have a row for each time. Options are the flags of the `gasnitrom` comman
 
 from ._compare import Comparison, compare
 from ._errors import BlowUpError, DataError, Error, FileError, Notice, NumericalError, SettingsError
+from ._filter import Filter
 from ._fit import FitInterrupted, check_gradient, fit
 from ._model import Model, from_opinf, load
 from ._native import __version__
 from ._page import Page
 from ._progress import Progress
 from ._results import (
+    Bands,
     BestBound,
     Bounds,
     Certificate,
@@ -25,13 +27,17 @@ from ._results import (
     FitReport,
     GradientCheck,
     HeldOut,
+    Jacobians,
     Linearization,
     Mode,
+    ProjectionModes,
     RunErrors,
+    StabilitySweep,
     TrappingBall,
 )
 
 __all__ = [
+    "Bands",
     "BestBound",
     "BlowUpError",
     "Bounds",
@@ -44,10 +50,12 @@ __all__ = [
     "Error",
     "Evaluation",
     "FileError",
+    "Filter",
     "FitInterrupted",
     "FitReport",
     "GradientCheck",
     "HeldOut",
+    "Jacobians",
     "Linearization",
     "Mode",
     "Model",
@@ -55,8 +63,10 @@ __all__ = [
     "NumericalError",
     "Page",
     "Progress",
+    "ProjectionModes",
     "RunErrors",
     "SettingsError",
+    "StabilitySweep",
     "TrappingBall",
     "__version__",
     "check_gradient",

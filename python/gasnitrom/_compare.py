@@ -1,5 +1,7 @@
 """Methods and ranks side by side."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable, Sequence
 from typing import Any, overload

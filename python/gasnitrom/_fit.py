@@ -1,5 +1,7 @@
 """Fitting, and checking the gradient that a fit follows."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -35,7 +37,7 @@ class Execution:
     equations: Equations | None
 
 
-def model_of(fitted: "_native.Fitted", runs: _native.Data) -> Model:
+def model_of(fitted: _native.Fitted, runs: _native.Data) -> Model:
     fields = json.loads(fitted["report"])
     advice = fields["advice"] and in_keywords(fields["advice"])
     text = fitted["text"].replace(fields["advice"], advice) if advice else fitted["text"]

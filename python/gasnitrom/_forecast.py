@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,10 @@ from ._types import Floats, States
 _FORECASTS_PER_CORE = 128
 _VALUES_AT_ONCE = 1 << 24
 
+#: Brings the library's result, with shape (forecasts, times, states or rank), to the caller's form.
+Form = Callable[[Floats], States]
+Law = Callable[[float, Floats], list[float]]
+
 
 @dataclass(frozen=True)
 class Request:
@@ -28,6 +32,9 @@ class Request:
     inputs: list[Any]
     tolerance: float | None
     midpoint: int | None
+    #: Whether the starts are latent states, and whether the results are to be.
+    is_from_latent: bool = False
+    is_to_latent: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,12 +47,17 @@ class Starts:
     is_complex: bool
 
     def in_given_form(self, states: Floats) -> States:
-        formed: States = states
-        if self.is_complex:
-            real, imaginary = np.split(states, 2, axis=-1)
-            formed = real + 1j * imaginary
-        formed = formed.reshape(states.shape[:2] + self.state_shape)
+        formed = shaped(states, self.state_shape, self.is_complex)
         return formed if self.is_batch else np.asarray(formed[0])
+
+
+def shaped(states: Floats, state_shape: tuple[int, ...], is_complex: bool) -> States:
+    """States along a last axis, each as an array of the training data was."""
+    formed: States = states
+    if is_complex:
+        real, imaginary = np.split(states, 2, axis=-1)
+        formed = real + 1j * imaginary
+    return formed.reshape(states.shape[:-1] + state_shape)
 
 
 def starts_of(given: Any, width: int, history: int, metadata: Mapping[str, Any]) -> Starts:
@@ -126,36 +138,42 @@ def _first_of(times: list[float | None], starts: Starts) -> str | None:
     return f"at t = {times[members[0]]:.6g} {subject}"
 
 
-def run(model: _native.Model, request: Request, starts: Starts) -> States:
-    batch, history, width = request.starts.shape
-    if len(request.times) < history:
-        raise DataError(f"there are {len(request.times)} times. Begin `t` with those of the {history} given snapshots.")
-    states = np.empty((batch, len(request.times), width))
-    size = max(1, min(_FORECASTS_PER_CORE * (os.cpu_count() or 1), _VALUES_AT_ONCE // states[0].size))
-    blow_ups, unresolved, at_wall, departures, doubts = [], [], [], [], []
-    for first in range(0, batch, size):
-        part = slice(first, first + size)
-        inputs = request.inputs[part] if len(request.inputs) > 1 else request.inputs
-        result = _native.forecast(model, replace(request, starts=request.starts[part], inputs=inputs))
-        states[part] = result["states"]
-        blow_ups += result["blow_ups"]
-        unresolved += result["unresolved"]
-        at_wall += result["at_wall"]
-        departures += result["departures"]
-        doubts += result["doubts"]
-
+def _concluded(parts: list["_native.Forecasts"], states: Floats, starts: Starts, form: Form) -> States:
+    """Warns of what went amiss in any part of a batch, or raises it."""
+    doubts = [doubt for part in parts for doubt in part["doubts"]]
     warn(doubts[:1])
-    if subject := _first_of(blow_ups, starts):
+    if subject := _first_of([time for part in parts for time in part["blow_ups"]], starts):
         error = BlowUpError(
             f"{subject} blows up. Forecast a shorter time, or fit with a stable method (gasnitrom or gasopinf). "
             "The states before that are in this exception's `states`."
         )
-        error.states = starts.in_given_form(states)
+        error.states = form(states)
         raise error
-    if subject := _first_of(unresolved, starts):
+    if subject := _first_of([time for part in parts for time in part["unresolved"]], starts):
         warn([f"{subject} becomes too fast to resolve; it is bounded but not accurate"])
-    if subject := _first_of(at_wall, starts):
+    if subject := _first_of([time for part in parts for time in part["at_wall"]], starts):
         warn([f"{subject} reaches the model's wall; it is bounded but not to be trusted"])
-    elif not doubts and (subject := _first_of(departures, starts)):
+    elif not doubts and (subject := _first_of([time for part in parts for time in part["departures"]], starts)):
         warn([f"{subject} leaves the range that was trained on, so it may be less accurate"])
-    return starts.in_given_form(states)
+    return form(states)
+
+
+def run(model: _native.Model, request: Request, starts: Starts, form: Form) -> States:
+    batch, history, _ = request.starts.shape
+    if len(request.times) < history:
+        raise DataError(f"there are {len(request.times)} times. Begin `t` with those of the {history} given snapshots.")
+    states = np.empty((batch, len(request.times), model.rank if request.is_to_latent else model.width))
+    size = max(1, min(_FORECASTS_PER_CORE * (os.cpu_count() or 1), _VALUES_AT_ONCE // states[0].size))
+    parts = []
+    for first in range(0, batch, size):
+        part = slice(first, first + size)
+        inputs = request.inputs[part] if len(request.inputs) > 1 else request.inputs
+        parts.append(_native.forecast(model, replace(request, starts=request.starts[part], inputs=inputs)))
+        states[part], parts[-1]["states"] = parts[-1]["states"], states[part]
+    return _concluded(parts, states, starts, form)
+
+
+def close_loop(model: _native.Model, first: Floats, times: Floats, law: Law, form: Form) -> States:
+    """One forecast from a latent state, under a law that gives every input."""
+    result = _native.close_loop(model, first, times.tolist(), law)
+    return _concluded([result], result["states"], Starts(first, False, first.shape, False), form)

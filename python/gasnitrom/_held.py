@@ -1,5 +1,7 @@
 """Arrays of any dtype, order and stride, which the library reads a block at a time."""
 
+import threading
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +9,9 @@ import numpy as np
 
 from ._errors import DataError
 from ._types import Floats
+
+#: The NetCDF library may not be entered from two threads, even for different files.
+_NETCDF_LOCK = threading.Lock()
 
 
 def as_numbers(values: Any, name: str) -> Any:
@@ -59,13 +64,22 @@ class HeldArray:
         return tuple(self.values.shape)
 
     @property
+    def axis_names(self) -> list[str]:
+        """Those of xarray or netCDF4, unless time is known to come first."""
+        if self.has_time_first:
+            return ["time"]
+        names = getattr(self.values, "dimensions", getattr(self.values, "dims", ()))
+        return [name for name in names if isinstance(name, str)]
+
+    @property
     def is_complex(self) -> bool:
         return bool(self.values.dtype.kind == "c")
 
     def read(self, ends: list[list[int]]) -> Any:
         """The entries between two ends on each axis. A complex array has a last axis for its two parts."""
         ranges = tuple(slice(*pair) for pair in ends)
-        if not self.is_complex:
-            return _filled(self.values[ranges], np.float64)
-        block = _filled(self.values[ranges[:-1]], np.complex128)
+        with _NETCDF_LOCK if type(self.values).__module__.startswith("netCDF4") else nullcontext():
+            if not self.is_complex:
+                return _filled(self.values[ranges], np.float64)
+            block = _filled(self.values[ranges[:-1]], np.complex128)
         return np.stack([block.real, block.imag], axis=-1)[..., ranges[-1]]

@@ -1,5 +1,7 @@
 """A fitted model."""
 
+from __future__ import annotations
+
 import importlib
 import json
 import math
@@ -7,25 +9,40 @@ import pathlib
 import tempfile
 from collections.abc import Mapping
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _forecast, _native, _parameters
-from ._data import Target, read
+from ._data import read
 from ._errors import DataError, Error, SettingsError, warn
 from ._held import as_times
 from ._keywords import check_keywords
+from ._latent import LatentModel
 from ._page import Page
-from ._results import BestBound, Bounds, Certificate, Confinement, Decay, Evaluation, FitReport, Linearization, Mode, RunErrors, TrappingBall
-from ._types import Data, Floats, Inputs, Parameters, Path, States, Times
+from ._results import (
+    Bands,
+    BestBound,
+    Bounds,
+    Certificate,
+    Confinement,
+    Decay,
+    Evaluation,
+    FitReport,
+    Linearization,
+    Mode,
+    ProjectionModes,
+    RunErrors,
+    StabilitySweep,
+    TrappingBall,
+)
+from ._types import Data, Feedback, Floats, Inputs, Parameters, Path, Places, States, Times
 
 _TITLE = "gasnitrom model"
 
 
-class Model:
+class Model(LatentModel):
     """A reduced model in the data's own units, from `fit`, `load` or `from_opinf`.
 
         z = encoder @ (x − offset)      dz/dt = c + A z + H:zz + B u      x̂ = offset + decoder @ z
@@ -42,21 +59,8 @@ class Model:
         self._compiled, self._report, self._data = compiled, report, data
 
     @cached_property
-    def arrays(self) -> Mapping[str, Floats]:
-        """Every operator, read-only, under its name in the model file."""
-        arrays = self._compiled.arrays()
-        del arrays["format_version"]
-        for array in arrays.values():
-            array.flags.writeable = False
-        return MappingProxyType(arrays)
-
-    @cached_property
     def _summary(self) -> dict[str, Any]:
         return dict(json.loads(self._compiled.summary()))
-
-    @cached_property
-    def _metadata(self) -> dict[str, Any]:
-        return dict(json.loads(self._compiled.metadata()))
 
     @property
     def encoder(self) -> Floats:
@@ -107,30 +111,6 @@ class Model:
     def lyapunov(self) -> Floats | None:
         """P, if the model claims that zᵀPz is a Lyapunov function."""
         return self.arrays.get("lyapunov")
-
-    @property
-    def rank(self) -> int:
-        """The number of latent states."""
-        return self._compiled.rank
-
-    @property
-    def state_names(self) -> list[str]:
-        """Empty if the states have none."""
-        return list(self._metadata["state_names"])
-
-    @property
-    def input_names(self) -> list[str]:
-        """Empty if the inputs have none."""
-        return list(self._metadata["input_names"])
-
-    @property
-    def history(self) -> int:
-        """The number of snapshots that a forecast begins from."""
-        return self._compiled.history
-
-    @cached_property
-    def _target(self) -> Target:
-        return Target(self._compiled, self.input_names or _parameters.numbered("u", self._compiled.inputs))
 
     @property
     def parameters(self) -> dict[str, tuple[float, float]]:
@@ -187,6 +167,17 @@ class Model:
         return [Mode(fields) for fields in self._summary["eigenvalues"]["modes"]]
 
     @property
+    def stability(self) -> dict[str, StabilitySweep]:
+        """For each parameter, the leading eigenvalues over its range, and the onset of instability."""
+        return {self._target.channels[sweep["input"]]: StabilitySweep(sweep) for sweep in self._summary["stability"]}
+
+    @property
+    def projection_modes(self) -> ProjectionModes | None:
+        """The trial and test modes that the report draws; `None` with a history."""
+        arrays = self._compiled.projection_modes()
+        return None if arrays is None else ProjectionModes(**arrays)
+
+    @property
     def equations(self) -> list[str] | None:
         """A small model's dynamics as text: in the data's own states where the rank equals their number."""
         written = self._summary["equations"]
@@ -201,6 +192,9 @@ class Model:
         parameters: Parameters = None,
         tolerance: float | None = None,
         midpoint: int | None = None,
+        latent: bool = False,
+        outputs: Places | None = None,
+        feedback: Feedback | None = None,
     ) -> States:
         """The states at the times `t`, a row for each, starting from `x0` at the first of them.
 
@@ -214,22 +208,79 @@ class Model:
                 given, they are among `inputs`.
             tolerance: The error allowed in each step, relative to the size of the state; 1e-9 by default.
             midpoint: Takes this many fixed, stable steps between times, in place of adaptive ones.
+            latent: Whether `x0` is a latent state.
+            outputs: The only states to return, by name or index.
+            feedback: A function of the time and the latent state that gives the inputs. It is asked at each of the
+                times, and its inputs are held until the next.
 
         Raises:
             BlowUpError: If a model without a certificate blows up.
         """
-        times = as_times(t)
-        starts = _forecast.starts_of(x0, self._compiled.width, self.history, self._metadata)
-        places = [] if parameters is None else self._compiled.parameters
-        if parameters is None and inputs is None and self.parameters:
-            raise DataError(f"the model depends on {', '.join(self.parameters)}. Give `parameters`.")
-        names = [name for place, name in enumerate(self.input_names) if place not in places]
-        signals = _forecast.inputs_of(inputs, self._compiled.inputs - len(places), names, len(times), starts)
-        if parameters is not None:
-            columns = _parameters.columns_of(parameters, list(self.parameters), len(starts.values))
-            signals = _forecast.with_parameters(signals, columns, places)
-        request = _forecast.Request(starts.values, times, signals, tolerance, midpoint)
-        return _forecast.run(self._compiled, request, starts)
+        times, starts = as_times(t), self._starts(x0, latent)
+
+        def decoded(latents: Floats) -> States:
+            if outputs is None and not latent:
+                flat = _native.decode(self._compiled, latents.reshape(-1, self.rank), None)
+                return starts.in_given_form(flat.reshape(*latents.shape[:2], -1))
+            return self.decode(latents if starts.is_batch else latents[0], outputs=outputs)
+
+        if feedback is not None:
+            law = self._law(feedback, inputs, parameters, starts, latent)
+            first = starts.values[0, 0] if latent else self.encode(starts.values[0, 0])
+            return _forecast.close_loop(self._compiled, first, times, law, decoded)
+        signals = self._signals(inputs, parameters, len(times), starts)
+        is_to_latent = latent or outputs is not None
+        request = _forecast.Request(starts.values, times, signals, tolerance, midpoint, latent, is_to_latent)
+        return _forecast.run(self._compiled, request, starts, decoded if is_to_latent else starts.in_given_form)
+
+    def _starts(self, x0: ArrayLike | Mapping[str, ArrayLike], is_latent: bool) -> _forecast.Starts:
+        if is_latent:
+            return _forecast.starts_of(x0, self.rank, 1, {"state_names": []})
+        return _forecast.starts_of(x0, self._compiled.width, self.history, self._metadata)
+
+    def _law(
+        self, feedback: Feedback, inputs: Inputs, parameters: Parameters, starts: _forecast.Starts, is_latent: bool
+    ) -> _forecast.Law:
+        """A feedback law as the library calls it: giving a list of all the inputs."""
+        if inputs is not None or starts.is_batch:
+            raise SettingsError("`feedback` takes one start and gives every input. Leave out `inputs` or the batch.")
+        if self.history > 1 and not is_latent:
+            raise SettingsError("`feedback` needs a latent state. Take one from `filter`, and give latent=True.")
+        if parameters is None:
+            return lambda time, z: self._input_values(feedback(time, z))
+        values = [column[0] for column in _parameters.columns_of(parameters, list(self.parameters), 1).values()]
+        places = self._compiled.parameters
+        return lambda time, z: self._input_values(
+            _parameters.merged(np.ravel(feedback(time, z)).tolist(), values, places)
+        )
+
+    def bands(
+        self,
+        x0: ArrayLike | Mapping[str, ArrayLike],
+        t: ArrayLike,
+        inputs: Inputs = None,
+        *,
+        level: float = 0.9,
+        parameters: Parameters = None,
+        latent: bool = False,
+        outputs: Places | None = None,
+    ) -> Bands:
+        """Bounds about a `forecast` with the same arguments, which should hold the share `level` of the true states.
+
+        They are for the model's own error, as the fit found it on held-out data. They widen with the lead time, and
+        beyond the training data.
+        """
+        times, starts = as_times(t), self._starts(x0, latent)
+        request = _forecast.Request(
+            starts.values, times, self._signals(inputs, parameters, len(times), starts), None, None, latent, True
+        )
+        places = None if outputs is None else self._places(outputs)
+        paths = _forecast.run(self._compiled, request, starts, np.asarray)
+        ends = np.stack([_native.bands(self._compiled, path, times.tolist(), level, places) for path in paths], axis=1)
+        if outputs is None and not latent:
+            return Bands(*map(starts.in_given_form, ends))
+        ends = ends if starts.is_batch else ends[:, 0]
+        return Bands(*(self._as_fields(ends) if outputs is None else ends))
 
     def evaluate(
         self,

@@ -77,6 +77,16 @@ def _array_of(run: Run, count: int | None, options: Mapping[str, Any], width: in
     return array
 
 
+def _with_coordinates(labelled: Any) -> dict[str, Any]:
+    """The variables and coordinates of an xarray Dataset or DataArray, as its NetCDF file would have them."""
+    dataset = labelled if hasattr(labelled, "data_vars") else labelled.to_dataset(name=labelled.name or _STATES)
+    variables = dict(dataset.variables)
+    for name, variable in variables.items():
+        if variable.dtype.kind in "Mm" and variable.ndim == 1:
+            variables[name] = variable.copy(data=as_times(variable))
+    return {str(name): variable for name, variable in variables.items() if variable.dtype.kind in "biufc"}
+
+
 def describe(run: Run, constants: Mapping[str, float], options: Mapping[str, Any], expected: Expected) -> Described:
     """The run's own columns or arrays, joined by its times, its inputs and the values of its parameters."""
     if is_path(run.states):
@@ -86,6 +96,8 @@ def describe(run: Run, constants: Mapping[str, float], options: Mapping[str, Any
         return Described(_native.Origin.path(run.states), {})
     is_series = hasattr(run.states, "to_frame") and not is_frame(run.states)
     given = run.states.to_frame() if is_series else run.states
+    if hasattr(given, "coords") and run.times is None and options.get("dt") is None:
+        given = _with_coordinates(given)
     added: dict[str, Floats] = {} if run.times is None else {"t": as_times(run.times)}
     roles: dict[str, Any] = {"time": "t"} if added else {}
     count, table, arrays = len(added["t"]) if added else None, {}, []

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, overload
 
-from ._types import Floats
+from ._types import Floats, States
 
 
 class _Record(Mapping[str, Any]):
@@ -136,7 +136,7 @@ class Decay(_Record):
 
 
 class TrappingBall(_Record):
-    """The latent states with (z − centre)ᵀ metric (z − centre) ≤ 1, which every trajectory approaches and none leaves."""
+    """Where (z − centre)ᵀ metric (z − centre) ≤ 1. Every trajectory approaches this set, and none leaves it."""
 
     radius: float
     """Its longest half-axis, in the data's units."""
@@ -255,3 +255,39 @@ class Linearization(NamedTuple):
     A: Floats
     B: Floats
     C: Floats
+
+
+class Jacobians(NamedTuple):
+    """The derivatives of the latent rate, or of a step."""
+
+    by_z: Floats
+    by_u: Floats
+
+
+class Bands(NamedTuple):
+    """Bounds on each state at each time."""
+
+    low: States
+    high: States
+
+
+class ProjectionModes(NamedTuple):
+    """Orthonormal bases of the projection's two subspaces, with a column for each mode, ordered by energy."""
+
+    trial: Floats
+    """The shapes that forecasts are made of."""
+    test: Floats
+    """The shapes that the model is sensitive to."""
+    shares: Floats
+    """The share of the variance in each trial mode."""
+
+
+class StabilitySweep(_Record):
+    """How the stability of the equilibrium changes with one parameter."""
+
+    points: list[float]
+    """Evenly spaced values over its range."""
+    modes: list[list[dict[str, float]]]
+    """Up to three of the least damped modes at each."""
+    onsets: list[float]
+    """The values at which the least damped one begins or ceases to grow."""

@@ -23,7 +23,7 @@ struct PythonArray {
     name: String,
     shape: Vec<usize>,
     is_complex: bool,
-    has_time_first: bool,
+    axis_names: Vec<String>,
     read: Py<PyAny>,
 }
 
@@ -35,9 +35,8 @@ impl PythonArray {
                 .ok_or("Python is shutting down")?
                 .map_err(|error| error.to_string())
         };
-        let array = HeldArray::new(self.name, self.shape, read);
-        let array = if self.is_complex { array.complex() } else { array };
-        if self.has_time_first { array.with_time_first() } else { array }
+        let array = HeldArray::new(self.name, self.shape, read).with_axis_names(self.axis_names);
+        if self.is_complex { array.complex() } else { array }
     }
 }
 

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use gasnitrom::ndarray::{Array2, Ix2};
-use gasnitrom::{Equations, Input};
+use gasnitrom::{Equations, Input, Model};
 use pyo3::prelude::*;
 
 use crate::arrays::{from_numpy, to_numpy};
+use crate::errors::raise;
 use crate::threads::lock;
 
 /// Training asks for the same times again and again, and each call waits for the interpreter's lock.
@@ -43,6 +44,16 @@ impl Failure {
             let rates = rates.and_then(|rates| rates.map_err(|error| failure.0.set(error)).ok());
             rates.unwrap_or_else(|| Array2::zeros(states.raw_dim()))
         })
+    }
+
+    /// A model's input from a function, or from samples at the first of these times.
+    pub fn signal(&self, model: &Model, given: &Bound<'_, PyAny>, times: &[f64]) -> PyResult<Input> {
+        if given.is_callable() {
+            return Ok(self.input(given.clone().unbind(), model.inputs()));
+        }
+        let samples = from_numpy::<Ix2>(given)?;
+        let times = times.iter().copied().take(samples.nrows()).collect();
+        Input::sampled(times, samples, model.metadata().interpolation).map_err(raise)
     }
 
     /// The input of a function that gives a list of `width` numbers.

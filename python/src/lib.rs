@@ -4,10 +4,12 @@ mod arrays;
 mod comparing;
 mod data;
 mod errors;
+mod filtering;
 mod fitting;
 mod flags;
 mod forecasts;
 mod inputs;
+mod latent;
 mod model;
 mod page;
 mod scores;
@@ -33,12 +35,20 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<comparing::Comparison>()?;
     module.add_class::<data::Origin>()?;
     module.add_class::<data::Data>()?;
+    module.add_class::<filtering::Filter>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<page::Page>()?;
     module.add_function(wrap_pyfunction!(flags::flags, module)?)?;
     module.add_function(wrap_pyfunction!(fitting::fit, module)?)?;
     module.add_function(wrap_pyfunction!(fitting::check_gradient, module)?)?;
     module.add_function(wrap_pyfunction!(forecasts::forecast, module)?)?;
+    module.add_function(wrap_pyfunction!(latent::encode, module)?)?;
+    module.add_function(wrap_pyfunction!(latent::decode, module)?)?;
+    module.add_function(wrap_pyfunction!(latent::advance, module)?)?;
+    module.add_function(wrap_pyfunction!(latent::jacobians, module)?)?;
+    module.add_function(wrap_pyfunction!(latent::bands, module)?)?;
+    module.add_function(wrap_pyfunction!(latent::close_loop, module)?)?;
+    module.add_function(wrap_pyfunction!(filtering::estimate, module)?)?;
     module.add_function(wrap_pyfunction!(scores::evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)
 }

@@ -79,6 +79,21 @@ impl Model {
         unlocked(py, || self.0.save(path).map_err(raise))
     }
 
+    /// Gives what the user should know.
+    fn export(&self, py: Python<'_>, path: PathBuf) -> PyResult<Vec<String>> {
+        unlocked(py, || Ok(self.0.export(path).map_err(raise)?.notices))
+    }
+
+    fn place_sensors(&self, py: Python<'_>, count: usize) -> PyResult<Vec<usize>> {
+        unlocked(py, || self.0.place_sensors(count).map_err(raise))
+    }
+
+    fn projection_modes<'py>(&self, py: Python<'py>) -> PyResult<Option<Arrays<'py>>> {
+        let Some(modes) = unlocked(py, || self.0.projection_modes().map_err(raise))? else { return Ok(None) };
+        let arrays = [("trial", modes.trial.view().into_dyn()), ("test", modes.test.view().into_dyn())];
+        named(py, arrays.into_iter().chain([("shares", modes.shares.view().into_dyn())])).map(Some)
+    }
+
     /// Under the names that they have in the model file.
     fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Arrays<'py>> {
         self.0.named_arrays().into_iter().map(|(name, array)| Ok((name, to_numpy(py, &array)?))).collect()

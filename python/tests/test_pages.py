@@ -1,5 +1,6 @@
 """The HTML report, a notebook, and the manual's code."""
 
+import os
 import pathlib
 import re
 from html.parser import HTMLParser
@@ -72,16 +73,18 @@ def test_a_notebook_shows_progress_and_then_the_page():
     ("page", "given"),
     [
         ("docs/tutorial.md", ""),
+        ("docs/control.md", ""),
+        ("docs/using.md", "from systems import *\nt = TIMES\nx = simulate(STARTS[0], drive)\nu = drive(t)\n"),
         ("docs/python.md", "from systems import *\nt = TIMES\nx = simulate(STARTS[0], drive)\nu = drive(t)\n"),
         ("README.md", "from systems import *\nt = TIMES\nx = simulate(STARTS[0]) @ np.eye(3, 9)\n"),
     ],
-    ids=["tutorial", "python", "readme"],
+    ids=["tutorial", "control", "using", "python", "readme"],
 )
 def test_the_manuals_code_runs(page, given, tmp_path, monkeypatch):
     blocks = re.findall(r"^```python\n(.*?)^```", (CHECKOUT / page).read_text(encoding="utf-8"), re.S | re.M)
     assert blocks
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    monkeypatch.setenv("PYTHONPATH", str(pathlib.Path(__file__).parent))
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, [pathlib.Path(__file__).parent, CHECKOUT / "examples"])))
     result = python("-c", given + "".join(blocks), cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert all((CHECKOUT / "docs/images" / picture.name).exists() for picture in tmp_path.glob("*.png"))

@@ -39,6 +39,8 @@ pub fn summary(model: &Model) -> CommandResult<Value> {
         "metadata": model.metadata(),
         "linear_growth_rate": model.dynamics().growth_rate()?,
         "eigenvalues": { "about_equilibrium": linearization.is_equilibrium, "modes": linearization.modes()? },
+        "stability": model.stability_sweeps()?,
+        "mode_shares": model.projection_modes()?.map(|modes| modes.shares.to_vec()),
         "equations": model.equations(),
         "certified": certificate.as_ref().is_some_and(|certificate| certificate.holds()),
         "certificate": certificate,
@@ -133,6 +135,9 @@ fn eigenvalues(model: &Model) -> CommandResult<Vec<String>> {
     lines.extend(
         (modes.len() > MOST_MODES).then(|| field("", format!("… {} modes in all, which --json lists", modes.len()))),
     );
+    for sweep in model.stability_sweeps()? {
+        lines.push(field("stability", console::plain(&sweep.summary(model))));
+    }
     Ok(lines)
 }
 

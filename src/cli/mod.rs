@@ -1,5 +1,6 @@
 //! The `gasnitrom` command: a thin layer over the library.
 
+mod beside;
 #[doc(hidden)]
 pub mod binding;
 mod check_gradient;
@@ -7,7 +8,9 @@ mod choice;
 mod compare;
 mod console;
 mod describe;
+mod estimate;
 mod evaluate;
+mod export;
 mod fit;
 mod inspect;
 mod interruption;
@@ -44,6 +47,10 @@ enum Action {
     Compare(compare::CompareArguments),
     /// Forecast from the first state of a trajectory, at its times and under its inputs
     Predict(predict::PredictArguments),
+    /// Estimate every state from a few sensors, with no first state
+    Estimate(estimate::EstimateArguments),
+    /// Write a model as C, or as a unit for Simulink and its like
+    Export(export::ExportArguments),
     /// Compare a model's forecasts with trajectories
     Evaluate(evaluate::EvaluateArguments),
     /// Write one HTML page that shows a model and its forecasts of trajectories
@@ -77,6 +84,8 @@ fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> Comma
         Action::Describe(arguments) => describe::run(&arguments),
         Action::Compare(arguments) => compare::run(&arguments),
         Action::Predict(arguments) => predict::run(&arguments),
+        Action::Estimate(arguments) => estimate::run(&arguments),
+        Action::Export(arguments) => export::run(&arguments),
         Action::Evaluate(arguments) => evaluate::run(&arguments),
         Action::Report(arguments) => report::run(&arguments),
         Action::Inspect(arguments) => inspect::run(&arguments),

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use clap::Args;
 
+use super::beside::with_columns_beside;
 use super::reading::Reading;
 use super::{CommandResult, console};
 use crate::limits::MAX_VALUES;
@@ -28,6 +29,9 @@ pub struct PredictArguments {
     /// Use the implicit midpoint rule with this many steps between times, in place of adaptive steps
     #[arg(long, value_name = "STEPS")]
     midpoint: Option<usize>,
+    /// Add NAME_low and NAME_high beside each state, which should hold this share of the truth, such as 0.9
+    #[arg(long, value_name = "LEVEL")]
+    bands: Option<f64>,
     #[command(flatten)]
     reading: Reading,
 }
@@ -88,7 +92,10 @@ impl PredictArguments {
             );
             console::tell("note", &message);
         }
-        Ok(forecast)
+        let Some(level) = self.bands else { return Ok(forecast) };
+        let latent = model.replay_latent_at(run, forecast.times(), integrator)?;
+        let bands = model.bands(latent.reached(), forecast.times(), level, None)?;
+        with_columns_beside(model, &forecast, &[("_low", &bands.low), ("_high", &bands.high)])
     }
 
     /// Where in the output folder the forecasts of one file go.
@@ -130,7 +137,7 @@ pub fn run(arguments: &PredictArguments) -> CommandResult<ExitCode> {
         Dataset::new(of_one_file.to_vec())?.save(&path)?;
         let times: usize = of_one_file.iter().map(|forecast| forecast.times().len()).sum();
         let runs = if of_one_file.len() > 1 { format!(", in {} runs", of_one_file.len()) } else { String::new() };
-        written.push(console::plain(&format!("{}: {times} times × {} states{runs}", path.display(), first.width())));
+        written.push(console::plain(&format!("{}: {times} times × {} states{runs}", path.display(), model.width())));
     }
     if !failures.is_empty() {
         failures.iter().for_each(|failure| console::tell("error", failure));

@@ -104,7 +104,7 @@ impl Forecast {
         if let Self::Confined { since, .. } = self { Some(*since) } else { None }
     }
 
-    pub(super) fn confined_since(self, at_wall: Option<f64>) -> Self {
+    pub(crate) fn confined_since(self, at_wall: Option<f64>) -> Self {
         match (self, at_wall) {
             (Self::Complete(states) | Self::Unresolved { states, .. }, Some(since)) => Self::Confined { states, since },
             (forecast, _) => forecast,
@@ -165,8 +165,12 @@ impl Model {
 
     /// The latent forecast at a trajectory's own times.
     pub(crate) fn replay_latent(&self, run: &Trajectory) -> Result<Forecast> {
-        let runs = std::slice::from_ref(run);
-        Ok(self.replay_each(runs, run.times(), Integrator::default(), |latent| Ok(latent.to_owned()))?.remove(0))
+        self.replay_latent_at(run, run.times(), Integrator::default())
+    }
+
+    /// Like [`replay`](Self::replay), but gives the latent states.
+    pub fn replay_latent_at(&self, run: &Trajectory, times: &[f64], integrator: Integrator) -> Result<Forecast> {
+        Ok(self.replay_each(std::slice::from_ref(run), times, integrator, |latent| Ok(latent.to_owned()))?.remove(0))
     }
 
     /// `decode` is applied to the latent states of each forecast while they are in the cache.

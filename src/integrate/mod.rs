@@ -26,5 +26,5 @@ pub(crate) use self::observations::Observations;
 pub(crate) use self::path::{Path, latent_states};
 pub(crate) use self::right_hand_side::RightHandSide;
 pub(crate) use self::sensitivity::SensitivityColumns;
-pub(crate) use self::tableau::RK4;
+pub(crate) use self::tableau::{DORMAND_PRINCE, RK4};
 pub(crate) use self::wall::Wall;

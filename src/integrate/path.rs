@@ -7,10 +7,12 @@ use super::solve::{Ending, InitialValueProblem, Solution, solve};
 use super::step::TimeStep;
 use super::system::LANES;
 use super::{RightHandSide, Stepping};
-use crate::data::Trajectory;
+use crate::data::{Input, Trajectory};
 
 /// The steps for a fast transient at the start.
 const FIRST_STEPS: f64 = 500.0;
+/// Those in one step of a finished model, all of which are stored.
+const MOST_STEPS_ACROSS: f64 = 1e5;
 /// Up to this many forecasts are quicker in turn than side by side.
 const FEW_FORECASTS: usize = 4;
 
@@ -67,7 +69,23 @@ impl Path {
     /// The latent states at the times of `run`, under its input. `None` if the model blows up, or
     /// moves far faster than the snapshots could show.
     pub fn new(rhs: &RightHandSide, run: &Trajectory, first: &ArrayRef1<f64>, stepping: Stepping) -> Option<Self> {
-        let problem = problem(run, first.to_owned(), stepping);
+        Self::solving(rhs, problem(run, first.to_owned(), stepping), stepping)
+    }
+
+    /// The same over one step of a finished model, which may be long. The times are its start and its end.
+    pub fn across(
+        rhs: &RightHandSide,
+        times: &[f64; 2],
+        input: &Input,
+        first: Array1<f64>,
+        stepping: Stepping,
+    ) -> Option<Self> {
+        let allowance = Allowance { at_start: MOST_STEPS_ACROSS, per_stop: stepping.plenty(), per_unit_of_time: 0.0 };
+        let problem = InitialValueProblem { initial: first, times, input, allowance, escape_radius: f64::INFINITY };
+        Self::solving(rhs, problem, stepping)
+    }
+
+    fn solving(rhs: &RightHandSide, problem: InitialValueProblem<'_>, stepping: Stepping) -> Option<Self> {
         let mut steps = Vec::new();
         let mut stages = Vec::new();
         let record = |step: TimeStep, snapshot: usize, own: &[[f64; 1]]| {

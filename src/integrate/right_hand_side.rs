@@ -25,7 +25,7 @@ const RATES_AT_ONCE: usize = 4;
 /// States, rates and the rows of a Jacobian are [`padded`]. Each number comes in lanes, one for each trajectory.
 pub(crate) struct RightHandSide {
     pub monomials: Monomials,
-    /// Only the steps of forecasts heed it. The rates and the Jacobian here are those of the polynomial.
+    /// The rates and the Jacobian here are those of the polynomial, unless they are called confined.
     pub wall: Option<Wall>,
     runs: Vec<ProductRun>,
     /// A row for each rate.
@@ -41,7 +41,7 @@ struct JacobianTerms {
 }
 
 /// The rates and their Jacobian at one point.
-pub(super) struct Tangent {
+pub(crate) struct Tangent {
     pub rates: Array1<f64>,
     pub jacobian: Array2<f64>,
 }
@@ -128,6 +128,35 @@ impl RightHandSide {
         JacobianTerms {
             places: by_quotient.keys().copied().collect(),
             matrices: by_quotient.into_values().flatten().collect(),
+        }
+    }
+
+    /// If the state is at the wall, replaces a padded Jacobian by that with the wall, and gives the derivative of the
+    /// rates with the wall by those without.
+    pub(super) fn confine_jacobian(
+        &self,
+        state: impl Fn(usize) -> f64,
+        inputs: impl Iterator<Item = f64>,
+        jacobian: &mut [f64],
+    ) -> Option<Array2<f64>> {
+        self.wall.as_ref().filter(|wall| wall.is_reached(&state))?;
+        let state = Array1::from_shape_fn(self.monomials.rank, state);
+        let (confined, by_learned) = self.confined_tangent(&state, &inputs.collect::<Vec<_>>());
+        for ((rate, by), &slope) in confined.jacobian.indexed_iter() {
+            jacobian[rate * padded(state.len()) + by] = slope;
+        }
+        Some(by_learned)
+    }
+
+    /// The rates and their Jacobian with any wall, and the derivative of those rates by the polynomial's.
+    pub fn confined_tangent(&self, state: &Array1<f64>, inputs: &[f64]) -> (Tangent, Array2<f64>) {
+        let learned = self.tangent(state, inputs);
+        match self.wall.as_ref().filter(|wall| wall.is_reached(|index| state[index])) {
+            Some(wall) => {
+                let by_learned = wall.by_learned_rates(state, &learned.rates);
+                (wall.confined(state, learned), by_learned)
+            }
+            None => (learned, Array2::eye(state.len())),
         }
     }
 

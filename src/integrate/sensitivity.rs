@@ -10,7 +10,7 @@
 //! first and to that stage's rate. They are r × r, and come from a backward sweep. So only one
 //! product for each snapshot costs r² times the weights, however many steps lie between.
 
-use ndarray::{aview_mut1, aview1};
+use ndarray::{Array2, aview_mut1, aview1};
 
 use super::step::{TimeStep, resolvent};
 use super::tableau::MAX_STAGES;
@@ -66,6 +66,14 @@ fn appended(values: &mut Vec<f64>, count: usize) -> &mut [f64] {
     &mut values[start..]
 }
 
+/// Multiplies each padded row by a matrix.
+fn multiply_rows(rows: &mut [f64], matrix: &Array2<f64>) {
+    for row in rows.chunks_exact_mut(padded(matrix.nrows())).map(|row| &mut row[..matrix.nrows()]) {
+        let product = aview1(row).dot(matrix);
+        aview_mut1(row).assign(&product);
+    }
+}
+
 impl BackwardSweep<'_> {
     fn back(&mut self, step: TimeStep, stages: &[[f64; 1]]) {
         let TimeStep { size, tableau, .. } = step;
@@ -80,19 +88,19 @@ impl BackwardSweep<'_> {
             step.write_inputs(stage, self.input, &mut values[monomials.range(Term::Input)]);
             self.rhs.write_monomials(&stages[stage * width..], values.as_chunks_mut().0);
             self.rhs.write_jacobian(|place| values[place], &mut self.jacobian);
+            let inputs = values[monomials.range(Term::Input)].iter().copied();
+            let at_wall =
+                self.rhs.confine_jacobian(|state| stages[stage * width + state][0], inputs, &mut self.jacobian);
 
             let by_rate = appended(&mut self.by_rates, square);
             let coupling = |_, later: usize| size * tableau.weight(stage + later, stage);
             multiply_add(by_rate, coupling, &by_stages[stage * square..], square);
             if tableau.is_implicit() {
-                let resolvent = resolvent(&self.jacobian, monomials.rank, step.implicit_weight());
-                for row in by_rate.chunks_exact_mut(width).map(|row| &mut row[..monomials.rank]) {
-                    let through_own_stage = aview1(row).dot(&resolvent);
-                    aview_mut1(row).assign(&through_own_stage);
-                }
+                multiply_rows(by_rate, &resolvent(&self.jacobian, monomials.rank, step.implicit_weight()));
             }
             let by_stage = &mut by_stages[stage * square..][..square];
             multiply_add(by_stage, |row, column| by_rate[row * width + column], &self.jacobian, width);
+            at_wall.iter().for_each(|by_learned| multiply_rows(by_rate, by_learned));
         }
         self.transition.fill(0.0);
         multiply_add(&mut self.transition, |_, _| 1.0, by_stages, square);

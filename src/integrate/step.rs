@@ -231,13 +231,8 @@ impl<'a, const LANES: usize> Stepper<'a, LANES> {
     fn linearize(&self, lane: usize, step: TimeStep, tolerance: f64) -> ImplicitLane {
         let mut jacobian = vec![0.0; self.rank * padded(self.rank)];
         self.rhs.write_jacobian(|place| self.monomials[place][lane], &mut jacobian);
-        if let Some(wall) = self.rhs.wall.as_ref().filter(|_| self.is_at_wall(lane)) {
-            let state: Array1<f64> = self.state(lane).collect();
-            let inputs: Vec<f64> =
-                self.monomials[self.rhs.monomials.range(Term::Input)].iter().map(|input| input[lane]).collect();
-            let confined = wall.confined(&state, self.rhs.tangent(&state, &inputs)).jacobian;
-            confined.indexed_iter().for_each(|((rate, by), &slope)| jacobian[rate * padded(self.rank) + by] = slope);
-        }
+        let inputs = self.monomials[self.rhs.monomials.range(Term::Input)].iter().map(|input| input[lane]);
+        self.rhs.confine_jacobian(|state| self.states[state][lane], inputs, &mut jacobian);
         let row_sums = jacobian.chunks_exact(padded(self.rank)).map(|row| row.iter().map(|slope| slope.abs()).sum());
         ImplicitLane {
             lane,

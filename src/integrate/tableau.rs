@@ -41,7 +41,7 @@ pub(crate) const RK4: Tableau = Tableau {
 };
 
 /// The 5(4) pair of Dormand & Prince, for steps that follow their error.
-pub(super) const DORMAND_PRINCE: Tableau = Tableau {
+pub(crate) const DORMAND_PRINCE: Tableau = Tableau {
     nodes: &[0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0],
     coupling: &[
         &[],

@@ -103,6 +103,14 @@ impl Wall {
         Tangent { rates: rates - away * damping, jacobian }
     }
 
+    /// The derivative of the rates with the wall by those without it.
+    pub(super) fn by_learned_rates(&self, state: &Array1<f64>, rates: &Array1<f64>) -> Array2<f64> {
+        let radial = self.radial(|index| state[index], |index| rates[index]);
+        let strength = if self.damping(&radial) > 0.0 { self.strength(radial.square.sqrt()) } else { 0.0 };
+        let away = (state - &self.extent.centre).insert_axis(Axis(1));
+        Array2::eye(state.len()) - away.dot(&away.t()).dot(&self.extent.metric) * (strength / radial.square)
+    }
+
     /// Where a step of this size ends that would have ended at `next` without the wall. However long the step, it
     /// does not pass the outer radius, and from beyond that it comes nearer at the wall's rate.
     pub(super) fn after_step(&self, state: &Array1<f64>, next: Array1<f64>, size: f64) -> Array1<f64> {

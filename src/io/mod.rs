@@ -6,4 +6,6 @@ mod read;
 pub(crate) mod write;
 
 pub use self::options::ReadOptions;
+#[cfg(feature = "cli")]
+pub(crate) use self::read::read_sensors;
 pub use self::read::{HeldArray, HeldColumn, Origin};

@@ -47,6 +47,8 @@ pub struct ReadOptions {
     pub(crate) expected_width: Option<usize>,
     /// The snapshots that a model with a history begins from.
     pub(crate) history: usize,
+    /// Whether a table keeps the rows that lack some states, with NaN for those.
+    pub(crate) keeps_missing: bool,
     pub(crate) remembered: RememberedOptions,
 }
 

@@ -35,7 +35,7 @@ pub struct ParameterRange {
 }
 
 impl ParameterRange {
-    fn middle(self) -> f64 {
+    pub(crate) fn middle(self) -> f64 {
         0.5 * (self.lowest + self.highest)
     }
 

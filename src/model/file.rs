@@ -4,7 +4,10 @@ use std::path::Path;
 
 use ndarray::{Array, Array1, Array2, ArrayD, ArrayRef, ArrayViewD, Axis, CowArray, Dimension, IxDyn, arr0};
 
-use super::{Confinement, Dynamics, Extent, History, Metadata, Model, ParameterRange, Term, check_ranges, check_rank};
+use super::{
+    Confinement, Dynamics, Extent, History, Metadata, Model, ParameterRange, Term, Uncertainty, check_ranges,
+    check_rank,
+};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::io::format::array::{Dense, NamedArray};
 use crate::io::format::npz::{Archive, check_version};
@@ -150,6 +153,19 @@ impl Stored {
         Ok(())
     }
 
+    fn uncertainty(&mut self) -> Result<Uncertainty> {
+        let residual: Array1<f64> = self.array("residual_deviation")?;
+        Ok(Uncertainty {
+            mean: self.array("latent_mean")?,
+            covariance: self.array("latent_covariance")?,
+            error_covariance: self.array("error_covariance")?,
+            growth: self.array("error_growth")?,
+            process_noise: self.array("process_noise")?,
+            residual: residual.insert_axis(Axis(1)),
+            residual_floor: 0.0,
+        })
+    }
+
     fn metadata(&mut self) -> Result<Metadata> {
         match self {
             Self::Npz(archive) if archive.has("metadata") => archive.json("metadata"),
@@ -198,6 +214,14 @@ impl Model {
         arrays.add("extent_metric", self.extent.as_ref().map(|extent| &*extent.metric));
         if let Some(Confinement { inner, outer, rate }) = self.confinement {
             arrays.add_owned("confinement", ndarray::array![inner, outer, rate]);
+        }
+        if let Some(uncertainty) = &self.uncertainty {
+            arrays.add("latent_mean", Some(&uncertainty.mean));
+            arrays.add("latent_covariance", Some(&uncertainty.covariance));
+            arrays.add("error_covariance", Some(&uncertainty.error_covariance));
+            arrays.add("error_growth", Some(&uncertainty.growth));
+            arrays.add("process_noise", Some(&uncertainty.process_noise));
+            arrays.add_owned("residual_deviation", uncertainty.residual.column(0).to_owned());
         }
         arrays
     }
@@ -263,6 +287,11 @@ impl Model {
             model = model.with_curvature(file.array("curvature")?)?;
         }
         file.add_extent(&mut model)?;
+        if file.has("error_growth") {
+            let uncertainty = file.uncertainty()?;
+            uncertainty.check(model.width(), model.rank())?;
+            model.uncertainty = Some(uncertainty);
+        }
         let metadata = file.metadata()?;
         for (names, count) in [(&metadata.state_names, model.width()), (&metadata.input_names, model.inputs())] {
             if !names.is_empty() {

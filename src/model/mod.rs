@@ -22,11 +22,14 @@ mod stable;
 mod stable_ball;
 mod stable_cubic;
 mod structure;
+mod subspaces;
+mod sweep;
 mod terms;
+mod uncertainty;
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
 pub(crate) use self::assembly::{Assembly, BlockTensors, Coordinates, Damping, ModelGradient};
 pub(crate) use self::bound::LOOSE_BALL;
@@ -51,7 +54,10 @@ pub use self::stable::Drift;
 pub(crate) use self::stable_ball::LEAST_SQUARED_PUSH;
 pub use self::structure::Stabilization;
 pub(crate) use self::structure::{Structure, least_cubic_damping};
+pub use self::subspaces::ProjectionModes;
+pub use self::sweep::StabilitySweep;
 pub(crate) use self::terms::{Term, Terms};
+pub(crate) use self::uncertainty::{Uncertainty, growth_at};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::runtime::linalg::{SymmetricEigen, spectral_norm};
 
@@ -78,6 +84,7 @@ pub struct Model {
     /// Once training is over, unless an earlier release saved it.
     pub(crate) extent: Option<Extent>,
     pub(crate) confinement: Option<Confinement>,
+    pub(crate) uncertainty: Option<Uncertainty>,
     pub(crate) output: Option<Array2<f64>>,
     pub(crate) metadata: Metadata,
 }
@@ -104,6 +111,7 @@ impl Model {
             lyapunov,
             extent: None,
             confinement: None,
+            uncertainty: None,
             output,
             metadata,
         })
@@ -138,7 +146,7 @@ impl Model {
     }
 
     /// A model fitted to the coordinates of states in an orthonormal `basis`, with shape
-    /// (states, coordinates), as a model of the states themselves.
+    /// (states, coordinates), as a model of the states themselves. It has no bands.
     pub fn lifted(&self, basis: &ArrayRef2<f64>) -> Result<Self> {
         expect_shape("the basis", basis.shape(), &[basis.nrows().max(1), self.width()])?;
         expect_finite("the basis", basis)?;
@@ -151,6 +159,7 @@ impl Model {
             offset: basis.dot(&self.offset),
             curvature: self.curvature.as_ref().map(|curvature| basis.dot(curvature)),
             output: self.output.as_ref().map(|output| output.dot(&basis.t())),
+            uncertainty: None,
             metadata: Metadata { state_names: Vec::new(), ..self.metadata.clone() },
             ..self.clone()
         })
@@ -241,6 +250,31 @@ impl Model {
         expect_shape("the array of latent states", latent.shape(), &[latent.nrows(), self.rank()])?;
         crate::data::check_size(latent.nrows(), self.width())?;
         Ok(self.decode_part(latent, 0..self.width()))
+    }
+
+    /// The same for some of the states alone, by their places from zero, at a cost that does not grow with the others.
+    pub fn decode_states(&self, latent: &ArrayRef2<f64>, states: &[usize]) -> Result<Array2<f64>> {
+        self.of_states(states)?.decode(latent)
+    }
+
+    /// A model that decodes only these states. Its encoder means nothing.
+    pub(crate) fn of_states(&self, states: &[usize]) -> Result<Self> {
+        if states.is_empty() || states.iter().any(|&state| state >= self.width()) {
+            let cause = format!("the states {states:?} are not among the model's {}", self.width());
+            return Err(Error::settings(cause, "Give at least one, by its place from zero"));
+        }
+        let decoder = self.decoder.select(Axis(0), states);
+        let residual = |own: &Uncertainty| own.with_residual(own.residual.column(0).select(Axis(0), states));
+        Ok(Self {
+            offset: self.offset.select(Axis(0), states),
+            curvature: self.curvature.as_ref().map(|curvature| curvature.select(Axis(0), states)),
+            slopes: self.slopes.clone(),
+            parameters: self.parameters.clone(),
+            extent: self.extent.clone(),
+            confinement: self.confinement,
+            uncertainty: self.uncertainty.as_ref().map(residual),
+            ..Self::new(decoder.t().to_owned(), decoder, self.dynamics.clone())?
+        })
     }
 
     /// Some columns of the decoded states.

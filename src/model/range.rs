@@ -32,11 +32,16 @@ impl TrainedRange {
         Array1::from_shape_fn(rank, |state| self.0.get(state).map_or(0.0, |[lowest, highest]| 0.5 * (lowest + highest)))
     }
 
+    /// Half the range of each latent state; one if that is unknown.
+    pub fn half_spans(&self, rank: usize) -> Array1<f64> {
+        Array1::from_shape_fn(rank, |state| self.0.get(state).map_or(1.0, |[lowest, highest]| 0.5 * (highest - lowest)))
+    }
+
     /// The largest magnitude of each entry of `offset + matrix · z` within the range.
     pub fn reach_of(&self, matrix: &ArrayRef2<f64>, offset: &ArrayRef1<f64>) -> Option<Vec<f64>> {
-        let spans = self.0.get(..matrix.ncols())?.iter().map(|[lowest, highest]| 0.5 * (highest - lowest));
+        let spans = self.0.get(..matrix.ncols()).map(|own| self.half_spans(own.len()))?;
         let middle = matrix.dot(&self.middle(matrix.ncols())) + offset;
-        Some((middle.abs() + matrix.abs().dot(&Array1::from_iter(spans))).to_vec())
+        Some((middle.abs() + matrix.abs().dot(&spans)).to_vec())
     }
 
     /// The largest magnitude of each input.

@@ -9,9 +9,9 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
 use crate::basis::Subspace;
 use crate::data::{Snapshots, Trajectory};
 use crate::error::{Result, expect_finite, expect_shape};
-use crate::model::{Confinement, Dynamics, Metadata, Model};
+use crate::model::{Confinement, Dynamics, Metadata, Model, Uncertainty};
 use crate::objective::{Output, OutputMap};
-use crate::runtime::linalg::inverse;
+use crate::runtime::linalg::{inverse, sum_of_squares};
 use crate::runtime::tensors::matrix_like;
 
 /// Training coordinates are the POD coordinates of normalised states, divided by `amplitude`.
@@ -96,19 +96,24 @@ impl Frame {
         };
         let slopes = trained.slopes.iter().map(rescaled).collect();
         let confinement = trained.confinement.map(|wall| Confinement { rate: wall.rate / self.time_unit, ..wall });
-        Model { dynamics: rescaled(&trained.dynamics), slopes, confinement, ..trained.clone() }
+        let uncertainty = trained.uncertainty.clone().map(|own| own.in_time_unit(self.time_unit));
+        Model { dynamics: rescaled(&trained.dynamics), slopes, confinement, uncertainty, ..trained.clone() }
     }
 
-    /// A model's encoder, decoder, offset and curvature side by side, since lifting them may take a pass over the data.
+    /// A model's encoder, decoder, offset, curvature and residual side by side, since lifting them may take a pass
+    /// over the data.
     pub fn columns(&self, model: &Model) -> Result<Array2<f64>> {
         let curvature = model.curvature.clone().unwrap_or_else(|| Array2::zeros((model.width(), 0)));
+        let residual =
+            model.uncertainty.as_ref().map_or_else(|| Array2::zeros((model.width(), 0)), |own| own.residual.clone());
         crate::data::check_size(self.subspace.normalizer.factor.len(), curvature.ncols())?;
         Ok(concatenate![
             Axis(1),
             &model.encoder.t() / self.amplitude,
             &model.decoder * self.amplitude,
             &model.offset.view().insert_axis(Axis(1)) * self.amplitude,
-            curvature * self.amplitude
+            curvature * self.amplitude,
+            residual * self.amplitude
         ])
     }
 
@@ -117,11 +122,18 @@ impl Frame {
         let (normalizer, rank) = (&self.subspace.normalizer, model.rank());
         let factor = normalizer.factor.slice(s![states.clone()]);
         let unscaled = |columns: Range<usize>| &lifted.slice(s![.., columns]) / &factor.insert_axis(Axis(1));
+        let products = 2 * rank + 1..2 * rank + 1 + model.curvature.as_ref().map_or(0, Array2::ncols);
+        let with_deviations = |own: &Uncertainty| {
+            let floor = own.residual_floor * self.amplitude.powi(2);
+            let variances = lifted.slice(s![.., products.end..]).map_axis(Axis(1), |row| sum_of_squares(&row) + floor);
+            own.with_residual(variances.sqrt() / factor.abs())
+        };
         Model {
+            uncertainty: model.uncertainty.as_ref().map(with_deviations),
             encoder: Array2::from_shape_fn((rank, factor.len()), |(row, state)| lifted[[state, row]] * factor[state]),
             decoder: unscaled(rank..2 * rank),
             offset: &lifted.column(2 * rank) / &factor + normalizer.offset.slice(s![states]),
-            curvature: model.curvature.as_ref().map(|_| unscaled(2 * rank + 1..lifted.ncols())),
+            curvature: model.curvature.as_ref().map(|_| unscaled(products.clone())),
             dynamics: model.dynamics.clone(),
             slopes: model.slopes.clone(),
             parameters: model.parameters.clone(),

@@ -7,7 +7,9 @@ use ndarray::{Array1, Array2, Axis, s};
 use super::delays::Embedding;
 use crate::data::{Dataset, Scaling, Split, Trajectory};
 use crate::error::{Error, Result};
-use crate::model::{History, Model, ParameterRange, check_ranges, parameter_name, parameter_value, separated};
+use crate::model::{
+    History, Model, ParameterRange, Uncertainty, check_ranges, parameter_name, parameter_value, separated,
+};
 use crate::objective::Output;
 use crate::options::{FitOptions, Rank};
 use crate::runtime::linalg::{inverse, norm};
@@ -75,6 +77,9 @@ impl<'a> Restatement<'a> {
             model.encoder = spread.dot(&inverse(&(seen + ridge))) / spreads;
             model.decoder = readout * spreads.view().insert_axis(Axis(1));
             model.offset = &model.offset.slice(s![..spreads.len()]) * spreads;
+            let of_sensors =
+                |own: Uncertainty| own.with_residual(&own.residual.slice(s![..spreads.len(), 0]) * spreads);
+            model.uncertainty = model.uncertainty.map(of_sensors);
             model.history = Some(History { weights: spreads.recip(), ..history });
         }
         model.with_parameters(&self.ranges)

@@ -117,7 +117,7 @@ pub(super) fn report(
 }
 
 /// The mean squared norm of what the pre-projection leaves out of a scored snapshot.
-fn outside(Prepared { problem, frame, test, .. }: &Prepared) -> Result<f64> {
+pub(super) fn outside(Prepared { problem, frame, test, .. }: &Prepared) -> Result<f64> {
     let kept = frame.subspace.captured(frame.subspace.dimension());
     let energy =
         |run: &Trajectory| Ok(sum_of_squares(&run.states()?) / (run.len() * problem.trajectories.len()) as f64);

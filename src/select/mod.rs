@@ -4,6 +4,7 @@ mod account;
 mod advice;
 mod assessment;
 mod auto;
+mod calibration;
 mod candidate;
 mod conclusion;
 mod curve;
@@ -25,7 +26,7 @@ use std::sync::Arc;
 
 pub use self::assessment::{HeldOut, StateError};
 pub use self::auto::{Attempt, Guarantee};
-use self::candidate::Selection;
+use self::candidate::{Selection, optional};
 use self::delivery::{Delivery, deliver};
 pub use self::report::{Fit, FitReport, Trial};
 pub use self::verdict::Verdict;
@@ -33,7 +34,7 @@ use crate::basis::REDUCING;
 use crate::data::{Dataset, Fold, Split, Survey, Sweep};
 use crate::error::{Error, Result};
 use crate::methods::{Approach, ReductionMethod};
-use crate::model::Metadata;
+use crate::model::{Metadata, Model};
 use crate::options::FitOptions;
 use crate::prepare::{Problem, Restatement, check_request, prepare};
 use crate::runtime::monitor::{Deadline, Monitor};
@@ -155,7 +156,8 @@ fn fit_one(method: &dyn ReductionMethod, data: &Dataset, request: &FitOptions, s
         curve::curve(selection, &mut outcome)?;
     }
 
-    let finished = &problem.enclosed(&outcome.saved().model);
+    let uncertainty = optional(calibration::uncertainty(selection, &outcome, account::outside(&prepared)?))?;
+    let finished = &Model { uncertainty, ..problem.enclosed(&outcome.saved().model) };
     let Delivery { mut model, evaluations } = deliver(data, request, &restatement, &prepared, finished)?;
     if model.certificate()?.is_some_and(|certificate| !certificate.holds()) {
         let cause = "the model's decay is lost in rounding, so it has no certificate";

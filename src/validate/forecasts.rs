@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::Score;
 use super::windows::{ObservedRun, Window};
+use crate::data::Trajectory;
 use crate::runtime::linalg::{mean_row, sum_of_squares};
 
 /// Forecast outputs less true ones, for one window.
@@ -54,6 +55,20 @@ impl Forecasts<'_> {
             squares_by_time(window, &[&own.by_start[0] - &other.by_start[0]])
         };
         Some(Score::of_squares(&self.windows.iter().zip(pairs).map(gap).collect::<Vec<_>>()).error())
+    }
+
+    /// The misses of each forecast, a row for each time, with the lead times of those rows.
+    pub fn by_lead(&self) -> Vec<(Vec<f64>, &Array2<f64>)> {
+        let leads = |run: &Trajectory, rows: usize, later: usize| {
+            let times = &run.times()[run.len() - later - rows..run.len() - later];
+            times.iter().map(|time| time - run.times()[0]).collect()
+        };
+        let mut all = Vec::new();
+        for (window, own) in self.windows.iter().zip(self.misses.iter().flatten()) {
+            all.extend(window.starts.iter().zip(&own.by_start).map(|(run, miss)| (leads(run, miss.nrows(), 0), miss)));
+            all.push((leads(&window.starts[0], own.lead_in.nrows(), window.truth.nrows()), &own.lead_in));
+        }
+        all
     }
 
     /// The errors of some linear functions of the outputs, a row for each.

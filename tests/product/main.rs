@@ -1,5 +1,6 @@
 //! The library and the command as users meet them. One binary, because each takes seconds to link.
 
+mod applying;
 #[cfg(feature = "cli")]
 mod auto;
 mod bounding;

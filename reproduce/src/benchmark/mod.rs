@@ -1,6 +1,7 @@
 //! Default fits to systems other than the paper's, beside Operator Inference, and fits with `--auto`.
 
 mod auto;
+mod coverage;
 mod fields;
 mod oscillators;
 mod public;
@@ -14,6 +15,7 @@ use gasnitrom::{Dataset, FitOptions, Method, Model, Trajectory, Verdict, fit};
 use ndarray::{Array2, Axis, concatenate, s};
 
 pub use self::auto::{AutoCase, generated_auto_cases};
+use self::coverage::Coverage;
 pub use self::public::{public_auto_cases, public_cases};
 use self::simulation::Draw;
 pub use self::table::{AUTO_TABLE, DEFAULT_TABLE, Line, Table, VERDICT_TABLE};
@@ -56,6 +58,8 @@ struct Outcome {
     ball_to_data: Option<f64>,
     /// The decay rate of the slowest eigenvalue over the certified one, if the model comes to rest.
     slowest_to_certified: Option<f64>,
+    /// `None` if a forecast blows up.
+    coverage: Option<Coverage>,
 }
 
 /// The results for one case.
@@ -98,6 +102,7 @@ impl Case {
         let fit = fit(&Dataset::new(self.fitted.clone())?, &options)?;
         let decay = fit.model.best_bound()?.and_then(|bound| bound.decay);
         Ok(Outcome {
+            coverage: Coverage::of(&fit.model, &self.unseen, self.scored_from).ok(),
             ball_to_data: fit.report.ball_to_data,
             slowest_to_certified: decay.map(|decay| decay.slowest_rate / decay.rate),
             error: self.error(&fit.model),

@@ -11,8 +11,9 @@ use crate::Result;
 pub struct Table(&'static str);
 
 /// The default fit beside Operator Inference.
-pub const DEFAULT_TABLE: Table =
-    Table("| System | Kind | Rank | Default | OpInf | Floor | Verdict | Ball | Rate | Default, s | OpInf, s |");
+pub const DEFAULT_TABLE: Table = Table(
+    "| System | Kind | Rank | Default | OpInf | Floor | Verdict | Ball | Rate | Covered | Width | Default, s | OpInf, s |",
+);
 /// The fit with `--auto` beside the default.
 pub const AUTO_TABLE: Table =
     Table("| System | Kind | Given | Chosen | Guarantee | Auto | Default | RMS; linear; NARX | Auto, s |");
@@ -64,6 +65,8 @@ impl Row<'_> {
             default.verdict.to_string(),
             ratio(default.ball_to_data),
             ratio(default.slowest_to_certified),
+            default.coverage.map(|coverage| format!("{:.0}%", 100.0 * coverage.share)).unwrap_or_default(),
+            ratio(default.coverage.map(|coverage| coverage.width_to_error)),
             format!("{:.1}", default.seconds),
             format!("{:.2}", opinf.seconds),
         ];

@@ -106,6 +106,16 @@ impl DatasetReader {
     }
 }
 
+/// The runs in one file of sensors' readings. In a table, those that are missing stay, as NaN.
+#[cfg(feature = "cli")]
+pub(crate) fn read_sensors(path: &Path, options: ReadOptions) -> Result<Vec<Trajectory>> {
+    let options = ReadOptions { keeps_missing: true, ..options };
+    let mut reader = DatasetReader { options, runs: Vec::new(), log: Log::default() };
+    reader.add(path, read_file(path, &reader.options.clone(), &mut Log::default())?);
+    let (from, to) = (reader.options.from.unwrap_or(f64::NEG_INFINITY), reader.options.to.unwrap_or(f64::INFINITY));
+    reader.runs.iter().map(|run| run.window(from, to)).collect()
+}
+
 impl Dataset {
     /// Reads trajectories. Each path is a file or a pipe with one run or several, a folder of such
     /// files, or a folder with one snapshot in each file.

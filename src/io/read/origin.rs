@@ -26,7 +26,7 @@ pub struct HeldArray {
     name: String,
     shape: Vec<usize>,
     is_complex: bool,
-    has_time_first: bool,
+    axis_names: Vec<String>,
     read: Arc<ReadBlock>,
 }
 
@@ -37,7 +37,7 @@ impl HeldArray {
         shape: Vec<usize>,
         read: impl Fn(&[Range<usize>]) -> std::result::Result<ArrayD<f64>, String> + Send + Sync + 'static,
     ) -> Self {
-        Self { name: name.into(), shape, is_complex: false, has_time_first: false, read: Arc::new(read) }
+        Self { name: name.into(), shape, is_complex: false, axis_names: Vec::new(), read: Arc::new(read) }
     }
 
     /// Declares it complex: its blocks have one more axis, of real and imaginary parts.
@@ -47,7 +47,12 @@ impl HeldArray {
 
     /// Declares that its first axis is time, so that no other is considered.
     pub fn with_time_first(self) -> Self {
-        Self { has_time_first: true, ..self }
+        self.with_axis_names(vec!["time".to_owned()])
+    }
+
+    /// Names its axes, from the first. They then tell time and runs apart as the dimensions of a NetCDF file do.
+    pub fn with_axis_names(self, axis_names: Vec<String>) -> Self {
+        Self { axis_names, ..self }
     }
 
     fn named(&self) -> NamedArray {
@@ -59,7 +64,7 @@ impl HeldArray {
             let numbers = if is_small { Numbers::in_memory(numbers.read_all()?.into_owned()) } else { numbers };
             Ok(Parts::of_pairs(numbers, is_complex))
         });
-        array.axis_names.extend(self.has_time_first.then(|| "time".to_owned()));
+        array.axis_names.clone_from(&self.axis_names);
         array
     }
 }

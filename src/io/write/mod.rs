@@ -9,4 +9,5 @@ mod trajectory;
 
 pub(crate) use self::archive::ArchiveWriter;
 pub(crate) use self::atomic::write_atomically;
+pub(crate) use self::names::names_or_numbered;
 pub use self::table::Table;

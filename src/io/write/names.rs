@@ -4,7 +4,7 @@ use crate::data::Trajectory;
 use crate::io::format::names::{identifier, leaf, means_time};
 
 /// The given names, or else `x1`, `x2` and so on.
-pub(super) fn names_or_numbered(names: &[String], prefix: &str, count: usize) -> Vec<String> {
+pub(crate) fn names_or_numbered(names: &[String], prefix: &str, count: usize) -> Vec<String> {
     let name = |index: usize| {
         names.get(index).filter(|name| !name.is_empty()).cloned().unwrap_or_else(|| format!("{prefix}{}", index + 1))
     };

@@ -18,6 +18,9 @@ const MOST_VALUES: usize = 1 << 27;
 const STRETCHES: usize = 500;
 const MOST_PORTRAIT_POINTS: usize = 4000;
 const MOST_OTHER_RUNS: usize = 12;
+const BAND_LEVEL: f64 = 0.9;
+const BAND: Stroke = Stroke { colour: Colour(160, 190, 220), dash: Dash::Solid, width: 1.0 };
+const MOST_SHOWN_INPUTS: usize = 3;
 const OTHER_RUN: Stroke = Stroke { colour: Colour(170, 170, 170), dash: Dash::Solid, width: 1.0 };
 
 /// A curve over time, thinned so that it keeps its envelope.
@@ -83,14 +86,23 @@ pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statist
     let mark = replay.evaluation.latent.blow_up();
     let rows = replay.rows((MOST_VALUES / replay.run.width()).max(STRETCHES));
     let times: Vec<f64> = rows.iter().map(|&row| replay.run.times()[row]).collect();
-    let sample = replay.sample(&rows, &shown.iter().map(|shown| shown.state).collect::<Vec<_>>())?;
+    let states: Vec<usize> = shown.iter().map(|shown| shown.state).collect();
+    let sample = replay.sample(&rows, &states)?;
+    let latent = replay.evaluation.latent.reached();
+    let reached = &rows[..rows.partition_point(|&row| row < latent.nrows())];
+    let bands =
+        || replay.model.bands(&latent.select(Axis(0), reached), &times[..reached.len()], BAND_LEVEL, Some(&states));
+    let bands = replay.model.has_bands().then(bands).transpose()?;
     let plot = |(column, &Shown { role, state }): (usize, &Shown)| {
         let truth = sample.truth.column(column);
         let forecast = sample.forecast.column(column);
-        let curves = vec![
+        let mut curves = vec![
             history("truth", TRUTH, &times, truth.iter().copied()),
             Curve { mark, ..history("forecast", FORECAST, &times, forecast.iter().copied()) },
         ];
+        for end in bands.iter().flat_map(|bands| [&bands.low, &bands.high]) {
+            curves.insert(0, history("90% band", BAND, &times, end.column(column).iter().copied()));
+        }
         let error = replay.evaluation.variation_error_by_state[state].filter(|error| error.is_finite());
         let title = error.map_or(role.to_owned(), |error| format!("{role}: {}", percent(error)));
         LinePlot {
@@ -109,6 +121,24 @@ pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statist
 }
 
 /// The runs come worst first.
+/// The inputs of a run that are no parameters.
+pub(super) fn inputs(page: &mut Markup, replay: &Replay<'_>) -> Result<()> {
+    let (model, times) = (replay.model, replay.run.times());
+    let values = replay.run.input().at(times);
+    let is_plain = |channel: &usize| model.parameters().iter().all(|range| range.input != *channel);
+    let plot = |channel: usize| {
+        let name =
+            model.metadata().input_names.get(channel).cloned().unwrap_or_else(|| format!("input {}", channel + 1));
+        over_time(replay, String::new(), name, vec![history("", TRUTH, times, values.column(channel).iter().copied())])
+    };
+    let plots: Vec<LinePlot> = (0..values.ncols()).filter(is_plain).take(MOST_SHOWN_INPUTS).map(plot).collect();
+    if plots.is_empty() {
+        return Ok(());
+    }
+    page.element("p", &format!("These inputs drive {}.", replay.name));
+    page.plots(plots)
+}
+
 pub(super) fn errors(page: &mut Markup, replays: &[Replay<'_>]) -> Result<()> {
     let worst = &replays[0];
     let others = &replays[1..];

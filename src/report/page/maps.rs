@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayRef2, Axis};
+use ndarray::{Array2, ArrayRef2, ArrayView1, Axis};
 
 use super::markup::Markup;
 use super::replay::{Replay, Replayed, StateStatistics};
@@ -13,18 +13,18 @@ use crate::report::digits::rounded;
 
 /// The most samples along a side of a map.
 const RESOLUTION: usize = 300;
-const MOST_PARTS: usize = 4;
+pub(super) const MOST_PARTS: usize = 4;
 /// A field whose mean is this many times its deviation would be one flat colour.
 const DOMINANT_MEAN: f64 = 4.0;
 
 /// Consecutive states that lie on one grid.
-struct GridPart {
-    name: String,
-    states: Range<usize>,
-    extents: Vec<usize>,
+pub(super) struct GridPart {
+    pub name: String,
+    pub states: Range<usize>,
+    pub extents: Vec<usize>,
 }
 
-fn parts(replay: &Replay<'_>) -> Vec<GridPart> {
+pub(super) fn parts(replay: &Replay<'_>) -> Vec<GridPart> {
     let fields = &replay.run.presentation.fields;
     let width = replay.run.width();
     let mut parts: Vec<GridPart> = Vec::new();
@@ -47,7 +47,7 @@ fn parts(replay: &Replay<'_>) -> Vec<GridPart> {
 }
 
 /// Up to [`RESOLUTION`] indices, evenly from the first to the last.
-fn spread(count: usize) -> impl Iterator<Item = usize> + Clone {
+pub(super) fn spread(count: usize) -> impl Iterator<Item = usize> + Clone {
     let gaps = count.min(RESOLUTION) - 1;
     (0..=gaps).map(move |gap| gap * (count - 1) / gaps.max(1))
 }
@@ -64,7 +64,7 @@ fn even_rows(times: &[f64]) -> Vec<usize> {
     (0..RESOLUTION).map(nearest).collect()
 }
 
-fn peak(values: &ArrayRef2<f64>) -> f64 {
+pub(super) fn peak(values: &ArrayRef2<f64>) -> f64 {
     Some(values.fold(0.0, |peak: f64, value| peak.max(value.abs()))).filter(|peak| peak.is_normal()).unwrap_or(1.0)
 }
 
@@ -80,7 +80,38 @@ fn triple(Replayed { truth, forecast }: Replayed, frame: &FieldPlot) -> [FieldPl
     [map("truth", truth, limit), map("forecast", forecast, limit), map("forecast − truth", error, error_limit)]
 }
 
+/// Some points of a grid of two axes, and the axes to draw them on.
+pub(super) struct Plane {
+    pub states: Vec<usize>,
+    columns: usize,
+    pub frame: FieldPlot,
+}
+
+impl Plane {
+    /// A value for each of its points, as a picture.
+    pub fn folded(&self, values: ArrayView1<'_, f64>) -> Array2<f64> {
+        Array2::from_shape_fn((values.len() / self.columns, self.columns), |(row, column)| {
+            values[row * self.columns + column]
+        })
+    }
+}
+
 impl GridPart {
+    pub fn plane(&self) -> Option<Plane> {
+        let [height, width] = self.extents[..] else { return None };
+        let first = self.states.start;
+        let frame = FieldPlot {
+            x_label: "axis 2".to_owned(),
+            y_label: "axis 1".to_owned(),
+            x_range: 1.0..width as f64,
+            y_range: 1.0..height as f64,
+            is_stretched: true,
+            ..FieldPlot::default()
+        };
+        let states = spread(height).flat_map(|row| spread(width).map(move |column| first + row * width + column));
+        Some(Plane { states: states.collect(), columns: spread(width).count(), frame })
+    }
+
     fn draw(&self, page: &mut Markup, replay: &Replay<'_>, statistics: &StateStatistics) -> Result<()> {
         let total = |term: &dyn Fn(usize) -> f64| self.states.clone().map(term).sum::<f64>();
         let is_centred = total(&|state| statistics.mean[state].powi(2))
@@ -122,26 +153,18 @@ impl GridPart {
             &frame,
         ))?;
 
-        let [height, width] = self.extents[..] else { return Ok(()) };
+        let Some(plane) = self.plane() else { return Ok(()) };
         let last = replay.evaluation.latent.reached().nrows().clamp(1, replay.run.len()) - 1;
-        let grid =
-            spread(height).flat_map(|row| spread(width).map(move |column| self.states.start + row * width + column));
-        let snapshot = sample(&[last], grid.collect())?;
-        let columns = spread(width).count();
-        let folded = |values: Array2<f64>| {
-            Array2::from_shape_fn((values.len() / columns, columns), |(row, column)| {
-                values[[0, row * columns + column]]
-            })
-        };
-        let frame = FieldPlot {
-            x_label: "axis 2".to_owned(),
-            y_label: "axis 1".to_owned(),
-            x_range: 1.0..width as f64,
-            y_range: 1.0..height as f64,
-            ..frame
-        };
-        page.element("p", &format!("The whole grid at t = {}.", rounded(replay.run.times()[last], 6)));
-        page.maps(triple(Replayed { truth: folded(snapshot.truth), forecast: folded(snapshot.forecast) }, &frame))
+        let mut rows = vec![last / 8, last / 2, last];
+        rows.dedup();
+        let Replayed { truth, forecast } = sample(&rows, plane.states.clone())?;
+        for (index, row) in rows.into_iter().enumerate() {
+            page.element("p", &format!("The whole grid at t = {}.", rounded(replay.run.times()[row], 6)));
+            let snapshot =
+                Replayed { truth: plane.folded(truth.row(index)), forecast: plane.folded(forecast.row(index)) };
+            page.maps(triple(snapshot, &plane.frame))?;
+        }
+        Ok(())
     }
 }
 

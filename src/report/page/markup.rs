@@ -100,7 +100,7 @@ impl Markup {
     }
 
     /// Maps are bitmaps, since their shapes would be many times larger.
-    pub fn maps(&mut self, maps: [FieldPlot; 3]) -> Result<()> {
+    pub fn maps(&mut self, maps: impl IntoIterator<Item = FieldPlot>) -> Result<()> {
         self.0 += "<div class=\"panels\">\n";
         for map in maps {
             let title = escaped(&map.title);

@@ -4,6 +4,7 @@ mod certificate;
 mod curves;
 mod maps;
 mod markup;
+mod modes;
 mod replay;
 mod spectra;
 mod summary;
@@ -49,8 +50,10 @@ impl Page {
         } else {
             curves::states(&mut page, "The only run", worst, &statistics)?;
         }
+        curves::inputs(&mut page, worst)?;
         curves::errors(&mut page, &replays)?;
         maps::fields(&mut page, worst, &statistics)?;
+        modes::modes(&mut page, worst)?;
         curves::portrait(&mut page, worst)?;
         spectra::energies(&mut page, model, data)?;
         Self::finish(page, title, model)
@@ -65,6 +68,7 @@ impl Page {
 
     fn finish(mut page: Markup, title: &str, model: &Model) -> Result<Self> {
         spectra::eigenvalues(&mut page, model)?;
+        spectra::sweeps(&mut page, model)?;
         summary::equations(&mut page, model);
         certificate::explain(&mut page, model)?;
         Ok(Self { title: markup::escaped(title), body: page.into_html() })

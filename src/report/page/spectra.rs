@@ -106,3 +106,34 @@ pub(super) fn eigenvalues(page: &mut Markup, model: &Model) -> Result<()> {
     }
     Ok(())
 }
+
+/// The leading eigenvalues against each parameter.
+pub(super) fn sweeps(page: &mut Markup, model: &Model) -> Result<()> {
+    for sweep in model.stability_sweeps()?.iter().filter(|sweep| !sweep.points.is_empty()) {
+        let name = model.metadata().input_names.get(sweep.input).cloned().unwrap_or_else(|| "parameter".to_owned());
+        let plot = |y_label: &str, part: fn(&Mode) -> f64| {
+            let points = |grows: bool| {
+                let all = sweep
+                    .points
+                    .iter()
+                    .zip(&sweep.modes)
+                    .flat_map(|(&value, modes)| modes.iter().map(move |mode| (value, mode)));
+                all.filter(move |(_, mode)| (mode.growth_rate > 0.0) == grows)
+                    .map(move |(value, mode)| [value, part(mode)])
+            };
+            let mut curves =
+                vec![dots("decays", Colour::BLUE, points(false)), dots("grows", Colour::VERMILION, points(true))];
+            curves.retain(|curve| !curve.points.is_empty());
+            LinePlot { x_label: name.clone(), y_label: y_label.to_owned(), curves, ..LinePlot::default() }
+        };
+        page.element(
+            "p",
+            &format!("These are the least damped eigenvalues against a parameter: {}.", sweep.summary(model)),
+        );
+        page.plots(vec![
+            plot("growth rate, Re λ", |mode| mode.growth_rate),
+            plot("|Im λ|", |mode| mode.angular_frequency),
+        ])?;
+    }
+    Ok(())
+}

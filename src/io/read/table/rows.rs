@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::roles::ColumnRoles;
-use crate::data::{Input, RunLabel, Trajectory, disorder_error, first_disorder};
+use crate::data::{Input, RunLabel, Snapshots, Trajectory, disorder_error, first_disorder};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 use crate::io::format::columns::{DecodedTable, means_missing};
@@ -61,7 +61,7 @@ impl RunReader<'_> {
                 // The inputs' own columns may simply be longer.
                 Some(_) if self.roles.input_time.is_some() => {}
                 Some(_) => incomplete.push(row),
-                None if needed.iter().any(is_missing) => incomplete.push(row),
+                None if !options.keeps_missing && needed.iter().any(is_missing) => incomplete.push(row),
                 None if kept.last().is_some_and(repeats) => repeated.push(row),
                 None => kept.push(position),
             }
@@ -123,9 +123,12 @@ impl RunReader<'_> {
         // States that a forecast does not need repeat the first.
         let states = Array2::from_shape_fn((kept.len(), self.roles.states.len()), |(index, state)| {
             let value = |index: usize| self.value(self.roles.states[state], self.rows[kept[index]]);
-            if value(index).is_finite() { value(index) } else { value(0) }
+            if value(index).is_finite() || options.keeps_missing { value(index) } else { value(0) }
         });
-        let trajectory = Trajectory::new(times, states)?;
+        let trajectory = match options.keeps_missing {
+            true => Trajectory::unchecked(times, Snapshots::in_memory(states))?,
+            false => Trajectory::new(times, states)?,
+        };
         let channels: Vec<Input> = self
             .roles
             .inputs

@@ -1,0 +1,72 @@
+//! Bands about a forecast, for the model's own error.
+//!
+//! A state's variance is what no latent state explains, plus its share of the latent error that the validation
+//! forecasts had at that lead time. Both grow with the square of the furthest that the forecast has been from the
+//! data's mean, once that is beyond the data.
+
+use std::f64::consts::PI;
+
+use ndarray::{Array1, Array2, ArrayRef2, Axis};
+
+use crate::data::check_times;
+use crate::error::{Error, Result, expect_shape};
+use crate::model::{Extent, Model, Uncertainty, growth_at};
+
+/// Bounds on each state at each time, with shape (times, states).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Bands {
+    /// The lower ones.
+    pub low: Array2<f64>,
+    /// The upper ones.
+    pub high: Array2<f64>,
+}
+
+/// The half-width, in standard deviations, that holds this share of a logistic distribution. Errors of forecasts
+/// have heavier tails than a normal one.
+fn half_width(level: f64) -> Result<f64> {
+    if !(level > 0.0 && level < 1.0) {
+        return Err(Error::settings(format!("the level of the bands is {level}"), "Give a share below 1, such as 0.9"));
+    }
+    Ok(((1.0 + level) / (1.0 - level)).ln() * 3f64.sqrt() / PI)
+}
+
+/// For each row of a matrix, its variance when it multiplies a vector with this covariance.
+pub(super) fn variances(rows: &Array2<f64>, covariance: &Array2<f64>) -> Array1<f64> {
+    (rows.dot(covariance) * rows).sum_axis(Axis(1)).mapv(|variance| variance.max(0.0))
+}
+
+impl Model {
+    /// Whether it knows its own errors, as a model that this release has fitted does.
+    pub fn has_bands(&self) -> bool {
+        self.uncertainty.is_some()
+    }
+
+    /// Bands that should hold this share of the true states, about a latent forecast that began at the first time.
+    /// They are of the given states, by their places from zero, or else of all.
+    pub fn bands(&self, latent: &ArrayRef2<f64>, times: &[f64], level: f64, states: Option<&[usize]>) -> Result<Bands> {
+        if let Some(states) = states {
+            return self.of_states(states)?.bands(latent, times, level, None);
+        }
+        let Some(Uncertainty { error_covariance, growth, residual, .. }) = &self.uncertainty else {
+            return Err(Error::settings("this model does not know its own errors, so it has no bands", "Fit it again"));
+        };
+        check_times(times)?;
+        expect_shape("the array of latent states", latent.shape(), &[times.len(), self.rank()])?;
+        let (half_width, middle) = (half_width(level)?, self.decode(latent)?);
+        let unexplained = residual.column(0).pow2();
+        let flat = variances(&self.decoder, error_covariance);
+        let mut widths = Array2::zeros(middle.raw_dim());
+        let mut novelty: f64 = 1.0;
+        for ((mut row, state), time) in widths.outer_iter_mut().zip(latent.outer_iter()).zip(times) {
+            if let Some(Extent { centre, metric }) = &self.extent {
+                let away = &state - centre;
+                novelty = novelty.max(away.dot(&metric.dot(&away)));
+            }
+            let curved = self.curvature.as_ref().map(|_| variances(&self.decoder_jacobian(&state), error_covariance));
+            let of_latent = curved.as_ref().unwrap_or(&flat) * growth_at(growth, time - times[0]).powi(2);
+            row.assign(&((of_latent + &unexplained).sqrt() * (half_width * novelty)));
+        }
+        Ok(Bands { low: &middle - &widths, high: middle + widths })
+    }
+}
