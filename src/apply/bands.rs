@@ -4,13 +4,11 @@
 //! forecasts had at that lead time. Both grow with the square of the furthest that the forecast has been from the
 //! data's mean, once that is beyond the data.
 
-use std::f64::consts::PI;
-
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
 use crate::data::check_times;
 use crate::error::{Error, Result, expect_shape};
-use crate::model::{Extent, Model, Uncertainty, growth_at};
+use crate::model::{Extent, Model, Uncertainty, growth_at, half_width};
 
 /// Bounds on each state at each time, with shape (times, states).
 #[derive(Clone, Debug)]
@@ -20,15 +18,6 @@ pub struct Bands {
     pub low: Array2<f64>,
     /// The upper ones.
     pub high: Array2<f64>,
-}
-
-/// The half-width, in standard deviations, that holds this share of a logistic distribution. Errors of forecasts
-/// have heavier tails than a normal one.
-fn half_width(level: f64) -> Result<f64> {
-    if !(level > 0.0 && level < 1.0) {
-        return Err(Error::settings(format!("the level of the bands is {level}"), "Give a share below 1, such as 0.9"));
-    }
-    Ok(((1.0 + level) / (1.0 - level)).ln() * 3f64.sqrt() / PI)
 }
 
 /// For each row of a matrix, its variance when it multiplies a vector with this covariance.

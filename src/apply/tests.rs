@@ -98,10 +98,10 @@ proptest! {
     #[test]
     fn the_jacobians_of_a_step_are_those_of_differences(seed: u64, rank in 1..5usize, is_cubic: bool, has_parameter: bool, has_wall: bool) {
         let (model, point) = case(seed, rank, is_cubic, has_parameter, has_wall);
-        let (duration, change) = (0.1, 1e-4);
+        let (duration, change) = (0.1, 2e-3);
         let step = |point: Array1<f64>| model.step(&point.slice(s![..rank]), &point.slice(s![rank..]).to_vec(), duration).unwrap();
         let found = joined(model.step_jacobians(&point.slice(s![..rank]), &point.slice(s![rank..]).to_vec(), duration).unwrap());
-        for (column, direction) in found.columns().into_iter().zip((Array2::eye(rank + INPUTS) * change).rows()) {
+        for (column, direction) in found.columns().into_iter().zip((Array2::<f64>::eye(rank + INPUTS) * change).rows()) {
             let expected = (step(&point + &direction) - step(&point - &direction)) / (2.0 * change);
             prop_assert!(norm(&(&expected - &column)) < 1e-4, "{expected} against {column}");
         }

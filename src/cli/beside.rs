@@ -30,7 +30,8 @@ pub fn with_columns_beside(
     let leading: Vec<String> = time.chain(["run".to_owned()]).chain(own_order.iter().cloned()).collect();
     let is_state: HashSet<&String> = labels.iter().collect();
     let is_listed: HashSet<&String> = own_order.iter().collect();
-    let unlisted = labels.iter().filter(|name| !is_listed.contains(name));
+    let inputs = model.input_labels();
+    let unlisted = labels.iter().chain(&inputs).filter(|name| !is_listed.contains(name));
     for name in leading.iter().chain(unlisted) {
         let count = if is_state.contains(name) { others.len() + 1 } else { 1 };
         presentation.column_order.extend(suffixes().take(count).map(|suffix| format!("{name}{suffix}")));

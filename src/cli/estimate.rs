@@ -100,7 +100,8 @@ pub fn run(arguments: &EstimateArguments) -> CommandResult<ExitCode> {
         ReadOptions { expected_names: Vec::new(), expected_width: None, history: 0, ..model.read_options() };
     options.remembered.states.clear();
     options.remembered.fields.clear();
-    let runs = read_sensors(&arguments.sensors, arguments.reading.on_top_of(options))?;
+    let runs =
+        read_sensors(&arguments.sensors, arguments.reading.on_top_of(options), |notice| console::tell("note", notice))?;
     let Some(first) = runs.first() else {
         return Err(format!(
             "{}: it has no readings. Give a table with a row for each time.",

@@ -34,10 +34,9 @@ impl StabilitySweep {
         let onsets: Vec<String> = self.onsets.iter().map(|onset| format!("{onset:.4e}")).collect();
         match onsets.is_empty() {
             true => format!("the equilibrium is {state} over the range of {name}"),
-            false => format!(
-                "the equilibrium is {state} at first, and that changes where {name} is {}",
-                onsets.join(" and ")
-            ),
+            false => {
+                format!("the equilibrium is {state} at the lowest {name}, and that changes at {}", onsets.join(" and "))
+            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! What a fit has learned of its own errors, for bands and for filters.
 
+use std::f64::consts::PI;
+
 use ndarray::{Array1, Array2, Axis};
 
 use crate::error::{Error, Result, expect_finite, expect_shape};
@@ -28,6 +30,15 @@ pub(crate) fn growth_at(growth: &Array2<f64>, lead: f64) -> f64 {
     let [early, late] = [after.saturating_sub(1), after.min(growth.nrows() - 1)].map(|row| growth.row(row));
     let share = if late[0] > early[0] { (lead - early[0]) / (late[0] - early[0]) } else { 0.0 };
     early[1] + share * (late[1] - early[1])
+}
+
+/// The half-width, in standard deviations, that holds this share of a logistic distribution. Errors of forecasts
+/// have heavier tails than a normal one.
+pub(crate) fn half_width(level: f64) -> Result<f64> {
+    if !(level > 0.0 && level < 1.0) {
+        return Err(Error::settings(format!("the level of the bands is {level}"), "Give a share below 1, such as 0.9"));
+    }
+    Ok(((1.0 + level) / (1.0 - level)).ln() * 3f64.sqrt() / PI)
 }
 
 impl Uncertainty {

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Axis, aview1, s};
 
 use super::candidate::{Outcome, Selection};
 use crate::error::Result;
-use crate::model::{Model, Uncertainty, growth_at};
+use crate::model::{Model, Uncertainty, growth_at, half_width};
 use crate::objective::stack;
 use crate::prepare::Problem;
 use crate::runtime::linalg::{Svd, SymmetricEigen, mean_row, sum_of_squares};
@@ -15,6 +15,8 @@ const STRETCH: f64 = 2.0;
 /// No model is taken to be better than this share of the data's spread in a characteristic time, so that a filter
 /// keeps heeding its sensors.
 const LEAST_ERROR: f64 = 1e-3;
+/// Bands at this level hold just this share of the validation errors.
+const CALIBRATED_LEVEL: f64 = 0.9;
 
 /// The sum of the lead times and of the squared errors in one stretch.
 #[derive(Clone, Default)]
@@ -52,6 +54,15 @@ fn growth(problem: &Problem, leads: &[f64], squares: &Array1<f64>, largest: f64)
         Some(_) => {}
     }
     Array2::from(rows)
+}
+
+/// The factor on the deviations of some columns of errors with which their bands hold the calibrated share of them.
+/// A few large errors dominate a root mean square, so this is mostly below one.
+fn calibration(errors: &Array2<f64>, deviations: &Array1<f64>) -> Result<f64> {
+    let mut ratios: Vec<f64> = (errors / deviations).abs().into_iter().filter(|ratio| ratio.is_finite()).collect();
+    ratios.sort_by(f64::total_cmp);
+    let half_width = half_width(CALIBRATED_LEVEL)?;
+    Ok(ratios.get((CALIBRATED_LEVEL * ratios.len() as f64) as usize).map_or(1.0, |ratio| ratio / half_width))
 }
 
 /// The leading part of what no latent state explains, and the variance of the rest.
@@ -100,14 +111,20 @@ pub(super) fn uncertainty(selection: Selection<'_>, outcome: &Outcome, outside: 
     let size_of =
         |moments: &Array2<f64>| (moments.dot(&observed_decoder) * &observed_decoder).sum().max(f64::MIN_POSITIVE);
     // Two unrelated states of the data are √2 times their spread apart.
-    let growth = growth(problem, &leads, &squares, (2.0 * size_of(&covariance)).sqrt());
+    let largest = (2.0 * size_of(&covariance)).sqrt();
+    let typical = growth(problem, &leads, &squares, largest);
     // Each error counts by its direction, or the longest forecasts would decide alone.
-    let sizes = aview1(&leads).mapv(|lead| growth_at(&growth, lead).max(f64::MIN_POSITIVE.sqrt())).insert_axis(Axis(1));
-    let shape = if leads.is_empty() { covariance.clone() } else { second_moments(&(errors / sizes)) };
+    let sizes =
+        aview1(&leads).mapv(|lead| growth_at(&typical, lead).max(f64::MIN_POSITIVE.sqrt())).insert_axis(Axis(1));
+    let relative = errors / sizes;
+    let shape = if leads.is_empty() { covariance.clone() } else { second_moments(&relative) };
     let error_covariance = &shape / size_of(&shape);
+    let deviations = (error_covariance.dot(&observed_decoder) * &observed_decoder).sum_axis(Axis(0)).sqrt();
+    let factor = calibration(&relative.dot(&observed_decoder), &deviations)?;
+    let growth = growth(problem, &leads, &(squares * factor.powi(2)), largest);
 
     let rate = problem.characteristic_rate();
     let process_noise =
-        (&error_covariance * growth_at(&growth, rate.recip()).powi(2) + &covariance * LEAST_ERROR.powi(2)) * rate;
+        (&error_covariance * growth_at(&typical, rate.recip()).powi(2) + &covariance * LEAST_ERROR.powi(2)) * rate;
     Ok(Uncertainty { mean, covariance, error_covariance, growth, process_noise, residual, residual_floor })
 }

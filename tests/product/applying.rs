@@ -43,7 +43,7 @@ fn bands_hold_unseen_readings_are_saved_and_widen_beyond_the_data() {
 }
 
 #[test]
-fn one_sensor_with_gaps_gives_every_state_and_smoothing_the_first_too() {
+fn one_sensor_with_gaps_gives_every_state_and_smoothing_halves_the_error() {
     let (model, run) = (fitted(), unseen());
     let mut readings = noisy(&run, NOISE).states().unwrap().select(Axis(1), &[0]);
     readings.slice_mut(s![1..;3, ..]).fill(f64::NAN);
@@ -58,7 +58,7 @@ fn one_sensor_with_gaps_gives_every_state_and_smoothing_the_first_too() {
     };
     let (filtered, smoothed) = (errors(false), errors(true));
     assert!(filtered.slice(s![100.., ..]).mean().unwrap() < NOISE);
-    assert!(norm(&smoothed.row(0)) < 0.2 * norm(&filtered.row(0)));
+    assert!(norm(&smoothed) < 0.5 * norm(&filtered));
 }
 
 #[test]
@@ -116,9 +116,15 @@ fn the_command_adds_bands_estimates_from_a_table_with_gaps_and_exports() {
     };
     folder.write("sensors.csv", "t,u,b\n".to_owned() + &run.times().iter().enumerate().map(line).collect::<String>());
     succeed(&mut command(&folder, "estimate model.npz sensors.csv --smooth -o states.csv"));
-    let options = Model::load(folder.path("model.npz")).unwrap().read_options();
-    let estimated = Dataset::read([folder.path("states.csv")], &options).unwrap();
-    assert!(norm(&(&estimated.trajectories()[0].states().unwrap() - &states)) < 0.03 * norm(&states));
+    let model = Model::load(folder.path("model.npz")).unwrap();
+    let estimated = Dataset::read([folder.path("states.csv")], &model.read_options()).unwrap();
+    let mut readings = states.select(Axis(1), &[1]);
+    readings.slice_mut(s![1..;3, ..]).fill(f64::NAN);
+    let expected = model.estimate(&FilterOptions::new(vec![1]), run.times(), &readings, run.input(), true).unwrap();
+    let expected = model.decode(&expected.latent).unwrap();
+    assert!(norm(&(&estimated.trajectories()[0].states().unwrap() - &expected)) < 1e-9 * norm(&expected));
+    succeed(&mut command(&folder, "estimate model.npz sensors.csv --deviations -o states.csv"));
+    assert_eq!(text("states.csv").lines().next(), Some("t,a,a_deviation,b,b_deviation,c,c_deviation,u"));
     folder.write("other.csv", "t,u,pressure\n0,0,1\n1,0,2\n");
     fail(&folder, "estimate model.npz other.csv -o states.csv", "none of the model's states");
 

@@ -35,7 +35,7 @@ impl Model {
         names_or_numbered(&self.metadata.state_names, "x", self.width())
     }
 
-    fn input_labels(&self) -> Vec<String> {
+    pub(crate) fn input_labels(&self) -> Vec<String> {
         names_or_numbered(&self.metadata.input_names, "u", self.inputs())
     }
 

@@ -106,13 +106,15 @@ impl DatasetReader {
     }
 }
 
-/// The runs in one file of sensors' readings. In a table, those that are missing stay, as NaN.
+/// The runs in one file of sensors' readings. In a table, those that are missing stay, as NaN. `tell` hears each notice.
 #[cfg(feature = "cli")]
-pub(crate) fn read_sensors(path: &Path, options: ReadOptions) -> Result<Vec<Trajectory>> {
+pub(crate) fn read_sensors(path: &Path, options: ReadOptions, tell: impl Fn(&str)) -> Result<Vec<Trajectory>> {
     let options = ReadOptions { keeps_missing: true, ..options };
-    let mut reader = DatasetReader { options, runs: Vec::new(), log: Log::default() };
-    reader.add(path, read_file(path, &reader.options.clone(), &mut Log::default())?);
-    let (from, to) = (reader.options.from.unwrap_or(f64::NEG_INFINITY), reader.options.to.unwrap_or(f64::INFINITY));
+    let mut reader = DatasetReader { options: options.clone(), runs: Vec::new(), log: Log::default() };
+    let runs = read_file(path, &options, &mut reader.log)?;
+    reader.add(path, runs);
+    reader.log.finish(&options).iter().for_each(|notice| tell(notice));
+    let (from, to) = (options.from.unwrap_or(f64::NEG_INFINITY), options.to.unwrap_or(f64::INFINITY));
     reader.runs.iter().map(|run| run.window(from, to)).collect()
 }
 
