@@ -68,7 +68,8 @@ def read(data: Any, t: Any, inputs: Any, parameters: Any, options: Mapping[str, 
     places = model.parameters if model is not None and parameter_names else []
     plain = [name for place, name in enumerate(target.channels) if place not in places]
     expected = Expected(None if model is None else model.width, plain)
-    flags = {**options, "inputs": input_names} | ({"time": t} if isinstance(t, str) else {})
+    options = {**options, "time": t} if isinstance(t, str) else options
+    flags = {**options, "inputs": input_names}
     origins = []
     for index, run in enumerate(runs):
         described = describe(run, {name: values[index] for name, values in columns.items()}, options, expected)

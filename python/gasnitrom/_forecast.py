@@ -168,8 +168,11 @@ def run(model: _native.Model, request: Request, starts: Starts, form: Form) -> S
     for first in range(0, batch, size):
         part = slice(first, first + size)
         inputs = request.inputs[part] if len(request.inputs) > 1 else request.inputs
-        parts.append(_native.forecast(model, replace(request, starts=request.starts[part], inputs=inputs)))
-        states[part], parts[-1]["states"] = parts[-1]["states"], states[part]
+        result = _native.forecast(model, replace(request, starts=request.starts[part], inputs=inputs))
+        states[part] = result["states"]
+        # A view, so that the states are not held twice.
+        result["states"] = states[part]
+        parts.append(result)
     return _concluded(parts, states, starts, form)
 
 

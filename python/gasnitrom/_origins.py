@@ -77,9 +77,14 @@ def _array_of(run: Run, count: int | None, options: Mapping[str, Any], width: in
     return array
 
 
-def _with_coordinates(labelled: Any) -> dict[str, Any]:
-    """The variables and coordinates of an xarray Dataset or DataArray, as its NetCDF file would have them."""
-    dataset = labelled if hasattr(labelled, "data_vars") else labelled.to_dataset(name=labelled.name or _STATES)
+def _time_coordinate(labelled: Any, options: Mapping[str, Any]) -> str | None:
+    """The name of the coordinate that gives the times of an xarray Dataset or DataArray, if it has one."""
+    names = [options["time"]] if options.get("time") else ["t", "time"]
+    return next((name for name in getattr(labelled, "coords", ()) if str(name).lower() in map(str.lower, names)), None)
+
+
+def _with_coordinates(dataset: Any) -> dict[str, Any]:
+    """The variables and coordinates of an xarray Dataset, as its NetCDF file would have them."""
     variables = dict(dataset.variables)
     for name, variable in variables.items():
         if variable.dtype.kind in "Mm" and variable.ndim == 1:
@@ -96,11 +101,15 @@ def describe(run: Run, constants: Mapping[str, float], options: Mapping[str, Any
         return Described(_native.Origin.path(run.states), {})
     is_series = hasattr(run.states, "to_frame") and not is_frame(run.states)
     given = run.states.to_frame() if is_series else run.states
-    if hasattr(given, "coords") and run.times is None and options.get("dt") is None:
-        given = _with_coordinates(given)
     added: dict[str, Floats] = {} if run.times is None else {"t": as_times(run.times)}
     roles: dict[str, Any] = {"time": "t"} if added else {}
     count, table, arrays = len(added["t"]) if added else None, {}, []
+    if not added and options.get("dt") is None and (time := _time_coordinate(given, options)):
+        count, roles["time"] = given.coords[time].size, time
+        if not isinstance(given, Mapping):
+            roles["state"] = given.name if given.name and options.get("state") else _STATES
+            given = given.to_dataset(name=roles["state"])
+        given = _with_coordinates(given)
     if is_frame(given):
         _check_rows(run, tuple(given.shape), count)
         table, count = table_of(given), len(given)

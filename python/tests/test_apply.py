@@ -99,5 +99,18 @@ def test_xarray_and_netcdf4_are_read_as_their_file_is(runs, tmp_path):
         assert_same_model(gasnitrom.fit(dict(file.variables), state="u", **DIRECT), expected)
 
 
+def test_a_data_array_takes_inputs_and_serves_any_model(forced_model):
+    states, options = simulate(STARTS[0], drive), {"inputs": drive(TIMES)}
+    labelled = xarray.DataArray(states, {"time": TIMES}, ["time", "place"], "u")
+    assert_same_model(
+        gasnitrom.fit(labelled.T, **options, **DIRECT), gasnitrom.fit(states, t=TIMES, **options, **DIRECT)
+    )
+    expected = forced_model.evaluate(states, t=TIMES, **options).error
+    assert forced_model.evaluate(labelled, **options).error == expected
+    stepped = gasnitrom.fit(states, dt=0.1, **options, **DIRECT)
+    expected = stepped.evaluate(states, **options).error
+    assert stepped.evaluate(labelled.drop_vars("time"), **options).error == expected
+
+
 def test_the_signature_of_fit_is_readable():
     assert len(str(inspect.signature(gasnitrom.fit))) < 700
