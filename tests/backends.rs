@@ -59,7 +59,7 @@ fn cases() -> [Case; 8] {
     [
         Case { trapping: true, outputs: Outputs::Matrix, penalised: true, adapted: true, ..small.clone() },
         Case { stable: false, inputs: Inputs::Tied, outputs: Outputs::Map, ..small.clone() },
-        Case { trapping: true, ball: Some(4.0), ..small.clone() },
+        Case { trapping: true, ball: Some(4.1), ..small.clone() },
         Case { trapping: true, holds_equilibrium: true, ..small.clone() },
         Case { derivative: true, trapping: true, ..small.clone() },
         Case { cubic: true, penalised: true, parameters: 1, trajectories: 3, ..small.clone() },

@@ -99,7 +99,7 @@ proptest! {
     #[test]
     fn gradients_with_a_stated_ball_agree_three_ways(case in cases(&[1, 2, 3, 5]), parameters in 0..2usize, derivative: bool) {
         let trajectories = case.trajectories.min(6);
-        check_three_ways(&Case { stable: true, ball: Some(4.0), parameters, derivative, trajectories, ..case })?;
+        check_three_ways(&Case { stable: true, ball: Some(4.1), parameters, derivative, trajectories, ..case })?;
     }
 
     #[test]

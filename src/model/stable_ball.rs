@@ -13,7 +13,7 @@ use ndarray::Array2;
 
 use super::{Operators, Term};
 use crate::error::Result;
-use crate::runtime::tensors::{inverse, matrix_like};
+use crate::runtime::tensors::{inverse, matrix_like, square_root};
 
 /// Keeps γ smooth where nothing pushes the state.
 pub(crate) const LEAST_SQUARED_PUSH: f64 = 1e-24;
@@ -65,7 +65,8 @@ impl BallDamping {
         let squared_gain = inner_product(&weighted_factor, &metric_factor);
         let least = squared_gain.zeros_like() + LEAST_SQUARED_PUSH;
         let squared_push = pushes.iter().fold(least, |sum, (_, push)| sum + inner_product(push, push));
-        let damping = (squared_gain.clone() * squared_push.clone()).sqrt() / radius;
+        // Burn's autodiff rounds the derivative of a division by a scalar to f32, so this multiplies.
+        let damping = square_root(squared_gain.clone() * squared_push.clone())? * radius.recip();
         Ok(Self {
             metric_factor,
             factor_inverse,

@@ -53,6 +53,17 @@ pub(crate) fn inverse(matrix: &Tensor<2>) -> Result<Tensor<2>> {
     Ok(constant.clone() * 2.0 - constant.clone().matmul(matrix.clone()).matmul(constant))
 }
 
+/// The square root of a positive number, as a matrix of one entry.
+///
+/// Autodiff would differentiate it by a power, which on WGPU has only f32's accuracy. So there it is a Newton step too.
+pub(crate) fn square_root(number: Tensor<2>) -> Result<Tensor<2>> {
+    if !number.is_autodiff() {
+        return Ok(number.sqrt());
+    }
+    let root = to_host(number.clone())?[0].sqrt();
+    Ok(number * (0.5 / root) + 0.5 * root)
+}
+
 /// Repeats a row and sums rows, as products with a column of ones. NdArray does that many times
 /// faster than it broadcasts or reduces along an axis.
 #[derive(Clone, Debug)]
