@@ -4,11 +4,11 @@
 //! forecasts had at that lead time. Both grow with the square of the furthest that the forecast has been from the
 //! data's mean, once that is beyond the data.
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis};
+use ndarray::{Array2, ArrayRef2};
 
 use crate::data::check_times;
 use crate::error::{Error, Result, expect_shape};
-use crate::model::{Extent, Model, Uncertainty, growth_at, half_width};
+use crate::model::{Extent, Model, Uncertainty, growth_at, half_width, variances};
 
 /// Bounds on each state at each time, with shape (times, states).
 #[derive(Clone, Debug)]
@@ -18,11 +18,6 @@ pub struct Bands {
     pub low: Array2<f64>,
     /// The upper ones.
     pub high: Array2<f64>,
-}
-
-/// For each row of a matrix, its variance when it multiplies a vector with this covariance.
-pub(super) fn variances(rows: &Array2<f64>, covariance: &Array2<f64>) -> Array1<f64> {
-    (rows.dot(covariance) * rows).sum_axis(Axis(1)).mapv(|variance| variance.max(0.0))
 }
 
 impl Model {

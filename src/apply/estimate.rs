@@ -3,11 +3,10 @@
 use ndarray::{Array2, Array3, ArrayRef2};
 
 use super::FilterOptions;
-use super::bands::variances;
 use super::filter::Belief;
 use crate::data::{Input, check_size, check_times};
 use crate::error::{Result, expect_shape};
-use crate::model::Model;
+use crate::model::{Model, variances};
 use crate::runtime::linalg::{Svd, symmetric_part};
 
 /// The estimated latent states of a record. [`Model::decode`] gives the whole states from them.
@@ -96,7 +95,7 @@ impl Model {
         for ((mut row, state), covariance) in
             deviations.outer_iter_mut().zip(latent.outer_iter()).zip(covariances.outer_iter())
         {
-            row.assign(&(variances(&self.decoder_jacobian(&state), &covariance.to_owned()) + &unexplained).sqrt());
+            row.assign(&(variances(&self.decoder_jacobian(&state), &covariance) + &unexplained).sqrt());
         }
         Ok(deviations)
     }

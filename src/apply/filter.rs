@@ -2,12 +2,11 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::bands::variances;
 use super::latent::LinearizedStep;
 use crate::data::Input;
 use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};
 use crate::integrate::{RightHandSide, SensitivityColumns, Stepping};
-use crate::model::{Model, Uncertainty};
+use crate::model::{Model, Uncertainty, variances};
 use crate::runtime::linalg::{norm, symmetric_part};
 
 /// The filter's own error is far above this.

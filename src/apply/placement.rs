@@ -2,9 +2,8 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::bands::variances;
 use crate::error::{Error, Result};
-use crate::model::{Dynamics, Model, Term};
+use crate::model::{Dynamics, Model, Term, variances};
 use crate::runtime::linalg::norm;
 
 /// An error counts by its mean energy over this many time scales of the linearised dynamics.

@@ -57,7 +57,7 @@ pub(crate) use self::structure::{Structure, least_cubic_damping};
 pub use self::subspaces::ProjectionModes;
 pub use self::sweep::StabilitySweep;
 pub(crate) use self::terms::{Term, Terms};
-pub(crate) use self::uncertainty::{Uncertainty, growth_at, half_width};
+pub(crate) use self::uncertainty::{Uncertainty, growth_at, half_width, variances};
 use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::runtime::linalg::{SymmetricEigen, spectral_norm};
 

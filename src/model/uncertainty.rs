@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
 use crate::error::{Error, Result, expect_finite, expect_shape};
 
@@ -39,6 +39,11 @@ pub(crate) fn half_width(level: f64) -> Result<f64> {
         return Err(Error::settings(format!("the level of the bands is {level}"), "Give a share below 1, such as 0.9"));
     }
     Ok(((1.0 + level) / (1.0 - level)).ln() * 3f64.sqrt() / PI)
+}
+
+/// For each row of a matrix, its variance when it multiplies a vector with this covariance.
+pub(crate) fn variances(rows: &ArrayRef2<f64>, covariance: &ArrayRef2<f64>) -> Array1<f64> {
+    (rows.dot(covariance) * rows).sum_axis(Axis(1)).mapv(|variance| variance.max(0.0))
 }
 
 impl Uncertainty {

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Axis, aview1, s};
 
 use super::candidate::{Outcome, Selection};
 use crate::error::Result;
-use crate::model::{Model, Uncertainty, growth_at, half_width};
+use crate::model::{Model, Uncertainty, growth_at, half_width, variances};
 use crate::objective::stack;
 use crate::prepare::Problem;
 use crate::runtime::linalg::{Svd, SymmetricEigen, mean_row, sum_of_squares};
@@ -119,7 +119,7 @@ pub(super) fn uncertainty(selection: Selection<'_>, outcome: &Outcome, outside: 
     let relative = errors / sizes;
     let shape = if leads.is_empty() { covariance.clone() } else { second_moments(&relative) };
     let error_covariance = &shape / size_of(&shape);
-    let deviations = (error_covariance.dot(&observed_decoder) * &observed_decoder).sum_axis(Axis(0)).sqrt();
+    let deviations = variances(&observed_decoder.t(), &error_covariance).sqrt();
     let factor = calibration(&relative.dot(&observed_decoder), &deviations)?;
     let growth = growth(problem, &leads, &(squares * factor.powi(2)), largest);
 

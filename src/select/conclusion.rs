@@ -2,7 +2,7 @@
 
 use super::candidate::{Candidate, Selection, optional};
 use super::refit::refit;
-use super::rule::reach;
+use super::rule::{ROOM, reach};
 use super::tightening::tolerated;
 use crate::error::Result;
 use crate::validate::ValidationSet;
@@ -24,16 +24,14 @@ impl Kept {
     }
 }
 
-/// Refits a candidate. If that has a loose bound, one with a tighter bound takes its place, provided that it follows
+/// Refits a candidate. If that has a loose bound, one with a clearly tighter bound takes its place, provided that it follows
 /// the training runs as well.
 fn tightly_bounded(selection: Selection<'_>, chosen: Candidate) -> Result<Kept> {
     let loose = Kept::new(selection, chosen)?;
-    if !selection.is_loose(loose.saved())? {
-        return Ok(loose);
-    }
+    let Some(looseness) = selection.looseness_to_mend(loose.saved())? else { return Ok(loose) };
     let Some(tighter) = selection.tightened(&loose.chosen)? else { return Ok(loose) };
     let tight = Kept::new(selection, tighter)?;
-    if !selection.is_clearly_tighter(tight.saved(), loose.saved())? {
+    if !selection.looseness(tight.saved())?.is_some_and(|own| ROOM * own < looseness) {
         return Ok(loose);
     }
 

@@ -160,16 +160,17 @@ impl Selection<'_> {
         Ok(is_near && (passes(candidate)? || !passes(chosen)?))
     }
 
-    /// Whether a candidate's bound is worth tightening. A margin or a model that the caller gave is left as it is.
-    pub fn is_loose(self, candidate: &Candidate) -> Result<bool> {
-        let is_open = self.options.recipe.margin.is_none() && candidate.source != Source::Given;
-        Ok(is_open && self.bounded(candidate)?.is_some_and(|own| own.looseness() > ROOM * ROOM * TIGHT))
+    /// How many times too loose a candidate's bound is; `None` if it has no certificate.
+    pub fn looseness(self, candidate: &Candidate) -> Result<Option<f64>> {
+        Ok(self.bounded(candidate)?.map(|own| own.looseness()))
     }
 
-    /// Whether one candidate's bound is so much tighter than another's as to be worth any accuracy.
-    pub fn is_clearly_tighter(self, candidate: &Candidate, other: &Candidate) -> Result<bool> {
-        let both = self.bounded(candidate)?.zip(self.bounded(other)?);
-        Ok(both.is_some_and(|(own, other)| ROOM * own.looseness() < other.looseness()))
+    /// The same if that bound is worth tightening. A margin or a model that the caller gave is left as it is.
+    pub fn looseness_to_mend(self, candidate: &Candidate) -> Result<Option<f64>> {
+        if self.options.recipe.margin.is_some() || candidate.source == Source::Given {
+            return Ok(None);
+        }
+        Ok(self.looseness(candidate)?.filter(|&looseness| looseness > ROOM * ROOM * TIGHT))
     }
 
     pub fn meets_demanded_ball(self, candidate: &Candidate) -> Result<bool> {
