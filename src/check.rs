@@ -12,7 +12,9 @@ use crate::objective::{
     CostSettings, DerivativeError, GradientCheck, GradientReport, JacobianCheck, Objective, Output,
 };
 use crate::options::FitOptions;
+use crate::pilot::Pilot;
 use crate::prepare::{Latent, Problem, Restatement, check_request, pod_bases, prepare};
+use crate::runtime::monitor::Monitor;
 use crate::train::Schedule;
 
 const SNAPSHOTS: usize = 5;
@@ -42,6 +44,9 @@ pub fn check_gradient_with(
     method.configure(data, options)?;
     check_request(data, options)?;
     let sweep = Sweep::alone(&data.snapshots());
+    let data = &data.without_outliers()?;
+    let pilot = Pilot::new(data, options, &Monitor::new(&sweep.team, &sweep.watch))?;
+    let data = pilot.as_ref().map_or(data, |pilot| &pilot.data);
     let problem = &prepare(&Restatement::new(data, options, false)?, &sweep, data.survey(&sweep)?)?.problem;
     let form = problem.form(method.is_stable(), problem.rests[0]);
     let penalty = options.recipe.penalty.unwrap_or(1e-3);

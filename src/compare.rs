@@ -42,10 +42,12 @@ pub fn compare(
     options: &FitOptions,
 ) -> Result<Comparison> {
     check_request(data, options)?;
+    let data = &data.without_outliers()?;
+    let test = options.test.as_ref().map(Dataset::without_outliers).transpose()?;
     for method in methods {
         method.configure(data, &mut options.clone())?;
     }
-    let (fitted, scored, fold, scored_on) = match &options.test {
+    let (fitted, scored, fold, scored_on) = match &test {
         Some(test) => (data.clone(), test, Fold::whole(test.trajectories()), "the test runs".to_owned()),
         None => {
             let Split { folds, description } = Split::new(data, 1)?;

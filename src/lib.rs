@@ -55,6 +55,7 @@ mod model;
 mod objective;
 mod optimize;
 mod options;
+mod pilot;
 mod prepare;
 pub mod report;
 mod rollout;
@@ -88,8 +89,8 @@ pub use crate::objective::{
     Objective, Output, OutputMap, Penalty, PenaltyGradient, QuadraticPenalty, RateCost, RateCostValue, RateSamples,
 };
 pub use crate::options::{
-    Decoder, Equations, Execution, FitOptions, Method, Optimizer, OptimizerChoice, Preparation, Rank, Recipe, Stage,
-    Start, Windows,
+    Decoder, Delay, Equations, Execution, FitOptions, Method, Optimizer, OptimizerChoice, Preparation, Rank, Recipe,
+    Stage, Start, Windows,
 };
 pub use crate::rollout::Adjoint;
 pub use crate::runtime::backend::{Backend, InstructionSet, Kernel, Precision};

@@ -6,14 +6,18 @@ pub const MAX_RANK: usize = 128;
 /// The largest model with a cubic term, which has rank⁴ entries.
 pub const MAX_CUBIC_RANK: usize = 32;
 
-/// The most parameters of a model. Its certificate is checked at each corner of their ranges.
+/// The most parameters of a model, and the most inputs of a bilinear one. Its certificate is checked at each corner of their ranges.
 pub const MAX_PARAMETERS: usize = 8;
 
-/// The most states of data that are fitted with a history.
+/// The most states of data that are fitted with a history, or searched for wild readings.
 pub const MAX_SENSORS: usize = 64;
 
 /// The most values held in memory for one array (4 GiB). `.npy` and HDF5 snapshots are streamed instead.
 pub const MAX_VALUES: usize = 1 << 29;
+
+/// The most values of streamed data that are read into memory to fill their gaps, and of any data that are searched
+/// for wild readings. A larger streamed run loses each snapshot that has a gap.
+pub const MAX_MENDED_VALUES: usize = 1 << 24;
 
 /// The most bytes taken from a pipe, or unpacked from a gzip file, a workbook, or the structs and
 /// cells of a MATLAB file (1 GiB).

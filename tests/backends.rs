@@ -54,7 +54,7 @@ fn assert_close(found: &Gradient, expected: &Gradient, tolerance: f64, context: 
     assert!(gaps.iter().all(|gap| *gap < tolerance), "the cost and gradient are off by {gaps:?}: {context}");
 }
 
-fn cases() -> [Case; 8] {
+fn cases() -> [Case; 10] {
     let small = Case { substeps: 1, ..Case::typical() };
     [
         Case { trapping: true, outputs: Outputs::Matrix, penalised: true, adapted: true, ..small.clone() },
@@ -64,6 +64,8 @@ fn cases() -> [Case; 8] {
         Case { derivative: true, trapping: true, ..small.clone() },
         Case { cubic: true, penalised: true, parameters: 1, trajectories: 3, ..small.clone() },
         Case { cubic: true, trapping: true, ..small.clone() },
+        Case { bilinear: true, trapping: true, penalised: true, ..small.clone() },
+        Case { bilinear: true, stable: false, ..small.clone() },
         Case { cubic: true, derivative: true, stable: false, ..small },
     ]
 }

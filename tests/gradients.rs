@@ -97,6 +97,13 @@ proptest! {
     }
 
     #[test]
+    fn gradients_with_bilinear_terms_agree_three_ways(case in cases(&[1, 2, 3, 5, 7, 9, 13]), cubic: bool, holds_equilibrium: bool, derivative: bool, parameters in 0..2usize) {
+        let (trajectories, cubic) = (case.trajectories.min(6), cubic && case.rank < 9);
+        let inputs = Inputs::Learned;
+        check_three_ways(&Case { bilinear: true, inputs, cubic, holds_equilibrium, parameters, derivative, trajectories, ..case })?;
+    }
+
+    #[test]
     fn gradients_with_a_stated_ball_agree_three_ways(case in cases(&[1, 2, 3, 5]), parameters in 0..2usize, derivative: bool) {
         let trajectories = case.trajectories.min(6);
         check_three_ways(&Case { stable: true, ball: Some(4.1), parameters, derivative, trajectories, ..case })?;

@@ -27,7 +27,8 @@ impl Model {
     }
 
     /// Bands that should hold this share of the true states, about a latent forecast that began at the first time.
-    /// They are of the given states, by their places from zero, or else of all.
+    /// They are of the given states, by their places from zero, or else of all. Like decoded states, they are net of
+    /// what is [fed through](Self::fed_through).
     pub fn bands(&self, latent: &ArrayRef2<f64>, times: &[f64], level: f64, states: Option<&[usize]>) -> Result<Bands> {
         if let Some(states) = states {
             return self.of_states(states)?.bands(latent, times, level, None);

@@ -9,7 +9,8 @@ use crate::error::{Result, expect_shape};
 use crate::model::{Model, variances};
 use crate::runtime::linalg::{Svd, symmetric_part};
 
-/// The estimated latent states of a record. [`Model::decode`] gives the whole states from them.
+/// The estimated latent states of a record. [`Model::decode`] gives the whole states from them, but for
+/// what is [fed through](Model::fed_through).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -17,6 +18,8 @@ pub struct Estimate {
     pub latent: Array2<f64>,
     /// Their covariances, with shape (times, r, r).
     pub covariances: Array3<f64>,
+    /// The row and the column of each reading that was too wild to take in.
+    pub outliers: Vec<[usize; 2]>,
 }
 
 /// What the filter expected of one time before its readings, and the Jacobian of the step there.
@@ -69,15 +72,17 @@ impl Model {
         let mut estimate = Estimate {
             latent: Array2::zeros((times.len(), rank)),
             covariances: Array3::zeros((times.len(), rank, rank)),
+            outliers: Vec::new(),
         };
-        let mut predictions = Vec::new();
+        let (mut predictions, input) = (Vec::new(), &self.acting(input));
         for (row, (&time, readings)) in times.iter().zip(readings.outer_iter()).enumerate() {
             let readings = readings.to_vec();
             filter.check_readings(&readings)?;
             if let Some(transition) = filter.predict(time, input)?.filter(|_| smoothed) {
                 predictions.push(Prediction { belief: filter.belief.clone(), transition });
             }
-            filter.correct(&readings)?;
+            filter.correct(&readings, &input.at(&[time]))?;
+            estimate.outliers.extend(filter.left_out().iter().map(|&sensor| [row, sensor]));
             estimate.set(row, &filter.belief);
         }
         estimate.smooth(&predictions)?;
@@ -86,7 +91,7 @@ impl Model {
 
     /// The standard deviation of each state in an estimate, with shape (times, states).
     pub fn deviations(&self, estimate: &Estimate) -> Result<Array2<f64>> {
-        let Estimate { latent, covariances } = estimate;
+        let Estimate { latent, covariances, .. } = estimate;
         expect_shape("the estimate's covariances", covariances.shape(), &[latent.nrows(), self.rank(), self.rank()])?;
         expect_shape("the estimate's latent states", latent.shape(), &[latent.nrows(), self.rank()])?;
         check_size(latent.nrows(), self.width())?;

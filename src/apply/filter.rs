@@ -2,8 +2,9 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
+use super::held::HeldInputs;
 use super::latent::LinearizedStep;
-use crate::data::Input;
+use crate::data::{Input, is_code};
 use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};
 use crate::integrate::{RightHandSide, SensitivityColumns, Stepping};
 use crate::model::{Model, Uncertainty, variances};
@@ -15,6 +16,8 @@ const STEPPING: Stepping = Stepping::Within(1e-6);
 const LEAST_NOISE: f64 = 1e-3;
 /// A reading this many deviations from its prediction shows that the filter is too sure of itself.
 const SURPRISE: f64 = 5.0;
+/// A reading is wild if it is that far even in the sensor's whole spread. After this many in a row, they are believed.
+const MOST_WILD: usize = 2;
 /// A model that does not know its errors takes them to be this share of its range.
 const GUESSED_ERROR: f64 = 0.02;
 
@@ -29,12 +32,14 @@ pub struct FilterOptions {
     pub sensor_noise: Option<Vec<f64>>,
     /// A factor on the standard deviation of the model's own error, such as for disturbances that it does not know.
     pub process_noise: f64,
+    /// Believes every reading, however wild.
+    pub keeps_outliers: bool,
 }
 
 impl FilterOptions {
     /// These sensors, with the noise levels of the fit.
     pub fn new(sensors: Vec<usize>) -> Self {
-        Self { sensors, sensor_noise: None, process_noise: 1.0 }
+        Self { sensors, sensor_noise: None, process_noise: 1.0, keeps_outliers: false }
     }
 }
 
@@ -58,6 +63,10 @@ pub struct Filter {
     prior_covariance: Array2<f64>,
     pub(super) belief: Belief,
     time: Option<f64>,
+    held: HeldInputs,
+    /// For each sensor, its wild readings in a row; `None` if all are believed.
+    wild: Option<Vec<usize>>,
+    left_out: Vec<usize>,
 }
 
 impl Model {
@@ -106,6 +115,9 @@ impl Model {
             belief: Belief { mean: uncertainty.mean, covariance: uncertainty.covariance.clone() },
             prior_covariance: uncertainty.covariance,
             time: None,
+            held: HeldInputs::new(self),
+            wild: (!options.keeps_outliers).then(|| vec![0; options.sensors.len()]),
+            left_out: Vec::new(),
             model,
         })
     }
@@ -122,13 +134,33 @@ impl Filter {
         &self.belief.covariance
     }
 
+    /// The sensors, by their places in its options, whose last readings were too wild to take in.
+    pub fn left_out(&self) -> &[usize] {
+        &self.left_out
+    }
+
     /// Moves on to a later time, and takes in a reading of each sensor there. One that is missing is NaN.
     ///
-    /// `inputs` are those that were held since the last update. The first update ignores their values.
+    /// `inputs` are those that were held since the last update, before any dead time. At the first update they
+    /// matter only to a model with feedthrough.
     pub fn update(&mut self, time: f64, readings: &[f64], inputs: &[f64]) -> Result<()> {
         self.check_readings(readings)?;
-        self.predict(time, &Input::constant(inputs))?;
-        self.correct(readings)
+        self.check_step(time, inputs.len())?;
+        expect_finite("the input", inputs)?;
+        let input = self.model.acting(&self.held.from(self.time.unwrap_or(time), inputs)?);
+        self.predict(time, &input)?;
+        self.correct(readings, &input.at(&[time]))
+    }
+
+    fn check_step(&self, time: f64, inputs: usize) -> Result<()> {
+        expect_finite("the time", &[time])?;
+        expect_shape("the input", &[inputs], &[self.model.inputs()])?;
+        match self.time.filter(|&before| time <= before) {
+            Some(before) => {
+                Err(Error::data(format!("the time goes from {before} to {time}"), "Give times that increase"))
+            }
+            None => Ok(()),
+        }
     }
 
     pub(super) fn check_readings(&self, readings: &[f64]) -> Result<()> {
@@ -136,17 +168,13 @@ impl Filter {
         expect_finite("the readings", readings.iter().filter(|reading| !reading.is_nan()))
     }
 
-    /// Gives the Jacobian of the step, unless this is the first time.
+    /// Gives the Jacobian of the step, unless this is the first time. The input is the one that acts.
     pub(super) fn predict(&mut self, time: f64, input: &Input) -> Result<Option<Array2<f64>>> {
-        expect_finite("the time", &[time])?;
-        expect_shape("the input", &[input.width()], &[self.model.inputs()])?;
+        self.check_step(time, input.width())?;
         let Some(before) = self.time else {
             self.time = Some(time);
             return Ok(None);
         };
-        if time <= before {
-            return Err(Error::data(format!("the time goes from {before} to {time}"), "Give times that increase"));
-        }
         let inputs = input.at(&[time]).into_raw_vec_and_offset().0;
         expect_finite("the input", &inputs)?;
         let parameters = self.model.parameters_among(&inputs);
@@ -164,19 +192,28 @@ impl Filter {
         Ok(Some(transition))
     }
 
-    /// The sensors' noises are independent, so they are taken in one by one.
-    pub(super) fn correct(&mut self, readings: &[f64]) -> Result<()> {
+    /// The sensors' noises are independent, so they are taken in one by one. `inputs` is a row of those that act.
+    pub(super) fn correct(&mut self, readings: &[f64], inputs: &Array2<f64>) -> Result<()> {
         let Belief { mean, covariance } = &mut self.belief;
         let predicted = mean.clone();
-        let expected = self.model.decode(&predicted.view().insert_axis(Axis(0)))?;
+        let decoded = self.model.decode(&predicted.view().insert_axis(Axis(0)))?;
+        let expected = self.model.feedthrough.iter().fold(decoded, |sum, matrix| sum + inputs.dot(&matrix.t()));
         let slopes = self.model.decoder_jacobian(&predicted);
+        self.left_out.clear();
         for (sensor, reading) in readings.iter().enumerate().filter(|(_, reading)| !reading.is_nan()) {
             let slope = slopes.row(sensor);
             let surprise = reading - expected[[0, sensor]] - slope.dot(&(&*mean - &predicted));
             let variance =
                 |covariance: &Array2<f64>| slope.dot(&covariance.dot(&slope)) + self.sensor_variances[sensor];
-            // A filter that has lost the state would otherwise never find it again.
             let unexplained = (surprise / SURPRISE).powi(2) - variance(covariance);
+            if let Some(in_a_row) = self.wild.as_mut().map(|wild| &mut wild[sensor]) {
+                *in_a_row = if unexplained > self.prior_variances[sensor] { *in_a_row + 1 } else { 0 };
+                if (1..=MOST_WILD).contains(in_a_row) || (*in_a_row > 0 && is_code(*reading)) {
+                    self.left_out.push(sensor);
+                    continue;
+                }
+            }
+            // A filter that has lost the state would otherwise never find it again.
             if unexplained > 0.0 {
                 covariance.scaled_add((unexplained / self.prior_variances[sensor]).min(1.0), &self.prior_covariance);
             }

@@ -1,7 +1,9 @@
 //! The latent dynamics one step at a time. The inputs, with any parameters among them, are held during a step.
+//! They are those that act, so any dead time lies before them.
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayView2, Axis, aview1, s};
 
+use super::held::HeldInputs;
 use crate::data::{Input, check_size, check_times};
 use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};
 use crate::integrate::{Forecast, Integrator, Path, RightHandSide, SensitivityColumns, Stepping, Wall};
@@ -63,7 +65,7 @@ impl Model {
     /// The monomials of its dynamics at any values of the parameters.
     pub(super) fn monomials(&self) -> Monomials {
         let degree = self.slopes.iter().map(|slope| slope.degree()).fold(self.dynamics.degree(), usize::max);
-        Monomials::new(self.rank(), self.inputs(), Terms::up_to(degree))
+        Monomials::new(self.rank(), self.inputs(), Terms::up_to(degree, self.dynamics.bilinear.is_some()))
     }
 
     /// Its right-hand side, with any wall, at these values of the parameters.
@@ -96,23 +98,20 @@ impl Model {
     /// The exact Jacobians of [`rate`](Self::rate).
     pub fn jacobians(&self, latent: &ArrayRef1<f64>, inputs: &[f64]) -> Result<Jacobians> {
         let (tangent, by_learned) = self.rhs_under(latent, inputs)?.confined_tangent(&latent.to_owned(), inputs);
-        let mut by_input = self.dynamics_at(&self.parameters_among(inputs)).input;
+        let mut by_input = self.dynamics_at(&self.parameters_among(inputs)).under(inputs).about(latent).input;
         for (range, slope) in self.parameters.iter().zip(&self.slopes) {
-            let change = slope.about(latent).constant + slope.input.dot(&aview1(inputs));
+            let change = slope.under(inputs).about(latent).constant;
             by_input.column_mut(range.input).scaled_add(1.0, &change);
         }
         Ok(Jacobians { by_state: tangent.jacobian, by_input: by_learned.dot(&by_input) })
     }
 
-    fn forecast_step(&self, latent: &ArrayRef1<f64>, inputs: &[f64], times: [f64; 2]) -> Result<Forecast> {
-        self.check_point(latent, inputs)?;
-        self.forecast_latent(latent, &times, &Input::constant(inputs), Integrator::default())
-    }
-
     /// The latent state after a time, to the tolerance of a forecast.
     pub fn step(&self, latent: &ArrayRef1<f64>, inputs: &[f64], duration: f64) -> Result<Array1<f64>> {
         expect_positive("the step's duration", duration)?;
-        Ok(self.forecast_step(latent, inputs, [0.0, duration])?.states()?.row(1).to_owned())
+        self.check_point(latent, inputs)?;
+        let step = self.forecast_latent(latent, &[0.0, duration], &Input::constant(inputs), Integrator::default())?;
+        Ok(step.states()?.row(1).to_owned())
     }
 
     /// The Jacobians of [`step`](Self::step). They are exact for the Runge–Kutta steps that are taken within it.
@@ -126,8 +125,8 @@ impl Model {
             LinearizedStep::new(&rhs, latent.to_owned(), [0.0, duration], &Input::constant(inputs), STEPPING, columns)?;
         let by_weights = sensitivity.slice(s![.., columns.first_state..]);
 
-        // A held input acts as a change of the constant term does, and a parameter as one of all the weights.
-        let at_point = self.dynamics_at(&self.parameters_among(inputs));
+        // A held input acts as a change of c and of A does, and a parameter as one of all the weights.
+        let at_point = self.dynamics_at(&self.parameters_among(inputs)).under(inputs);
         let mut by_input = Array2::zeros((rank, inputs.len()));
         for (channel, mut column) in by_input.columns_mut().into_iter().enumerate() {
             let slope =
@@ -135,6 +134,11 @@ impl Model {
             let mut change =
                 slope.map_or_else(|| Array2::zeros((rank, monomials.width())), |slope| monomials.weights(slope));
             change.column_mut(monomials.range(Term::Constant).start).scaled_add(1.0, &at_point.input.column(channel));
+            if let Some(bilinear) = &at_point.bilinear {
+                change
+                    .slice_mut(s![.., monomials.range(Term::Linear)])
+                    .scaled_add(1.0, &bilinear.slice(s![.., .., channel]));
+            }
             column.assign(&by_weights.dot(&change.into_flat()));
         }
         Ok(Jacobians { by_state: sensitivity.slice_move(s![.., ..rank]), by_input })
@@ -142,6 +146,7 @@ impl Model {
 
     /// A forecast from a latent state under a feedback law, which gives the inputs from the time and the latent state.
     /// As in a digital controller, it is asked at each of the times, and its inputs are held until the next.
+    /// They act after any dead time, and the first are taken to have stood before.
     pub fn forecast_with_feedback(
         &self,
         initial: &ArrayRef1<f64>,
@@ -154,10 +159,12 @@ impl Model {
         let mut states = initial.to_owned().insert_axis(Axis(0));
         let mut inputs = Array2::zeros((0, self.inputs()));
         let (mut unresolved, mut at_wall) = (None, None);
+        let mut held = HeldInputs::new(self);
         for pair in times.windows(2) {
             let state = states.row(states.nrows() - 1).to_owned();
             let chosen = law(pair[0], &state)?;
-            let step = self.forecast_step(&state, &chosen, [pair[0], pair[1]])?;
+            self.check_point(&state, &chosen)?;
+            let step = self.forecast_latent(&state, pair, &held.from(pair[0], &chosen)?, Integrator::default())?;
             inputs.push_row(aview1(&chosen)).map_err(Error::damaged)?;
             match step {
                 Forecast::BlowUp { time, .. } => {

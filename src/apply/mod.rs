@@ -4,6 +4,7 @@ mod bands;
 mod estimate;
 mod export;
 mod filter;
+mod held;
 mod latent;
 mod placement;
 #[cfg(test)]

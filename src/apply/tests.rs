@@ -16,13 +16,16 @@ const INPUTS: usize = 2;
 const WALL: Confinement = Confinement { inner: 1.0, outer: 2.0, rate: 0.5 };
 const PARAMETER: ParameterRange = ParameterRange { input: 1, lowest: -1.0, highest: 2.0 };
 
-/// A random model, and a latent state followed by the inputs.
+/// A random model, which is bilinear for every other seed, and a latent state followed by the inputs.
 fn case(seed: u64, rank: usize, is_cubic: bool, has_parameter: bool, has_wall: bool) -> (Model, Array1<f64>) {
     let mut random = Random::new(seed);
     let mut dynamics = || {
         let quadratic = Dynamics::new(random.array([rank; 2], 0.5), random.array([rank; 3], 0.2)).unwrap();
         let forced = quadratic.with_input(random.array([rank, INPUTS], 0.5)).unwrap();
         let shifted = forced.with_constant(random.array(rank, 0.5)).unwrap();
+        let [by_state, by_input] = [rank, INPUTS].map(|size| random.array([rank, size, INPUTS], 0.3));
+        let bilinear = shifted.clone().with_bilinear(by_state, by_input, vec![[-1.0, 1.0]; INPUTS]).unwrap();
+        let shifted = if seed.is_multiple_of(2) { bilinear } else { shifted };
         if is_cubic { shifted.with_cubic(random.array([rank; 4], 0.05)).unwrap() } else { shifted }
     };
     let mut model = Model::new(Array2::eye(rank), Array2::eye(rank), dynamics()).unwrap();
@@ -50,6 +53,13 @@ fn polynomial(dynamics: &Dynamics, latent: &Tensor<2>, inputs: &Tensor<2>) -> Te
         + apply(inputs, dynamics.input().iter().copied().collect())
         + apply(latent, dynamics.linear().iter().copied().collect())
         + apply(&products, dynamics.quadratic().iter().copied().collect());
+    let times_inputs = |row: &Tensor<2>| row.clone().transpose().matmul(inputs.clone()).reshape([1, -1]);
+    let bilinear = dynamics
+        .bilinear()
+        .map(|own| (latent, own))
+        .into_iter()
+        .chain(dynamics.input_products().map(|own| (inputs, own)));
+    let rate = bilinear.fold(rate, |rate, (row, own)| rate + apply(&times_inputs(row), own.iter().copied().collect()));
     match dynamics.cubic() {
         Some(cubic) => rate + apply(&times_latent(&products), cubic.iter().copied().collect()),
         None => rate,

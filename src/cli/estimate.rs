@@ -9,6 +9,7 @@ use ndarray::Axis;
 use super::beside::with_columns_beside;
 use super::reading::Reading;
 use super::{CommandResult, console};
+use crate::data::{Cell, outlier_notice};
 use crate::io::format::names::listing;
 use crate::io::read_sensors;
 use crate::{Dataset, FilterOptions, Model, ReadOptions, Trajectory};
@@ -71,7 +72,7 @@ fn sensors(model: &Model, run: &Trajectory) -> CommandResult<Vec<Sensor>> {
 impl EstimateArguments {
     fn estimated(&self, model: &Model, run: &Trajectory, sensors: &[Sensor]) -> CommandResult<Trajectory> {
         let mut options = FilterOptions::new(sensors.iter().map(|sensor| sensor.state).collect());
-        options.process_noise = self.process_noise;
+        (options.process_noise, options.keeps_outliers) = (self.process_noise, self.reading.keep_outliers);
         options.sensor_noise = match self.sensor_noise[..] {
             [] => None,
             [all] => Some(vec![all; sensors.len()]),
@@ -80,8 +81,13 @@ impl EstimateArguments {
         let readings = run.states()?.select(Axis(1), &sensors.iter().map(|sensor| sensor.column).collect::<Vec<_>>());
         let estimate = model.estimate(&options, run.times(), &readings, run.input(), self.smooth);
         let estimate = estimate.map_err(|error| run.blame(error))?;
-        let mut whole =
-            Trajectory::new(run.times().to_vec(), model.decode(&estimate.latent)?)?.with_input(run.input().clone());
+        let wild: Vec<Cell> =
+            estimate.outliers.iter().map(|&[row, sensor]| Cell { row, state: sensors[sensor].column }).collect();
+        if !wild.is_empty() {
+            console::tell("note", &outlier_notice(run, &run.readings()?, &wild));
+        }
+        let states = model.with_fed_through(model.decode(&estimate.latent)?, run.input(), run.times())?;
+        let mut whole = Trajectory::new(run.times().to_vec(), states)?.with_input(run.input().clone());
         whole.presentation = run.presentation.clone();
         whole.presentation.state_names.clone_from(&model.metadata().state_names);
         whole.presentation.fields = model.read_options().remembered.fields;

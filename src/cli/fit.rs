@@ -63,7 +63,7 @@ pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
     let observer = || Some(interruption::observer(team.leads()));
     let origins = arguments.data.iter().map(Origin::from);
     let reading = arguments.reading.on_top_of(ReadOptions::default());
-    let data = Dataset::read_together(team, origins, &reading, observer())?;
+    let data = arguments.reading.screened(Dataset::read_together(team, origins, &reading, observer())?)?;
     print_account(&data);
     let test = arguments.reading.read_test(&arguments.test, &data)?;
     let checkpoint = arguments.output.with_extension("checkpoint.npz");

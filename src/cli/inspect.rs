@@ -14,6 +14,8 @@ use crate::{Bounds, Mode, Model};
 
 const MOST_PRINTED_STATES: usize = 12;
 const MOST_MODES: usize = 12;
+/// The model file has the rest of a field's feedthrough.
+const MOST_LISTED_ROWS: usize = 64;
 
 #[derive(Args)]
 pub struct InspectArguments {
@@ -36,6 +38,10 @@ pub fn summary(model: &Model) -> CommandResult<Value> {
         "decoder": if model.curvature().is_some() { "quadratic" } else { "linear" },
         "history": model.history().map_or(1, |history| history.snapshots),
         "parameters": model.parameters(),
+        "bilinear": model.dynamics().bilinear().is_some(),
+        "input_ranges": model.dynamics().input_ranges(),
+        "feedthrough": model.feedthrough().map(|matrix| matrix.outer_iter().take(MOST_LISTED_ROWS).map(|row| row.to_vec()).collect::<Vec<_>>()),
+        "delays": model.delays(),
         "metadata": model.metadata(),
         "linear_growth_rate": model.dynamics().growth_rate()?,
         "eigenvalues": { "about_equilibrium": linearization.is_equilibrium, "modes": linearization.modes()? },
@@ -89,21 +95,25 @@ fn checks(model: &Model) -> CommandResult<Vec<String>> {
     let damping =
         |damping: f64| field("  z'P(G:zzz)", format!("at most {:.3e} |z|_P^4, which must be negative", -damping));
     lines.extend(certificate.cubic_damping.map(damping));
-    if !model.parameters().is_empty() {
+    if !model.parameters().is_empty() || model.dynamics().bilinear().is_some() {
         lines.push(field(
-            "  parameters",
+            if model.dynamics().bilinear().is_some() { "  inputs" } else { "  parameters" },
             "each check is the worst over the corners of their ranges, and so holds between them",
         ));
     }
     if let Some(bounds) = certificate.bounds.as_ref().filter(|_| model.inputs() > model.parameters().len()) {
         let Bounds { radius, input_gain, state_gain, curvature_gain, .. } = bounds;
+        let within = if model.dynamics().bilinear().is_some() { " within those ranges" } else { "" };
+        let direct = if model.feedthrough().is_some() { " - D u" } else { "" };
         let unforced = bounds.state_bound(0.0);
         let slope = input_gain * (state_gain + 2.0 * curvature_gain * radius);
         let bend = curvature_gain * input_gain * input_gain;
         let bend = if bend > 0.0 { format!(" + {bend:.3e} U^2") } else { String::new() };
         lines.push(field(
             "  state bound",
-            format!("with any |u| <= U, |x - offset| settles below {unforced:.3e} + {slope:.3e} U{bend}"),
+            format!(
+                "with any |u| <= U{within}, |x - offset{direct}| settles below {unforced:.3e} + {slope:.3e} U{bend}"
+            ),
         ));
     }
     Ok(lines)
@@ -112,14 +122,17 @@ fn checks(model: &Model) -> CommandResult<Vec<String>> {
 fn eigenvalues(model: &Model) -> CommandResult<Vec<String>> {
     let linearization = model.linearized()?;
     let modes = linearization.modes()?;
+    let numbers = |values: &[f64]| values.iter().map(|value| format!("{value:.3e}")).collect::<Vec<_>>().join(", ");
     let about = match linearization.state.to_vec() {
         _ if !linearization.is_equilibrium => "the middle of the training data, as no equilibrium was found".to_owned(),
         state if state.len() > MOST_PRINTED_STATES => "an equilibrium".to_owned(),
-        state => {
-            format!("the equilibrium ({})", state.iter().map(|x| format!("{x:.3e}")).collect::<Vec<_>>().join(", "))
-        }
+        state => format!("the equilibrium ({})", numbers(&state)),
     };
     let family = if model.parameters().is_empty() { "" } else { ", at the middle of the parameters' ranges" };
+    let driven = match linearization.inputs.iter().any(|&input| input != 0.0) {
+        true => format!(" under the inputs ({})", numbers(&linearization.inputs)),
+        false => String::new(),
+    };
     let row = |cells: [String; 4]| cells.map(|cell| format!("{cell:>15}")).concat();
     let line = |mode: &Mode| {
         let if_oscillating = |value: f64| if mode.frequency > 0.0 { format!("{value:.4e}") } else { "-".to_owned() };
@@ -128,7 +141,7 @@ fn eigenvalues(model: &Model) -> CommandResult<Vec<String>> {
         row([format!("{:.4e}", mode.growth_rate), frequency, period, damping])
     };
     let mut lines = vec![
-        field("eigenvalues", format!("about {about}{family}; frequencies are in cycles per unit of time")),
+        field("eigenvalues", format!("about {about}{driven}{family}; frequencies are in cycles per unit of time")),
         row(["growth rate", "frequency", "period", "damping ratio"].map(str::to_owned)),
     ];
     lines.extend(modes.iter().take(MOST_MODES).map(line));

@@ -95,7 +95,8 @@ impl PredictArguments {
         let Some(level) = self.bands else { return Ok(forecast) };
         let latent = model.replay_latent_at(run, forecast.times(), integrator)?;
         let bands = model.bands(latent.reached(), forecast.times(), level, None)?;
-        with_columns_beside(model, &forecast, &[("_low", &bands.low), ("_high", &bands.high)])
+        let direct = model.fed_through(run.input(), forecast.times())?;
+        with_columns_beside(model, &forecast, &[("_low", &(bands.low + &direct)), ("_high", &(bands.high + &direct))])
     }
 
     /// Where in the output folder the forecasts of one file go.

@@ -54,6 +54,9 @@ pub struct Reading {
     /// How inputs run between samples; past the last they are held [default: linear, or as the model was fitted]
     #[arg(long, value_parser = choice(&[("linear", Interpolation::Linear), ("hold", Interpolation::Hold)]))]
     interpolation: Option<Interpolation>,
+    /// Take isolated wild readings, and sentinels such as -9999, as true [default: leave them out, and name them]
+    #[arg(long)]
+    pub(super) keep_outliers: bool,
     /// The decimal mark of text files, where their numbers do not tell
     #[arg(long, value_parser = choice(&[("point", DecimalMark::Point), ("comma", DecimalMark::Comma)]))]
     decimal: Option<DecimalMark>,
@@ -113,7 +116,15 @@ impl Reading {
         paths: &[impl Into<Origin> + Clone],
         options: ReadOptions,
     ) -> CommandResult<Dataset> {
-        Ok(Dataset::read_from(paths.iter().cloned().map(Into::into), &self.on_top_of(options))?)
+        let options = self.on_top_of(options);
+        let data = Dataset::read_from(paths.iter().cloned().map(Into::into), &options)?;
+        // A forecast is wanted at every time, whatever was read there.
+        if options.first_state_only { Ok(data) } else { self.screened(data) }
+    }
+
+    /// The data without wild readings, unless those are to be kept.
+    pub(super) fn screened(&self, data: Dataset) -> CommandResult<Dataset> {
+        Ok(if self.keep_outliers { data.keeping_outliers() } else { data.without_outliers()? })
     }
 
     pub(super) fn on_top_of(&self, mut options: ReadOptions) -> ReadOptions {
@@ -156,6 +167,7 @@ impl Reading {
             ..ReadOptions::default()
         };
         let test = Dataset::read(paths, &ReadOptions { from: None, to: None, ..self.on_top_of(like_data) })?;
+        let test = self.screened(test)?;
         test.account().summary().iter().take(1).for_each(|(_, runs)| console::tell("test", runs));
         test.notices().iter().for_each(|notice| console::tell("note", notice));
         Ok(Some(test))

@@ -1,6 +1,7 @@
 //! The report of a fit, as text.
 
 use super::console::field;
+use crate::report::guarantee::input_action;
 use crate::{Attempt, FitReport, HeldOut, Model, Rest};
 
 /// The table of what `--auto` tried, and the flags that repeat its choice.
@@ -8,7 +9,13 @@ pub fn attempts(report: &FitReport) -> Vec<String> {
     let Some(flags) = &report.flags else { return Vec::new() };
     let line = |attempt: &Attempt| {
         let Attempt { rank, degree, decoder, history, parameters, guarantee, seconds, .. } = attempt;
-        let remarks = [(attempt.is_chaotic, "  (of short forecasts)"), (attempt.is_kept, "  kept")];
+        let remarks = [
+            (attempt.bilinear, "  bilinear"),
+            (attempt.feedthrough, "  feedthrough"),
+            (attempt.delay, "  delay"),
+            (attempt.is_chaotic, "  (of short forecasts)"),
+            (attempt.is_kept, "  kept"),
+        ];
         let remarks: String = remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect();
         let error = error(attempt.error);
         format!(
@@ -33,6 +40,7 @@ pub fn terms(model: &Model) -> Vec<String> {
         let name = name.unwrap_or_else(|| format!("input {}", range.input + 1));
         field("parameter", format!("{name}, from {} to {}", range.lowest, range.highest))
     }));
+    lines.extend(input_action(model).into_iter().map(|own| field(&own.heading, own.text)));
     lines
 }
 

@@ -10,8 +10,8 @@ use ndarray::Array1;
 use super::CommandResult;
 use super::choice::choice;
 use crate::{
-    Adjoint, Backend, Dataset, Decoder, FitOptions, InputMatrix, Kernel, Method, Model, Optimizer, OptimizerChoice,
-    Output, Precision, Rank, Scaling, Stage, Start,
+    Adjoint, Backend, Dataset, Decoder, Delay, FitOptions, InputMatrix, Kernel, Method, Model, Optimizer,
+    OptimizerChoice, Output, Precision, Rank, Scaling, Stage, Start,
 };
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -30,7 +30,7 @@ pub struct Training {
     /// Take as many latent states as hold this share of the snapshots' energy, such as 0.999
     #[arg(long, value_name = "SHARE")]
     energy: Option<f64>,
-    /// Choose all that is not given: rank, degree, decoder, history and guarantee
+    /// Choose all that is not given: rank, degree, decoder, history, how inputs act, and guarantee
     #[arg(long)]
     auto: bool,
     /// The most latent states in one term of the dynamics: 1, 2 or 3 [default: 2]
@@ -42,6 +42,15 @@ pub struct Training {
     /// Let a forecast infer its state from this many snapshots, so that the rank may exceed the sensors
     #[arg(long, value_name = "N")]
     history: Option<usize>,
+    /// Let inputs multiply states and each other, as a fan, a valve or a flow rate does
+    #[arg(long)]
+    bilinear: bool,
+    /// Let inputs act on the states at once
+    #[arg(long)]
+    feedthrough: bool,
+    /// The dead time of the inputs, in the data's unit of time: one for all, one for each, or auto
+    #[arg(long, value_name = "SECONDS", value_delimiter = ',', allow_negative_numbers = true)]
+    delay: Vec<String>,
     /// The method [default: gasnitrom]
     #[arg(long, ignore_case = true, value_parser = method_parser())]
     method: Option<Method>,
@@ -136,6 +145,16 @@ pub(super) fn method_parser() -> impl TypedValueParser<Value = Method> {
     PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name())).try_map(|name| name.parse::<Method>())
 }
 
+fn delay(words: &[String]) -> CommandResult<Option<Delay>> {
+    let number =
+        |word: &String| word.trim().parse().map_err(|_| format!("--delay is {word:?}. Give numbers, or auto."));
+    Ok(match words {
+        [] => None,
+        [word] if word == "auto" => Some(Delay::Automatic),
+        _ => Some(Delay::Given(words.iter().map(number).collect::<Result<_, _>>()?)),
+    })
+}
+
 /// A value for each state, from one number for all, a list or a file.
 fn vector(data: &Dataset, text: &str) -> CommandResult<Array1<f64>> {
     let listed: std::result::Result<Array1<f64>, _> = text.split(',').map(|number| number.trim().parse()).collect();
@@ -177,6 +196,7 @@ impl Training {
         (options.auto, options.degree, options.history) = (self.auto, self.degree, self.history);
         (options.decoder, options.ball, options.confine) = (self.decoder, self.ball, self.confine);
         (options.trapping, options.must_rest) = (self.trapping, self.no_trapping);
+        (options.bilinear, options.feedthrough, options.delay) = (self.bilinear, self.feedthrough, delay(&self.delay)?);
         if let Some(path) = &self.output_matrix {
             options.output = Output::Matrix(data.read_per_state(path)?);
         } else if !self.outputs.is_empty() {

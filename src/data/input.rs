@@ -116,6 +116,39 @@ impl Input {
         }
     }
 
+    /// The lowest and highest value of each channel, from the first of these times to the last.
+    pub(crate) fn ranges(&self, times: &[f64]) -> Vec<[f64; 2]> {
+        let (span, corners) = (times[0]..times[times.len() - 1], self.corners().iter());
+        let all: Vec<f64> = corners.filter(|corner| span.contains(corner)).chain(times).copied().collect();
+        let widen = |[lowest, highest]: [f64; 2], &value: &f64| [lowest.min(value), highest.max(value)];
+        self.at(&all).columns().into_iter().map(|values| values.fold([f64::MAX, f64::MIN], widen)).collect()
+    }
+
+    /// Each channel later by its own time. It stays as it is unless there is a time for each.
+    pub(crate) fn delayed(&self, delays: &[f64]) -> Self {
+        if delays.len() != self.width || delays.iter().all(|&delay| delay == 0.0) {
+            return self.clone();
+        }
+        let InputKind::Sampled { times, values, interpolation } = &self.kind else {
+            let (input, delays) = (self.clone(), delays.to_vec());
+            return Self::function(self.width, move |time, out| {
+                for (channel, (value, delay)) in out.iter_mut().zip(&delays).enumerate() {
+                    *value = input.at(&[time - delay])[[0, channel]];
+                }
+            });
+        };
+        let shifted: Vec<Vec<f64>> = delays.iter().map(|&delay| shifted(times, delay)).collect();
+        let mut all = shifted.concat();
+        all.sort_by(f64::total_cmp);
+        all.dedup();
+        let mut samples = Array2::zeros((all.len(), self.width));
+        for (channel, own) in shifted.into_iter().enumerate() {
+            let alone = Self::from_samples(own, values.select(ndarray::Axis(1), &[channel]), *interpolation);
+            samples.column_mut(channel).assign(&alone.at(&all).column(0));
+        }
+        Self::from_samples(all, samples, *interpolation)
+    }
+
     /// These of its channels.
     pub(crate) fn select(&self, channels: Vec<usize>) -> Self {
         match &self.kind {
@@ -130,6 +163,22 @@ impl Input {
                     let mut all = vec![0.0; width];
                     signal(time, &mut all);
                     out.iter_mut().zip(&channels).for_each(|(value, &channel)| *value = all[channel]);
+                })
+            }
+        }
+    }
+
+    /// This input less a value for each channel.
+    pub(crate) fn less(&self, levels: &ArrayRef1<f64>) -> Self {
+        match &self.kind {
+            InputKind::Sampled { times, values, interpolation } => {
+                Self::from_samples(times.to_vec(), &**values - &levels.view(), *interpolation)
+            }
+            InputKind::Function(signal) => {
+                let (signal, levels) = (signal.clone(), levels.to_vec());
+                Self::function(self.width, move |time, out| {
+                    signal(time, out);
+                    out.iter_mut().zip(&levels).for_each(|(value, level)| *value -= level);
                 })
             }
         }
@@ -153,6 +202,19 @@ impl Input {
             }
         }
     }
+}
+
+/// Times that are later by a delay. One that misses a sample only by rounding lands on it, or a held input would jump
+/// a whole sample late.
+fn shifted(times: &[f64], delay: f64) -> Vec<f64> {
+    let step = (times[times.len() - 1] - times[0]) / times.len() as f64;
+    let shift = |&time: &f64| {
+        let later = time + delay;
+        let slack = 1e-6 * step + 4.0 * f64::EPSILON * later.abs();
+        let nearest = times.get(times.partition_point(|&sample| sample < later - slack));
+        nearest.copied().filter(|&sample| sample <= later + slack).unwrap_or(later)
+    };
+    times.iter().map(shift).collect()
 }
 
 /// How many of some increasing times are no later than this one. Even ones need no search.

@@ -1,6 +1,7 @@
 //! One run of a system.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, CowArray, Ix2};
 
@@ -10,6 +11,7 @@ use super::input::Input;
 use super::presentation::Presentation;
 use super::snapshots::Snapshots;
 use super::times::check_times;
+use super::unread::Unread;
 use crate::error::{Error, Result, expect_positive, expect_shape};
 
 /// States of one run at increasing times, with its input. Cloning shares the snapshots.
@@ -18,6 +20,10 @@ pub struct Trajectory {
     pub(crate) name: String,
     pub(crate) times: Vec<f64>,
     pub(crate) snapshots: Snapshots,
+    /// The readings for which the snapshots hold a stand-in.
+    pub(crate) unread: Arc<[Unread]>,
+    /// Whether it is settled which readings are wild.
+    pub(crate) is_screened: bool,
     pub(crate) input: Input,
     /// Time derivatives, without the constant `forcing`.
     pub(crate) derivatives: Option<Snapshots>,
@@ -44,6 +50,8 @@ impl Trajectory {
             name: String::new(),
             times,
             snapshots,
+            unread: Arc::default(),
+            is_screened: false,
             input: Input::none(),
             derivatives: None,
             forcing: None,
@@ -149,6 +157,8 @@ impl Trajectory {
             name: self.name.clone(),
             times: self.times[rows.clone()].to_vec(),
             snapshots: self.snapshots.slice(rows.clone()),
+            unread: self.unread.clone(),
+            is_screened: self.is_screened,
             input: self.input.clone(),
             derivatives: self.derivatives.as_ref().map(|derivatives| derivatives.slice(rows)),
             forcing: self.forcing.clone(),
@@ -189,8 +199,7 @@ impl Trajectory {
         self.mix().len()
     }
 
-    /// What a chart calls a state.
-    #[cfg(feature = "charts")]
+    /// What a chart or a message calls a state.
     pub(crate) fn state_name(&self, state: usize) -> String {
         self.presentation.state_names.get(state).cloned().unwrap_or_else(|| format!("state {}", state + 1))
     }

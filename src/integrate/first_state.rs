@@ -16,10 +16,13 @@ impl Model {
     /// [`history`](Self::history) the one that best explains its first few.
     pub fn first_state(&self, trajectory: &Trajectory) -> Result<Array1<f64>> {
         self.check_width(trajectory)?;
-        let Some(history) = &self.history else { return self.encode(&trajectory.initial_state()?) };
+        let Some(history) = &self.history else {
+            let first = if self.feedthrough.is_some() { &self.net(&trajectory.slice(0..1))? } else { trajectory };
+            return self.encode(&first.initial_state()?);
+        };
         let infer = || {
             self.check_history(trajectory.len())?;
-            let mut head = trajectory.slice(0..history.snapshots);
+            let mut head = self.net(&trajectory.slice(0..history.snapshots))?;
             if head.input.width() == 0 {
                 head.input = Input::constant(&vec![0.0; self.inputs()]);
             }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::system::{LANES, System};
 use crate::data::{Input, Trajectory, check_size, check_times};
-use crate::error::{Error, Result, expect_finite, expect_positive};
+use crate::error::{Error, Result, expect_finite, expect_positive, expect_shape};
 use crate::model::{Dynamics, Model};
 
 /// How a forecast steps through time.
@@ -130,8 +130,11 @@ impl Model {
     pub fn forecast(&self, initial: &ArrayRef1<f64>, times: &[f64], input: &Input) -> Result<Forecast> {
         self.check_history(1)?;
         check_size(times.len(), self.width())?;
-        self.forecast_latent(&self.encode(initial)?, times, input, Integrator::default())?
-            .map(|latent| self.decode(latent))
+        check_times(times)?;
+        expect_shape("the state", initial.shape(), &[self.width()])?;
+        let first = self.encode(&(&initial.view() - &self.fed_through(input, &times[..1])?.row(0)))?;
+        self.forecast_latent(&first, times, input, Integrator::default())?
+            .map(|latent| self.with_fed_through(self.decode(latent)?, input, times))
     }
 
     /// Like [`forecast`](Self::forecast), but from and to latent states, and with a choice of integrator.
@@ -145,6 +148,7 @@ impl Model {
         check_times(times)?;
         integrator.check()?;
         let system = System::new(self, &self.dynamics_at(&self.parameter_values(input, times)?))?;
+        let input = &self.acting(input);
         let problem = system.problem(initial, times, input, integrator)?;
         system.forecast(&[problem], integrator).remove(0)
     }
@@ -160,7 +164,9 @@ impl Model {
     /// Neighbours with the same parameters and forcing advance side by side, each with its own steps.
     pub fn replay_batch(&self, runs: &[Trajectory], times: &[f64], integrator: Integrator) -> Result<Vec<Forecast>> {
         check_size(times.len(), self.width())?;
-        self.replay_each(runs, times, integrator, |latent| self.decode(latent))
+        self.replay_each(runs, times, integrator, |run, latent| {
+            self.with_fed_through(self.decode(latent)?, &run.input, times)
+        })
     }
 
     /// The latent forecast at a trajectory's own times.
@@ -170,7 +176,7 @@ impl Model {
 
     /// Like [`replay`](Self::replay), but gives the latent states.
     pub fn replay_latent_at(&self, run: &Trajectory, times: &[f64], integrator: Integrator) -> Result<Forecast> {
-        Ok(self.replay_each(std::slice::from_ref(run), times, integrator, |latent| Ok(latent.to_owned()))?.remove(0))
+        Ok(self.replay_each(std::slice::from_ref(run), times, integrator, |_, latent| Ok(latent.to_owned()))?.remove(0))
     }
 
     /// `decode` is applied to the latent states of each forecast while they are in the cache.
@@ -179,22 +185,21 @@ impl Model {
         runs: &[Trajectory],
         times: &[f64],
         integrator: Integrator,
-        decode: impl Fn(&ArrayRef2<f64>) -> Result<Array2<f64>> + Sync,
+        decode: impl Fn(&Trajectory, &ArrayRef2<f64>) -> Result<Array2<f64>> + Sync,
     ) -> Result<Vec<Forecast>> {
         check_times(times)?;
         integrator.check()?;
         let side_by_side = |system: &System, runs: &[Trajectory]| {
             let own_times: Vec<Vec<f64>> = runs.iter().map(|run| from_start_of(run, times)).collect();
-            let problem = |(run, times)| {
+            let inputs: Vec<Input> = runs.iter().map(|run| self.acting(&run.input)).collect();
+            let problem = |((run, times), input)| {
                 let initial = self.first_state(run)?;
-                system
-                    .problem(&initial, Vec::as_slice(times), run.input(), integrator)
-                    .map_err(|error| run.blame(error))
+                system.problem(&initial, Vec::as_slice(times), input, integrator).map_err(|error| run.blame(error))
             };
-            let problems = runs.iter().zip(&own_times).map(problem).collect::<Result<Vec<_>>>()?;
+            let problems = runs.iter().zip(&own_times).zip(&inputs).map(problem).collect::<Result<Vec<_>>>()?;
             let finish = |((forecast, run), own): ((Result<Forecast>, &Trajectory), &Vec<f64>)| {
                 let wanted = s![own.len() - times.len().., ..];
-                forecast.map_err(|error| run.blame(error))?.map(|latent| decode(&latent.slice(wanted)))
+                forecast.map_err(|error| run.blame(error))?.map(|latent| decode(run, &latent.slice(wanted)))
             };
             system.forecast(&problems, integrator).into_par_iter().zip(runs).zip(&own_times).map(finish).collect()
         };

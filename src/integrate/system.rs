@@ -14,6 +14,7 @@ use crate::runtime::linalg::{cholesky, inverse, largest_magnitude, norm, symmetr
 pub(super) const LANES: usize = 16;
 /// A state this many times larger than anything that the problem suggests has blown up.
 const BLOW_UP_FACTOR: f64 = 1e6;
+const LARGEST_RADIUS: f64 = 1e100;
 /// The multiply-adds that any forecast may spend, and what a step costs beside those of its weights.
 const FREE_WORK: f64 = 4e9;
 const STEP_OVERHEAD: f64 = 500.0;
@@ -88,10 +89,11 @@ impl System {
             Integrator::Adaptive { tolerance } => Stepping::Within(tolerance).plenty(),
             Integrator::ImplicitMidpoint { .. } => 0.0,
         };
+        let fastest_rate = self.norms[Term::Linear as usize] + self.norms[Term::Bilinear as usize] * largest_input;
         let allowance = Allowance {
             at_start: FREE_WORK / (7.0 * ((monomials.rank * monomials.count()) as f64 + STEP_OVERHEAD)),
             per_stop: plenty,
-            per_unit_of_time: plenty * self.norms[Term::Linear as usize].min(MOST_TIME_SCALES / span),
+            per_unit_of_time: plenty * fastest_rate.min(MOST_TIME_SCALES / span),
         };
         let escape_radius = self.escape_radius(norm(&initial), largest_input, span);
         Ok(InitialValueProblem { initial, times, input, allowance, escape_radius })
@@ -100,7 +102,8 @@ impl System {
     /// The norm beyond which a run has blown up.
     fn escape_radius(&self, initial_norm: f64, largest_input: f64, span: f64) -> f64 {
         if self.is_bounded() {
-            return f64::INFINITY;
+            // The certificate of a bilinear model says nothing of inputs outside their ranges.
+            return if self.rhs.monomials.range(Term::Bilinear).is_empty() { f64::INFINITY } else { LARGEST_RADIUS };
         }
         let mut forcing = 0.0;
         // Where a nonlinear term catches up with the linear one; never, in a linear model.
@@ -117,7 +120,7 @@ impl System {
             }
         }
         let scale = initial_norm.max(forcing * span).max(saturation);
-        if scale > 0.0 { (BLOW_UP_FACTOR * scale).min(1e100) } else { 1e100 }
+        if scale > 0.0 { (BLOW_UP_FACTOR * scale).min(LARGEST_RADIUS) } else { LARGEST_RADIUS }
     }
 
     /// The model's latent states in each of up to [`LANES`] problems.

@@ -49,7 +49,7 @@ pub(crate) struct Regression<'a> {
 }
 
 impl<'a> Regression<'a> {
-    /// Of the form, only the degree and the offset count. Until it is [factorised](Self::factorised), it is linear.
+    /// Of the form, only the terms and the offset count. Until it is [factorised](Self::factorised), it is linear.
     pub fn new(latent: &'a Latent, form: Form) -> Result<Self> {
         let samples = Samples::new(&latent.trajectories)?;
         let Samples { states, rates, inputs, roots, .. } = &samples;

@@ -38,6 +38,7 @@ impl ReductionMethod for PodGalerkin {
             Used("--parameters", !options.parameters.is_empty()),
             Used("--history", options.hidden_history().is_some()),
             Used("--auto", options.auto),
+            Used("--feedthrough", options.feedthrough),
         ];
         refuse_together(Used("--method pod-galerkin", true), &others)?;
         if data.inputs() > 0 && matches!(options.input, InputMatrix::Learned) {

@@ -26,7 +26,7 @@ pub(crate) fn conformed(mut model: Model, form: Form, input: &InputMatrix) -> Re
     let conform = |member: Dynamics| Dynamics {
         constant: if form.has_constant() { member.constant.clone() } else { Array1::zeros(member.rank()) },
         input: tied.clone().unwrap_or_else(|| member.input.clone()),
-        ..member.with_degree(form.degree)
+        ..member.with_degree(form.degree).with_input_box(form.bilinear)
     };
     let members = model.members().into_iter().map(conform).cycle().take(form.members).collect();
     model.lyapunov.take_if(|_| !form.stable);
@@ -59,7 +59,7 @@ pub(crate) fn centred(model: &Model, latent: Option<&Latent>, form: Form) -> Res
             if let Some(latent) = latent {
                 conserving = Regression::new(latent, form)?.given(&conserving)?;
             }
-            conserving.about(&trapping_centre(&conserving.mean_dynamics())?)
+            conserving.about(&trapping_centre(&form.structure().central_dynamics(&conserving))?)
         }
         _ => model.clone(),
     };

@@ -7,6 +7,7 @@ use super::parameters::{Block, Parameters};
 use super::projection::{Bases, Projection};
 use super::stable::{StableFactors, StableForm};
 use super::stable_ball::BallDamping;
+use super::stable_bilinear::{BilinearFactors, StableBilinear};
 use super::stable_cubic::{CubicFactors, StableCubic};
 use super::{Term, least_cubic_damping};
 use crate::error::{Error, Result};
@@ -102,25 +103,32 @@ pub(crate) struct ModelGradient {
 
 /// What a stable form damps by at least.
 #[derive(Clone, Copy)]
-pub(crate) struct Damping {
+pub(crate) struct Damping<'a> {
     pub margin: f64,
     /// The radius that the trapping ball is kept within.
     pub ball: Option<f64>,
+    /// The inputs for which a bilinear term may add no energy.
+    pub input_ranges: &'a [[f64; 2]],
 }
 
 /// The stable forms of one member. Any other operator is a block of the parameters as it stands.
 struct StableParts {
     drift: Option<StableForm>,
+    bilinear: Option<StableBilinear>,
     ball: Option<BallDamping>,
     cubic: Option<StableCubic>,
 }
 
 impl StableParts {
-    fn assemble(mut blocks: BlockTensors, damping: Damping, decoder: Option<Tensor<2>>) -> Result<(Self, Operators)> {
-        let Damping { margin, ball } = damping;
+    fn assemble(
+        mut blocks: BlockTensors,
+        damping: Damping<'_>,
+        decoder: Option<Tensor<2>>,
+    ) -> Result<(Self, Operators)> {
+        let Damping { margin, ball, input_ranges } = damping;
         let mut operators: Operators =
             Term::all().filter_map(|term| Some((term, blocks.take(term.row().block)?))).collect();
-        let mut parts = Self { drift: None, ball: None, cubic: None };
+        let mut parts = Self { drift: None, bilinear: None, ball: None, cubic: None };
         let Some(metric_factor) = blocks.take(Block::MetricFactor) else { return Ok((parts, operators)) };
         let [rank, _] = metric_factor.dims();
         if let Some(exchange) = blocks.take(Block::Exchange) {
@@ -131,6 +139,13 @@ impl StableParts {
                 exchange: exchange.reshape([rank; 3]),
             })?;
             operators = operators.with_drift(form.drift(margin));
+            if let Some(rotation) = blocks.take(Block::BilinearRotation) {
+                let [high, low] = [Block::HighDissipation, Block::LowDissipation].map(|block| blocks.need(block));
+                let factors = BilinearFactors { rotation, high: high?, low: low? };
+                let bilinear = StableBilinear::new(&factors, form.metric(), input_ranges);
+                operators = bilinear.added_to(operators);
+                parts.bilinear = Some(bilinear);
+            }
             parts.drift = Some(form);
             if let Some(radius) = ball {
                 let ball = BallDamping::new(radius, metric_factor.clone(), decoder, &operators)?;
@@ -159,7 +174,11 @@ impl StableParts {
             by_metric_factor.push(through_ball.metric_factor);
             *by_decoder = by_decoder.take().into_iter().chain(through_ball.decoder).reduce(|sum, part| sum + part);
         }
-        if let Some(factors) = self.drift.and_then(|form| Some(form.pull_back(gradient.take_drift()?))) {
+        let (of_bilinear, by_metric) = self.bilinear.and_then(|form| form.pull_back(&mut gradient)).unzip();
+        if let Some(BilinearFactors { rotation, high, low }) = of_bilinear {
+            blocks.0.extend(Block::STABLE_BILINEAR.into_iter().zip([rotation, high, low]));
+        }
+        if let Some(factors) = self.drift.and_then(|form| Some(form.pull_back(gradient.take_drift()?, by_metric))) {
             blocks.put(Block::Rotation, Some(factors.rotation));
             blocks.put(Block::Dissipation, Some(factors.dissipation));
             blocks.put(Block::Exchange, Some(factors.exchange.flatten(1, 2)));
@@ -213,7 +232,7 @@ impl Assembly {
         mut blocks: BlockTensors,
         count: usize,
         tied_input: Option<&Tensor<2>>,
-        damping: Damping,
+        damping: Damping<'_>,
     ) -> Result<(Self, Vec<Operators>)> {
         let projection = match blocks.take(Block::TrialBasis) {
             Some(trial) => Some(Projection::new(Bases { trial, test: blocks.need(Block::TestBasis)? })?),

@@ -7,11 +7,13 @@
 //! ```
 //!
 //! A cubic term that damps adds −δ‖z‖ₚ³. That outweighs any A and H, and a tangent to the resulting
-//! cubic polynomial is a bound of the same kind. Bounds at the corners of the parameters' ranges hold between them.
+//! cubic polynomial is a bound of the same kind. Bounds at the corners of the parameters' ranges hold between them,
+//! and so do those at the corners of the inputs' ranges in a bilinear model.
 
 use ndarray::Array2;
 use serde::Serialize;
 
+use super::bilinear::corners_of;
 use super::dynamics::{swapped, transform};
 use super::{Dynamics, Model, cubic};
 use crate::error::Result;
@@ -22,8 +24,8 @@ const ENERGY_TOLERANCE: f64 = 1e-10;
 /// The share of an operator by which its computed eigenvalues may be wrong.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
-/// The checks of a model's Lyapunov matrix P, and what follows if they pass. With parameters, each is
-/// the worst over the corners of their ranges.
+/// The checks of a model's Lyapunov matrix P, and what follows if they pass. With parameters or bilinear
+/// inputs, each is the worst over the corners of their ranges.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Certificate {
@@ -45,7 +47,8 @@ pub struct Certificate {
 
 /// What holds for every trajectory of a certified model. With inputs no larger than U in
 /// Euclidean norm, ‖z‖ₚ approaches the ball of radius `radius + input_gain · U` at least as fast
-/// as `exp(−decay_rate · t)`, and never leaves it.
+/// as `exp(−decay_rate · t)`, and never leaves it. The inputs of a bilinear model must also be within their
+/// [ranges](Dynamics::input_ranges).
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Bounds {
@@ -109,6 +112,11 @@ impl Growth {
     }
 }
 
+/// The largest norm of inputs within these ranges.
+pub(super) fn largest_input(ranges: &[[f64; 2]]) -> f64 {
+    ranges.iter().map(|[lowest, highest]| lowest.abs().max(highest.abs()).powi(2)).sum::<f64>().sqrt()
+}
+
 /// The part of a three-way array that its cubic form sees, if it is symmetric in its last two indices.
 pub(super) fn cubic_form(array: &ndarray::Array3<f64>) -> ndarray::Array3<f64> {
     (swapped(array, 0, 1) + swapped(array, 0, 2) + array) / 3.0
@@ -122,6 +130,17 @@ impl Certificate {
 
     /// The checks of one set of operators. The bounds lack the decoder's gains.
     pub(crate) fn of(dynamics: &Dynamics, lyapunov: &Array2<f64>) -> Result<Self> {
+        let corners = corners_of(&dynamics.input_ranges);
+        let at = |inputs: &Vec<f64>| {
+            Self::with_fixed_linear_part(
+                &Dynamics { linear: dynamics.linear_under(inputs), ..dynamics.clone() },
+                lyapunov,
+            )
+        };
+        corners[1..].iter().try_fold(at(&corners[0])?, |worst, inputs| Ok(worst.worst(at(inputs)?)))
+    }
+
+    fn with_fixed_linear_part(dynamics: &Dynamics, lyapunov: &Array2<f64>) -> Result<Self> {
         let (metric, identity) = (symmetric_part(lyapunov), Array2::eye(dynamics.rank()));
         let weighted = transform(&dynamics.symmetric_quadratic(), [&metric, &identity, &identity]);
         let mut certificate = Self {
@@ -146,7 +165,8 @@ impl Certificate {
             (certificate.cubic_damping, certificate.held_by_cubic_term) = (Some(damping), ball.is_none());
             ball = ball.or_else(|| Growth { push, growth, exchange, damping }.ball()).filter(|_| damping > 0.0);
         }
-        let input_size = spectral_norm(&plain.input)?;
+        let of_products = plain.input_products.as_deref().map_or(0.0, norm) * largest_input(&plain.input_ranges);
+        let input_size = spectral_norm(&plain.input)? + of_products;
         certificate.bounds = ball.map(|Ball { decay_rate, radius }| Bounds {
             decay_rate,
             radius,

@@ -1,14 +1,20 @@
 //! Between parameters, which training adjusts, and models, which users keep.
 
 use burn_tensor::Tensor;
-use ndarray::{Array1, Array2, ArrayD, ArrayRef2};
+use ndarray::{Array1, Array2, Array3, ArrayD, ArrayRef2, Axis};
 
 use super::dynamics::transform;
 use super::structure::singular;
-use super::{Block, Dynamics, Form, Model, Operators, Parameters, Structure, Term, cubic, least_cubic_damping};
+use super::{
+    Block, Damping, Dynamics, Form, InputBox, Model, Operators, Parameters, Structure, Term, cubic, least_cubic_damping,
+};
 use crate::error::{Error, Result};
 use crate::runtime::linalg::{SymmetricEigen, cholesky, inverse, norm, orthonormalize, symmetric_part};
 use crate::runtime::tensors::to_host;
+
+/// Where a root is singular its gradient vanishes, and training could never add damping there. So every direction
+/// keeps this share of the largest rate.
+const SEED: f64 = 1e-6;
 
 impl Operators {
     fn download(self) -> Result<Dynamics> {
@@ -24,8 +30,14 @@ impl Operators {
 impl Model {
     /// A stable model comes out in the coordinates where P = I, so that its certificate is well
     /// conditioned however training left Q.
-    pub(crate) fn from_parameters(parameters: &Parameters, members: Vec<Operators>, margin: f64) -> Result<Self> {
-        let members = members.into_iter().map(Operators::download).collect::<Result<Vec<_>>>()?;
+    pub(crate) fn from_parameters(
+        parameters: &Parameters,
+        members: Vec<Operators>,
+        damping: Damping<'_>,
+    ) -> Result<Self> {
+        let bilinear = parameters.has(Block::InputProducts).then(|| InputBox::new(damping.input_ranges)).transpose()?;
+        let download = |member: Operators| Ok(member.download()?.with_input_box(bilinear));
+        let members = members.into_iter().map(download).collect::<Result<Vec<_>>>()?;
         let rank = members[0].rank();
         let basis = |block| parameters.matrix(block).unwrap_or_else(|| Array2::eye(rank));
         let (trial, test) = (basis(Block::TrialBasis), basis(Block::TestBasis));
@@ -35,7 +47,8 @@ impl Model {
             Self::new(test.t().to_owned(), decoder, members[0].clone())?.with_offset(offset)?.with_members(members);
         if let Some(factor) = parameters.matrix(Block::MetricFactor) {
             let structure = Structure {
-                margin,
+                margin: damping.margin,
+                bilinear,
                 constrains_drift: !parameters.has(Block::Linear),
                 holds_equilibrium: parameters.has(Block::Shift) && !parameters.has(Block::Constant),
             };
@@ -100,9 +113,14 @@ fn member_blocks(
     if form.constrains_drift() {
         let least_decay = form.least_decay(form.push(&plain), norm(&decoder.dot(&back)));
         let skew = (&plain.linear - &plain.linear.t()) * 0.25;
+        let mut damping = -symmetric_part(&plain.linear);
+        if let Some(inputs) = form.bilinear {
+            damping -= &plain.input_growth(inputs.ranges())?;
+            blocks = with_bilinear_blocks(blocks, &plain, inputs, &back)?;
+        }
         blocks = blocks
             .with(Block::Rotation, &back.dot(&skew).dot(&back.t()))
-            .with(Block::Dissipation, &back.dot(&factor(&-symmetric_part(&plain.linear), least_decay)?))
+            .with(Block::Dissipation, &back.dot(&factor(&damping, least_decay)?))
             .with(Block::Exchange, &(transform(&plain.skew_quadratic(), [&back, &back, &root.t()]) * 0.5));
     }
     if let Some(array) = &plain.cubic {
@@ -117,10 +135,34 @@ fn member_blocks(
     Ok(blocks.with(Block::MetricFactor, &back.t()))
 }
 
+/// Adds J, U and V, from dynamics whose P is the identity and the way `back` from their coordinates.
+fn with_bilinear_blocks(
+    blocks: Parameters,
+    plain: &Dynamics,
+    inputs: InputBox,
+    back: &ArrayRef2<f64>,
+) -> Result<Parameters> {
+    let Some(bilinear) = &plain.bilinear else { return Ok(blocks) };
+    let [mut rotation, mut high, mut low] = [(); 3].map(|()| Array3::zeros(bilinear.raw_dim()));
+    let seed = SEED * norm(&plain.linear_under(&super::middles(inputs.ranges())));
+    for (input, (slice, [lowest, highest])) in bilinear.axis_iter(Axis(2)).zip(inputs.ranges()).enumerate() {
+        let skew = (&slice - &slice.t()) * 0.25;
+        rotation.index_axis_mut(Axis(2), input).assign(&back.dot(&skew).dot(&back.t()));
+        let change = SymmetricEigen::new(&(symmetric_part(&slice) * (highest - lowest)))?;
+        for (factor, sign) in [(&mut high, -1.0), (&mut low, 1.0)] {
+            let root = change.map(|rate| ((sign * rate).max(0.0) + seed).sqrt());
+            factor.index_axis_mut(Axis(2), input).assign(&back.dot(&root));
+        }
+    }
+    Ok(blocks
+        .with(Block::BilinearRotation, &rotation)
+        .with(Block::HighDissipation, &high)
+        .with(Block::LowDissipation, &low))
+}
+
 /// The symmetric root of what a damping has beyond the least that it must.
 fn factor(damping: &ArrayRef2<f64>, least: f64) -> Result<Array2<f64>> {
     let damping = SymmetricEigen::new(damping)?;
-    // Where the root is singular its gradient vanishes, and training could never add damping there.
-    let seed = 1e-6 * damping.values[0].max(least);
+    let seed = SEED * damping.values[0].max(least);
     Ok(damping.map(|rate| (rate - least).max(seed).sqrt()))
 }

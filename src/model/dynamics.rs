@@ -1,4 +1,4 @@
-//! The operators of `dz/dt = c + A z + H:zz + G:zzz + B u`, on the host.
+//! The operators of `dz/dt = c + A z + H:zz + G:zzz + B u + N:zu + M:uu`, on the host.
 
 use ndarray::{
     Array, Array1, Array2, Array3, Array4, ArrayD, ArrayRef1, ArrayRef2, ArrayRef3, ArrayViewD, ArrayViewMutD, Axis,
@@ -11,7 +11,7 @@ use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::limits::{MAX_CUBIC_RANK, MAX_RANK};
 
 /// The dynamics `dz/dt = c + A z + H:zz + G:zzz + B u`, where `(H:zz)ᵢ = Σⱼₖ Hᵢⱼₖ zⱼ zₖ`. G, if there is
-/// one, likewise multiplies three states.
+/// one, likewise multiplies three states. [Bilinear](Self::with_bilinear) dynamics add `N:zu + M:uu`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dynamics {
     pub(crate) constant: Array1<f64>,
@@ -19,6 +19,10 @@ pub struct Dynamics {
     pub(crate) quadratic: Array3<f64>,
     pub(crate) cubic: Option<Array4<f64>>,
     pub(crate) input: Array2<f64>,
+    pub(crate) bilinear: Option<Array3<f64>>,
+    pub(crate) input_products: Option<Array3<f64>>,
+    /// With those two, the lowest and highest value of each input that a certificate is for.
+    pub(crate) input_ranges: Vec<[f64; 2]>,
 }
 
 pub(crate) fn check_rank(rank: usize) -> Result<()> {
@@ -70,9 +74,10 @@ impl Dynamics {
         self.with_operator(Term::Cubic, cubic)
     }
 
-    /// Sets B, with shape (r, inputs).
+    /// Sets B, with shape (r, inputs), in place of all that inputs did before.
     pub fn with_input(self, input: Array2<f64>) -> Result<Self> {
-        Self { input: Array2::zeros((self.rank(), input.ncols())), ..self }.with_operator(Term::Input, input)
+        let unforced = self.with_input_box(None);
+        Self { input: Array2::zeros((unforced.rank(), input.ncols())), ..unforced }.with_operator(Term::Input, input)
     }
 
     /// Sets c, with shape (r).
@@ -87,6 +92,9 @@ impl Dynamics {
             quadratic: Array3::zeros([rank; 3]),
             cubic: None,
             input: Array2::zeros((rank, inputs)),
+            bilinear: None,
+            input_products: None,
+            input_ranges: Vec::new(),
         }
     }
 
@@ -107,6 +115,8 @@ impl Dynamics {
             Term::Quadratic => self.quadratic = typed(operator)?,
             Term::Input => self.input = typed(operator)?,
             Term::Cubic => self.cubic = Some(typed(operator)?),
+            Term::Bilinear => self.bilinear = Some(typed(operator)?),
+            Term::InputProducts => self.input_products = Some(typed(operator)?),
         }
         Ok(self)
     }
@@ -119,6 +129,8 @@ impl Dynamics {
             Some(self.quadratic.view().into_dyn()),
             Some(self.input.view().into_dyn()),
             self.cubic.as_ref().map(|cubic| cubic.view().into_dyn()),
+            self.bilinear.as_ref().map(|own| own.view().into_dyn()),
+            self.input_products.as_ref().map(|own| own.view().into_dyn()),
         ];
         Term::all().zip(operators).filter_map(|(term, operator)| Some((term, operator?)))
     }
@@ -130,6 +142,8 @@ impl Dynamics {
             Some(self.quadratic.view_mut().into_dyn()),
             Some(self.input.view_mut().into_dyn()),
             self.cubic.as_mut().map(|cubic| cubic.view_mut().into_dyn()),
+            self.bilinear.as_mut().map(|own| own.view_mut().into_dyn()),
+            self.input_products.as_mut().map(|own| own.view_mut().into_dyn()),
         ];
         operators.into_iter().flatten()
     }
@@ -209,6 +223,7 @@ impl Dynamics {
 
     /// The dynamics of `forward · z`, where `backward` is the inverse of `forward`.
     pub(crate) fn in_coordinates(&self, forward: &ArrayRef2<f64>, backward: &ArrayRef2<f64>) -> Self {
+        let same = &Array2::eye(self.input.ncols());
         Self {
             constant: forward.dot(&self.constant),
             linear: forward.dot(&self.linear).dot(backward),
@@ -218,6 +233,9 @@ impl Dynamics {
                 .as_ref()
                 .map(|own| cubic::transform(own, [forward, &backward.t(), &backward.t(), &backward.t()])),
             input: forward.dot(&self.input),
+            bilinear: self.bilinear.as_ref().map(|own| transform(own, [forward, &backward.t(), same])),
+            input_products: self.input_products.as_ref().map(|own| transform(own, [forward, same, same])),
+            input_ranges: self.input_ranges.clone(),
         }
     }
 
@@ -236,17 +254,29 @@ impl Dynamics {
             moved.linear += &linear;
             moved.quadratic += &quadratic;
         }
+        if let Some(bilinear) = &self.bilinear {
+            moved.input += &contract_last(&swapped(bilinear, 1, 2), centre);
+        }
         moved
     }
 
     /// The dynamics when every rate is multiplied by `speed` and each input by its `gain`.
     pub(crate) fn rescaled(&self, speed: f64, gains: &ArrayRef1<f64>) -> Self {
+        let mut rescaled = self.with_inputs_from(&Array2::from_diag(&gains.view()));
+        rescaled.operators_mut().for_each(|mut operator| operator *= speed);
+        let ranges = self.input_ranges.iter().zip(gains).map(|(range, gain)| range.map(|end| end / gain));
+        Self { input_ranges: ranges.collect(), ..rescaled }
+    }
+
+    /// The dynamics under other inputs v, where u = `matrix` · v. The caller gives them their ranges.
+    pub(crate) fn with_inputs_from(&self, matrix: &ArrayRef2<f64>) -> Self {
+        let same = &Array2::eye(self.rank());
         Self {
-            constant: &self.constant * speed,
-            linear: &self.linear * speed,
-            quadratic: &self.quadratic * speed,
-            cubic: self.cubic.as_ref().map(|cubic| cubic * speed),
-            input: &self.input * &(gains * speed),
+            input: self.input.dot(matrix),
+            bilinear: self.bilinear.as_ref().map(|own| transform(own, [same, same, &matrix.t()])),
+            input_products: self.input_products.as_ref().map(|own| transform(own, [same, &matrix.t(), &matrix.t()])),
+            input_ranges: Vec::new(),
+            ..self.clone()
         }
     }
 }

@@ -88,8 +88,12 @@ pub(crate) fn parameter_name(names: &[String], channel: usize) -> String {
 }
 
 /// The channels among so many that are no parameters.
-fn plain_inputs(ranges: &[ParameterRange], inputs: usize) -> Vec<usize> {
-    (0..inputs).filter(|&channel| ranges.iter().all(|range| range.input != channel)).collect()
+pub(crate) fn plain_inputs(parameters: impl Iterator<Item = usize> + Clone, inputs: usize) -> Vec<usize> {
+    (0..inputs).filter(|&channel| parameters.clone().all(|parameter| parameter != channel)).collect()
+}
+
+fn places(ranges: &[ParameterRange]) -> impl Iterator<Item = usize> + Clone {
+    ranges.iter().map(|range| range.input)
 }
 
 /// A run whose parameters have left its input, and become the share of each member in its dynamics.
@@ -103,7 +107,7 @@ pub(crate) fn separated(run: &Trajectory, ranges: &[ParameterRange]) -> Result<T
         let along = (value.map_err(|error| run.blame(error))? - range.lowest) / range.span();
         shares.extend([1.0 - along, along].map(|share| share / ranges.len() as f64));
     }
-    let input = run.input.select(plain_inputs(ranges, run.input.width()));
+    let input = run.input.select(plain_inputs(places(ranges), run.input.width()));
     Ok(Trajectory { shares, ..run.clone().with_input(input) })
 }
 
@@ -126,16 +130,34 @@ impl Model {
         Ok(Self { dynamics: self.dynamics_at(values), slopes: Vec::new(), parameters: Vec::new(), ..self.clone() })
     }
 
-    /// A sentence for each parameter that a run takes outside the range that was trained on.
+    /// A sentence for each parameter, and each input of a bilinear model, that a run takes outside the range that was
+    /// trained on.
     pub fn parameters_out_of_range(&self, run: &Trajectory) -> Result<Vec<String>> {
         let values = self.parameter_values(&run.input, run.times())?;
         let outside = self.parameters.iter().zip(values).filter(|(range, value)| !range.contains(*value));
         let promise = if self.lyapunov.is_some() { "trained on and certified" } else { "trained on" };
-        let sentence = |(&ParameterRange { input, lowest, highest }, value): (&ParameterRange, f64)| {
+        let sentence = |kind: &str, verb: &str, ParameterRange { input, lowest, highest }, value: f64| {
             let name = parameter_name(&self.metadata.input_names, input);
-            format!("the parameter {name} is {value}, outside the range from {lowest} to {highest} that was {promise}")
+            format!("the {kind} {name} {verb} {value}, outside the range from {lowest} to {highest} that was {promise}")
         };
-        Ok(outside.map(sentence).collect())
+        let of_inputs = self.inputs_out_of_range(&self.acting(&run.input), run.times());
+        let of_inputs = of_inputs.into_iter().map(|(range, value)| sentence("input", "reaches", range, value));
+        Ok(outside.map(|(&range, value)| sentence("parameter", "is", range, value)).chain(of_inputs).collect())
+    }
+
+    /// Each range of a bilinear model that an input leaves as it acts at these times, with a value outside it.
+    pub(crate) fn inputs_out_of_range(&self, input: &Input, times: &[f64]) -> Vec<(ParameterRange, f64)> {
+        let mut reached = if self.dynamics.bilinear.is_some() { input.ranges(times) } else { Vec::new() };
+        reached.resize(self.inputs(), [0.0; 2]);
+        let outside = |input: usize| {
+            let &[lowest, highest] = self.dynamics.input_ranges.get(input)?;
+            let slack = ROUNDING * lowest.abs().max(highest.abs());
+            let value = reached[input].into_iter().find(|value| !(lowest - slack..=highest + slack).contains(value))?;
+            // The ranges have been through the units of training, which blurs their last digits.
+            let [lowest, highest] = [lowest, highest].map(|end| format!("{end:.6e}").parse().unwrap_or(end));
+            Some((ParameterRange { input, lowest, highest }, value))
+        };
+        plain_inputs(places(&self.parameters), self.inputs()).into_iter().filter_map(outside).collect()
     }
 
     pub(crate) fn parameter_values(&self, input: &Input, times: &[f64]) -> Result<Vec<f64>> {
@@ -202,12 +224,12 @@ impl Model {
             return self;
         }
         let (members, inputs) = (self.members(), self.inputs() + ranges.len());
+        let selection = Array2::eye(inputs).select(Axis(0), &plain_inputs(places(ranges), inputs));
         let widened = |dynamics: Dynamics| {
-            let mut input = Array2::zeros((dynamics.rank(), inputs));
-            for (channel, column) in plain_inputs(ranges, inputs).into_iter().zip(dynamics.input.columns()) {
-                input.column_mut(channel).assign(&column);
-            }
-            Dynamics { input, ..dynamics }
+            let own = Array2::from(dynamics.input_ranges.clone());
+            let all = Some(own).filter(|own| !own.is_empty()).map(|own| selection.t().dot(&own));
+            let input_ranges = all.iter().flat_map(|all| all.outer_iter().map(|range| [range[0], range[1]])).collect();
+            Dynamics { input_ranges, ..dynamics.with_inputs_from(&selection) }
         };
         let slope = |(ends, range): (&[Dynamics], &ParameterRange)| {
             let factor = (range.span() * ranges.len() as f64).recip();

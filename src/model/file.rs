@@ -16,7 +16,7 @@ use crate::io::format::{Format, extension, mat};
 use crate::io::write::{ArchiveWriter, write_atomically};
 
 /// A model is written in the lowest version that can hold it.
-const LATEST_VERSION: u32 = 2;
+const LATEST_VERSION: u32 = 3;
 
 fn operator_name(term: Term, suffix: &str) -> String {
     format!("{}{suffix}", term.row().symbol)
@@ -102,13 +102,20 @@ impl Stored {
         check_rank(linear.nrows())?;
         expect_shape("B", input.shape(), &[linear.nrows(), input.ncols()])?;
         let mut dynamics = Dynamics::zeros(linear.nrows(), input.ncols());
+        let is_bilinear = Term::all().any(|term| term.is_bilinear() && self.has(term.row().symbol));
         for term in Term::all() {
-            if term.row().file_version == 1 || self.has(term.row().symbol) {
+            let is_present = if term.is_bilinear() { is_bilinear } else { self.has(term.row().symbol) };
+            if term.row().file_version == 1 || is_present {
                 let operator = self.array_with_axes(&operator_name(term, suffix), Some(1 + term.degree()))?;
                 dynamics = dynamics.with_operator(term, operator)?;
             }
         }
-        Ok(dynamics)
+        if !is_bilinear {
+            return Ok(dynamics);
+        }
+        let ranges: Array2<f64> = self.array("input_ranges")?;
+        expect_shape("the table of the inputs' ranges", ranges.shape(), &[input.ncols(), 2])?;
+        dynamics.with_ranges(ranges.outer_iter().map(|range| [range[0], range[1]]).collect())
     }
 
     fn add_parameters(&mut self, model: &mut Model) -> Result<()> {
@@ -181,12 +188,13 @@ impl Model {
         self.write(path.as_ref())
     }
 
-    /// The version of the format that it is saved in: 2 if it has a cubic term, a curved decoder,
-    /// parameters or a history, and otherwise 1.
+    /// The version of the format that it is saved in: 3 if its inputs are bilinear or have delays or feedthrough, 2 if
+    /// it has a cubic term, a curved decoder, parameters or a history, and otherwise 1.
     pub fn format_version(&self) -> u32 {
         let is_plain = self.curvature.is_none() && self.history.is_none() && self.parameters.is_empty();
         let of_terms = self.dynamics.operators().map(|(term, _)| term.row().file_version);
-        of_terms.fold(if is_plain { 1 } else { 2 }, u32::max)
+        let of_inputs = (self.feedthrough.is_some() || !self.delays.is_empty()).then_some(3);
+        of_terms.chain(of_inputs).fold(if is_plain { 1 } else { 2 }, u32::max)
     }
 
     fn arrays(&self) -> Arrays<'_> {
@@ -198,6 +206,13 @@ impl Model {
         arrays.add_dynamics("", &self.dynamics);
         for (name, matrix) in [("lyapunov", &self.lyapunov), ("output", &self.output), ("curvature", &self.curvature)] {
             arrays.add(name, matrix.as_deref());
+        }
+        arrays.add("D", self.feedthrough.as_deref());
+        if !self.delays.is_empty() {
+            arrays.add_owned("delays", Array1::from(self.delays.clone()));
+        }
+        if self.dynamics.bilinear.is_some() {
+            arrays.add_owned("input_ranges", Array2::from(self.dynamics.input_ranges.clone()));
         }
         if !self.parameters.is_empty() {
             let row = |range: &ParameterRange| [range.input as f64, range.lowest, range.highest];
@@ -274,6 +289,12 @@ impl Model {
             expect_shape("the output matrix", output.shape(), &[output.nrows().max(1), model.width()])?;
             expect_finite("the output matrix", &output)?;
             model.output = Some(output);
+        }
+        if file.has("D") {
+            model = model.with_feedthrough(file.array("D")?)?;
+        }
+        if file.has("delays") {
+            model = model.with_delays(file.array::<ndarray::Ix1>("delays")?.to_vec())?;
         }
         if file.has("parameters") {
             file.add_parameters(&mut model)?;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{Block, Dynamics, LEAST_SQUARED_PUSH, Structure, Term, Terms};
+use super::{Block, Dynamics, InputBox, LEAST_SQUARED_PUSH, Structure, Term, Terms};
 use crate::runtime::linalg::sum_of_squares;
 
 /// Where a stable model settles when it has no input. The strongest guarantee comes first.
@@ -40,6 +40,8 @@ pub(crate) struct Form {
     /// One, or two for each parameter.
     pub members: usize,
     pub learned_input: bool,
+    /// If inputs multiply states and each other, the values for which it is stable.
+    pub bilinear: Option<InputBox>,
     pub margin: f64,
     /// The radius that further damping keeps the trapping ball within.
     pub ball: Option<f64>,
@@ -70,9 +72,10 @@ impl Form {
         self.stable && !self.is_held_by_cubic()
     }
 
-    /// Whether it can be given a [`ball`](Self::ball): A must decay, and c or B is free to push the state.
+    /// Whether it can be given a [`ball`](Self::ball): A alone must decay, and c or B is free to push the state.
     pub fn takes_ball(self) -> bool {
-        self.constrains_drift() && !self.holds_equilibrium && (self.has_constant() || self.learned_input)
+        let is_pushed = !self.holds_equilibrium && (self.has_constant() || self.learned_input);
+        self.constrains_drift() && self.bilinear.is_none() && is_pushed
     }
 
     /// The size of what pushes some dynamics of this form, where P = I.
@@ -91,12 +94,13 @@ impl Form {
             margin: self.margin,
             constrains_drift: self.constrains_drift(),
             holds_equilibrium: self.holds_equilibrium,
+            bilinear: self.bilinear,
         }
     }
 
     /// The terms of its dynamics.
     pub fn terms(self) -> Terms {
-        Terms::up_to(self.degree)
+        Terms::up_to(self.degree, self.bilinear.is_some())
     }
 
     /// Whether a term's operator may be anything: it is fitted, and the stable form does not constrain it.
@@ -104,8 +108,8 @@ impl Form {
         match term {
             _ if !self.terms().has(term) => false,
             Term::Constant => self.has_constant() && !self.holds_equilibrium,
-            Term::Input => self.learned_input,
-            Term::Linear | Term::Quadratic => !self.constrains_drift(),
+            Term::Input | Term::InputProducts => self.learned_input,
+            Term::Linear | Term::Quadratic | Term::Bilinear => !self.constrains_drift(),
             Term::Cubic => !self.stable,
         }
     }
@@ -120,6 +124,9 @@ impl Form {
         blocks.extend(self.has_free_offset().then_some(Block::Constant));
         if self.stable && self.terms().has(Term::Cubic) {
             blocks.extend(Block::STABLE_CUBIC.into_iter().chain([Block::MetricFactor]));
+        }
+        if self.constrains_drift() && self.bilinear.is_some() {
+            blocks.extend(Block::STABLE_BILINEAR);
         }
         blocks.sort();
         blocks.dedup();

@@ -1,7 +1,7 @@
 //! Small disturbances about one state:
 //!
 //! ```text
-//! dδz/dt = A δz + B u      δx = C δz
+//! dδz/dt = A δz + B u      δx = C δz + D u
 //! ```
 
 use std::f64::consts::TAU;
@@ -9,8 +9,8 @@ use std::f64::consts::TAU;
 use ndarray::{Array1, Array2, ArrayRef1, Axis};
 use serde::Serialize;
 
-use super::{Model, cubic};
-use crate::error::{Error, Result, expect_finite};
+use super::{Dynamics, Model, cubic};
+use crate::error::{Error, Result, expect_finite, expect_shape};
 use crate::runtime::linalg::{eigenvalues, norm, solve};
 
 const NEWTON_STEPS: usize = 60;
@@ -24,7 +24,9 @@ const AT_REST: f64 = 1e-11;
 pub struct Linearization {
     /// The state, with shape (n).
     pub state: Array1<f64>,
-    /// Whether the model rests there without input.
+    /// The inputs that it is about: zero, or for a bilinear model the middle of a range that does not hold zero.
+    pub inputs: Vec<f64>,
+    /// Whether the model rests there under those.
     pub is_equilibrium: bool,
     /// A, the Jacobian of the latent dynamics, with shape (r, r).
     pub linear: Array2<f64>,
@@ -32,6 +34,8 @@ pub struct Linearization {
     pub input: Array2<f64>,
     /// C, the Jacobian of the decoder, with shape (n, r).
     pub output: Array2<f64>,
+    /// D, with shape (n, inputs), if the model has feedthrough.
+    pub feedthrough: Option<Array2<f64>>,
 }
 
 /// A real eigenvalue λ, or a conjugate pair, in the data's unit of time.
@@ -73,10 +77,11 @@ impl Model {
         let origin = Array1::zeros(self.rank());
         let middle =
             self.history.as_ref().map_or_else(|| self.metadata.range.middle(self.rank()), |prior| prior.mean.clone());
-        let found = if self.rests_at(&origin) {
+        let dynamics = self.dynamics.under(&self.dynamics.usual_inputs());
+        let found = if dynamics.rests_at(&origin) {
             Some(origin)
         } else {
-            self.rest_near(&middle).or_else(|| self.rest_near(&origin))
+            dynamics.rest_near(&middle).or_else(|| dynamics.rest_near(&origin))
         };
         self.linearized_at(&found.unwrap_or(middle))
     }
@@ -88,14 +93,24 @@ impl Model {
             let cause = "one snapshot does not give the state of a model with a history";
             return Err(Error::settings(cause, "Linearise it about its equilibrium"));
         }
-        self.linearized_at(&self.encode(state)?)
+        expect_shape("the state", state.shape(), &[self.width()])?;
+        self.linearized_at(&self.encode(&(&state.view() - self.usually_fed_through()))?)
+    }
+
+    fn usually_fed_through(&self) -> Array1<f64> {
+        let inputs = Array1::from(self.dynamics.usual_inputs());
+        self.feedthrough.as_ref().map_or_else(|| Array1::zeros(self.width()), |matrix| matrix.dot(&inputs))
     }
 
     fn linearized_at(&self, latent: &ArrayRef1<f64>) -> Result<Linearization> {
-        let (moved, here) = (self.dynamics.about(latent), latent.view().insert_axis(Axis(0)));
+        let inputs = self.dynamics.usual_inputs();
+        let dynamics = self.dynamics.under(&inputs);
+        let (moved, here) = (dynamics.about(latent), latent.view().insert_axis(Axis(0)));
         Ok(Linearization {
-            is_equilibrium: self.rests_at(latent),
-            state: self.decode(&here)?.remove_axis(Axis(0)),
+            is_equilibrium: dynamics.rests_at(latent),
+            state: self.decode(&here)?.remove_axis(Axis(0)) + self.usually_fed_through(),
+            inputs,
+            feedthrough: self.feedthrough.clone(),
             linear: moved.linear,
             input: moved.input,
             output: self.decoder_jacobian(latent),
@@ -110,10 +125,12 @@ impl Model {
         let slopes = (cubic::products(&(&steps + &here)) - cubic::products(&(&steps - &here))) * 0.5;
         curvature.dot(&slopes.t()) + &self.decoder
     }
+}
 
+impl Dynamics {
     fn rests_at(&self, latent: &ArrayRef1<f64>) -> bool {
-        let terms = norm(&self.dynamics.constant) + norm(&self.dynamics.linear) * norm(latent);
-        norm(&self.dynamics.about(latent).constant) <= AT_REST * terms
+        let terms = norm(&self.constant) + norm(&self.linear) * norm(latent);
+        norm(&self.about(latent).constant) <= AT_REST * terms
     }
 
     /// Newton's method, with steps halved until the rate falls.
@@ -123,10 +140,10 @@ impl Model {
             if self.rests_at(&latent) {
                 return Some(latent);
             }
-            let here = self.dynamics.about(&latent);
+            let here = self.about(&latent);
             let step = solve(&here.linear, &here.constant);
             let mut trials = (0..HALVINGS).map(|halvings| &latent - &step * 0.5f64.powi(halvings));
-            latent = trials.find(|trial| norm(&self.dynamics.about(trial).constant) < norm(&here.constant))?;
+            latent = trials.find(|trial| norm(&self.about(trial).constant) < norm(&here.constant))?;
         }
         None
     }

@@ -1,6 +1,8 @@
 //! Reduced models: their dynamics, parameterisation, certificate and file.
 
+mod actuation;
 mod assembly;
+mod bilinear;
 mod bound;
 mod certificate;
 mod conversion;
@@ -20,6 +22,7 @@ mod projection;
 mod range;
 mod stable;
 mod stable_ball;
+mod stable_bilinear;
 mod stable_cubic;
 mod structure;
 mod subspaces;
@@ -32,6 +35,7 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
 pub(crate) use self::assembly::{Assembly, BlockTensors, Coordinates, Damping, ModelGradient};
+pub(crate) use self::bilinear::{InputBox, InputGrowth, holds_zero, middles};
 pub(crate) use self::bound::LOOSE_BALL;
 pub use self::bound::{BestBound, Decay, TrappingBall};
 pub use self::certificate::{Bounds, Certificate};
@@ -40,7 +44,7 @@ pub(crate) use self::dynamics::{check_cubic_rank, check_rank, contract_last};
 pub use self::extent::Confinement;
 pub(crate) use self::extent::Extent;
 pub use self::family::ParameterRange;
-pub(crate) use self::family::{check_ranges, parameter_name, parameter_value, separated};
+pub(crate) use self::family::{check_ranges, parameter_name, parameter_value, plain_inputs, separated};
 pub(crate) use self::form::Form;
 pub use self::form::Rest;
 pub use self::history::History;
@@ -68,7 +72,8 @@ use crate::runtime::linalg::{SymmetricEigen, spectral_norm};
 /// ```
 ///
 /// It may also have a cubic term, a [`curvature`](Self::curvature) in its decoder, [`parameters`](Self::parameters),
-/// and a [`history`](Self::history) in place of its encoder.
+/// and a [`history`](Self::history) in place of its encoder. Its inputs may be [bilinear](Dynamics::bilinear), and have
+/// [`delays`](Self::delays) and [`feedthrough`](Self::feedthrough).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     pub(crate) encoder: Array2<f64>,
@@ -76,6 +81,8 @@ pub struct Model {
     pub(crate) offset: Array1<f64>,
     pub(crate) curvature: Option<Array2<f64>>,
     pub(crate) history: Option<History>,
+    pub(crate) feedthrough: Option<Array2<f64>>,
+    pub(crate) delays: Vec<f64>,
     pub(crate) dynamics: Dynamics,
     pub(crate) slopes: Vec<Dynamics>,
     /// One for each slope, once training is over.
@@ -105,6 +112,8 @@ impl Model {
             offset,
             curvature,
             history,
+            feedthrough: None,
+            delays: Vec::new(),
             dynamics,
             slopes,
             parameters,
@@ -158,6 +167,7 @@ impl Model {
             decoder: basis.dot(&self.decoder),
             offset: basis.dot(&self.offset),
             curvature: self.curvature.as_ref().map(|curvature| basis.dot(curvature)),
+            feedthrough: self.feedthrough.as_ref().map(|matrix| basis.dot(matrix)),
             output: self.output.as_ref().map(|output| output.dot(&basis.t())),
             uncertainty: None,
             metadata: Metadata { state_names: Vec::new(), ..self.metadata.clone() },
@@ -268,6 +278,8 @@ impl Model {
         Ok(Self {
             offset: self.offset.select(Axis(0), states),
             curvature: self.curvature.as_ref().map(|curvature| curvature.select(Axis(0), states)),
+            feedthrough: self.feedthrough.as_ref().map(|matrix| matrix.select(Axis(0), states)),
+            delays: self.delays.clone(),
             slopes: self.slopes.clone(),
             parameters: self.parameters.clone(),
             extent: self.extent.clone(),

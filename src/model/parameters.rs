@@ -46,6 +46,16 @@ pub enum Block {
     CubicExchange,
     /// L (r, r, r, r), where as an r² × r² matrix LLᵀ removes energy.
     CubicDissipation,
+    /// N (r, r, m), where it is free.
+    Bilinear,
+    /// M (r, m, m).
+    InputProducts,
+    /// J (r, r, m), whose skew slices turn the state in proportion to each input.
+    BilinearRotation,
+    /// U (r, r, m), where each slice's UUᵀ removes energy at the highest value of its input.
+    HighDissipation,
+    /// V (r, r, m), the same at the lowest.
+    LowDissipation,
 }
 
 impl Block {
@@ -60,6 +70,9 @@ impl Block {
     /// The blocks of a cubic term that damps. They go with [`STABLE`](Self::STABLE) dynamics, or with
     /// [`FREE`](Self::FREE) ones and [`MetricFactor`](Self::MetricFactor), which they then trap.
     pub const STABLE_CUBIC: [Self; 2] = [Self::CubicExchange, Self::CubicDissipation];
+    /// The blocks of a bilinear term that go with [`STABLE`](Self::STABLE) dynamics, and keep them stable over
+    /// [`CostSettings::input_ranges`](crate::CostSettings::input_ranges).
+    pub const STABLE_BILINEAR: [Self; 3] = [Self::BilinearRotation, Self::HighDissipation, Self::LowDissipation];
 
     /// Whether all members of a family have the same.
     pub(super) fn is_shared(self) -> bool {
@@ -76,6 +89,7 @@ impl Block {
             Self::Rotation | Self::Dissipation | Self::MetricFactor => Some(Term::Linear),
             Self::Exchange => Some(Term::Quadratic),
             Self::CubicExchange | Self::CubicDissipation => Some(Term::Cubic),
+            Self::BilinearRotation | Self::HighDissipation | Self::LowDissipation => Some(Term::Bilinear),
             _ => Term::all().find(|term| term.row().block == self),
         }
     }
@@ -105,6 +119,9 @@ impl fmt::Display for Block {
             Self::Departures => "delta",
             Self::CubicExchange => "T",
             Self::CubicDissipation => "L",
+            Self::BilinearRotation => "J",
+            Self::HighDissipation => "U",
+            Self::LowDissipation => "V",
             operator => operator.term().map_or("", |term| term.row().symbol),
         })
     }
@@ -131,7 +148,7 @@ struct BlockPlace {
 /// A point in parameter space, or a gradient there.
 ///
 /// The blocks that are present decide the form of the model: [`Block::STABLE`] or [`Block::FREE`]
-/// dynamics, an oblique projection or none, a learned input matrix, the trapping form, a cubic term.
+/// dynamics, an oblique projection or none, a learned input matrix, the trapping form, a cubic or a bilinear term.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Parameters {
     /// In the order of [`Block`], so that the bases come first.
@@ -261,6 +278,10 @@ impl Parameters {
         }
         if any(&Block::TRAPPING) {
             needed.extend([Block::Shift].into_iter().chain(self.has(Block::Constant).then_some(Block::Constant)));
+        }
+        if learned_input && self.blocks().filter_map(Block::term).any(Term::is_bilinear) {
+            needed.push(Block::InputProducts);
+            needed.extend(if any(&Block::FREE) { &[Block::Bilinear][..] } else { &Block::STABLE_BILINEAR });
         }
         needed.extend(learned_input.then_some(Block::Input));
         needed.extend(self.has(Block::Departures).then_some(Block::Departures));

@@ -68,6 +68,7 @@ impl Model {
     /// the training data. `None` if none does, or if the model does not know its range.
     pub fn leaves_trained_range(&self, trajectory: &Trajectory) -> Result<Option<f64>> {
         expect_shape("the trajectory's state", &[trajectory.width()], &[self.width()])?;
+        let trajectory = &self.net(trajectory)?;
         let latent = (&trajectory.states()? - &self.offset).dot(&self.encoder.t());
         let values = concatenate![Axis(1), latent, trajectory.input.at(trajectory.times())];
         let mut rows = values.outer_iter().zip(trajectory.times());

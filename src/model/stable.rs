@@ -66,14 +66,20 @@ impl StableForm {
         Drift { linear, quadratic: self.metric.clone().unsqueeze().matmul(self.skew_exchange.clone()) }
     }
 
-    /// The chain rule from A and H back to K, R, Q and S.
-    pub fn pull_back(self, gradient: Drift) -> StableFactors {
+    /// P.
+    pub fn metric(&self) -> Tensor<2> {
+        self.metric.clone()
+    }
+
+    /// The chain rule from A and H, and from any other use of P, back to K, R, Q and S.
+    pub fn pull_back(self, gradient: Drift, by_metric_elsewhere: Option<Tensor<2>>) -> StableFactors {
         let [rank, _] = self.metric.dims();
         let by_generator = gradient.linear.clone().matmul(self.metric.clone());
         let through_quadratic = self.skew_exchange.matmul(gradient.quadratic.clone().swap_dims(1, 2));
         let slices = through_quadratic.reshape([rank, rank * rank]);
         let by_metric =
             self.generator.transpose().matmul(gradient.linear) + Rows::like(&slices).sum(&slices).reshape([rank, rank]);
+        let by_metric = by_metric_elsewhere.into_iter().fold(by_metric, |sum, part| sum + part);
         let minus_twice_symmetric = |matrix: Tensor<2>| -(matrix.clone() + matrix.transpose());
         StableFactors {
             rotation: by_generator.clone() - by_generator.clone().transpose(),

@@ -48,7 +48,7 @@ fn identity_like(square: &Tensor<2>) -> Tensor<2> {
 }
 
 impl BallDamping {
-    /// Of the operators, only c and B count.
+    /// Of the operators, only those without a state count.
     pub fn new(
         radius: f64,
         metric_factor: Tensor<2>,

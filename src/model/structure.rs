@@ -2,7 +2,8 @@
 
 use ndarray::Array2;
 
-use super::{Dynamics, Model, cubic};
+use super::bilinear::corners_of;
+use super::{Dynamics, InputBox, Model, cubic, middles};
 use crate::error::{Error, Result};
 use crate::runtime::linalg::{SymmetricEigen, cholesky, norm, solve_lyapunov, symmetric_part};
 
@@ -27,6 +28,8 @@ pub(crate) struct Structure {
     pub constrains_drift: bool,
     /// Whether the state zero must be an equilibrium.
     pub holds_equilibrium: bool,
+    /// The inputs under which A must decay, if they multiply states.
+    pub bilinear: Option<InputBox>,
 }
 
 /// δ, for states of size one. It is far below the margin, since data that need A and H free seldom decay at all.
@@ -39,10 +42,19 @@ pub(super) fn singular(what: &str) -> Error {
 }
 
 impl Structure {
-    fn imposed(self, mut dynamics: Dynamics) -> Result<Dynamics> {
+    /// A model's dynamics in the middle of any parameters' ranges, and of the inputs' if those multiply states.
+    pub fn central_dynamics(self, model: &Model) -> Dynamics {
+        let mean = model.mean_dynamics();
+        self.bilinear.map(|inputs| mean.under(&middles(inputs.ranges()))).unwrap_or(mean)
+    }
+
+    fn imposed(self, dynamics: Dynamics) -> Result<Dynamics> {
+        let mut dynamics = dynamics.with_input_box(self.bilinear);
         if self.constrains_drift {
-            let growth = SymmetricEigen::new(&symmetric_part(&dynamics.linear))?;
-            dynamics.linear -= &growth.map(|rate| (rate + self.margin).max(0.0));
+            for inputs in corners_of(&dynamics.input_ranges) {
+                let growth = SymmetricEigen::new(&symmetric_part(&dynamics.linear_under(&inputs)))?;
+                dynamics.linear -= &growth.map(|rate| (rate + self.margin).max(0.0));
+            }
             dynamics.quadratic = dynamics.skew_quadratic();
         }
         if let Some(array) = &mut dynamics.cubic {
@@ -72,14 +84,14 @@ impl Model {
     /// A nearby model with a guarantee.
     pub(crate) fn stabilized(&self, how: Stabilization, structure: Structure) -> Result<Self> {
         let mut model = self.with_orthonormal_encoder();
-        let linear = model.mean_dynamics().linear;
+        let linear = structure.central_dynamics(&model).linear;
         let damping = match how {
             Stabilization::Clip => {
                 SymmetricEigen::new(&symmetric_part(&linear))?.map(|rate| if rate >= 0.0 { rate + 0.1 } else { 0.0 })
             }
             Stabilization::Lyapunov => {
                 let least_decay = (1e-3 * norm(&linear) / self.rank() as f64).max(10.0 * structure.margin);
-                let growth = self.mean_dynamics().growth_rate()?;
+                let growth = structure.central_dynamics(self).growth_rate()?;
                 // Reflect the fastest growth rate, or only just stabilise it if it is near zero.
                 let shift = if growth > -least_decay { growth + least_decay.max(0.1 * growth) } else { 0.0 };
                 Array2::from_diag_elem(self.rank(), shift)
@@ -113,7 +125,10 @@ mod tests {
                 .unwrap();
         let change = |how| {
             let stable = model
-                .stabilized(how, Structure { margin: 1e-6, constrains_drift: true, holds_equilibrium: false })
+                .stabilized(
+                    how,
+                    Structure { margin: 1e-6, constrains_drift: true, holds_equilibrium: false, bilinear: None },
+                )
                 .unwrap();
             assert!(stable.certificate().unwrap().unwrap().holds());
             norm(&(stable.decoder.dot(&stable.dynamics.linear).dot(&stable.encoder) - &linear))

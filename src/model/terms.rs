@@ -1,7 +1,7 @@
 //! The table of terms. The rate is a sum of operators, each applied to some copies of the state and of the input:
 //!
 //! ```text
-//! dz/dt = c + A z + H:zz + B u + G:zzz
+//! dz/dt = c + A z + H:zz + B u + G:zzz + N:zu + M:uu
 //! ```
 //!
 //! The evaluators, the kernels, the model file and the printed equations read this table, and name no term themselves.
@@ -16,6 +16,8 @@ pub(crate) enum Term {
     Quadratic,
     Input,
     Cubic,
+    Bilinear,
+    InputProducts,
 }
 
 /// A row of the table. The row with one factor fewer must be in the table too.
@@ -33,12 +35,21 @@ pub(crate) struct TermRow {
     pub file_version: u32,
 }
 
-const TABLE: [TermRow; 5] = [
+const TABLE: [TermRow; 7] = [
     TermRow { term: Term::Constant, symbol: "c", states: 0, inputs: 0, block: Block::Constant, file_version: 1 },
     TermRow { term: Term::Linear, symbol: "A", states: 1, inputs: 0, block: Block::Linear, file_version: 1 },
     TermRow { term: Term::Quadratic, symbol: "H", states: 2, inputs: 0, block: Block::Quadratic, file_version: 1 },
     TermRow { term: Term::Input, symbol: "B", states: 0, inputs: 1, block: Block::Input, file_version: 1 },
     TermRow { term: Term::Cubic, symbol: "G", states: 3, inputs: 0, block: Block::Cubic, file_version: 2 },
+    TermRow { term: Term::Bilinear, symbol: "N", states: 1, inputs: 1, block: Block::Bilinear, file_version: 3 },
+    TermRow {
+        term: Term::InputProducts,
+        symbol: "M",
+        states: 0,
+        inputs: 2,
+        block: Block::InputProducts,
+        file_version: 3,
+    },
 ];
 
 impl Term {
@@ -62,6 +73,11 @@ impl Term {
         self.row().states + self.row().inputs
     }
 
+    /// Whether it multiplies an input by another variable. Only a bilinear model has such terms.
+    pub const fn is_bilinear(self) -> bool {
+        self.row().inputs > 0 && self.degree() > 1
+    }
+
     /// The shape of its operator: an axis for the rate, then one for each factor.
     pub fn shape(self, rank: usize, inputs: usize) -> Vec<usize> {
         [vec![rank; 1 + self.row().states], vec![inputs; self.row().inputs]].concat()
@@ -73,9 +89,9 @@ impl Term {
 pub(crate) struct Terms([bool; Term::COUNT]);
 
 impl Terms {
-    /// The terms of dynamics with at most this many factors in one.
-    pub fn up_to(degree: usize) -> Self {
-        Term::all().filter(|term| term.degree() <= degree).collect()
+    /// The terms of dynamics with at most this many states in one.
+    pub fn up_to(degree: usize, is_bilinear: bool) -> Self {
+        Term::all().filter(|term| term.row().states <= degree && (is_bilinear || !term.is_bilinear())).collect()
     }
 
     pub fn has(self, term: Term) -> bool {

@@ -34,7 +34,7 @@ pub(crate) use self::weights::{mean_energy, root_weights, stack};
 use crate::data::{Trajectory, check_alike};
 use crate::error::Result;
 use crate::model::{
-    Assembly, BlockTensors, Coordinates, Damping, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
+    Assembly, Block, BlockTensors, Coordinates, Model, ModelGradient, Operators, ParameterRange, Parameters, Sizes,
     check_ranges, separated,
 };
 use crate::runtime::backend::Backend;
@@ -174,7 +174,7 @@ impl Objective {
     pub(crate) fn model_in_training(&self, parameters: &Parameters) -> Result<Model> {
         parameters.check_finite()?;
         let (_, operators) = self.assemble(self.upload(parameters)?)?;
-        Model::from_parameters(parameters, operators, self.settings.margin)
+        Model::from_parameters(parameters, operators, self.settings.damping())
     }
 
     /// Time spent in sums over the data, as opposed to the parameterisation and transfers.
@@ -184,12 +184,14 @@ impl Objective {
 
     fn upload(&self, parameters: &Parameters) -> Result<BlockTensors> {
         parameters.check(self.sizes, &self.trajectories, self.sizes.inputs > 0 && self.tied_input.is_none())?;
+        if parameters.has(Block::InputProducts) {
+            self.settings.check_input_ranges(self.sizes.inputs)?;
+        }
         Ok(BlockTensors::upload(&self.backend, parameters))
     }
 
     fn assemble(&self, blocks: BlockTensors) -> Result<(Assembly, Vec<Operators>)> {
-        let damping = Damping { margin: self.settings.margin, ball: self.settings.ball };
-        Assembly::new(blocks, self.trajectories[0].members(), self.tied_input.as_ref(), damping)
+        Assembly::new(blocks, self.trajectories[0].members(), self.tied_input.as_ref(), self.settings.damping())
     }
 
     /// The forward code alone, which is also what autodiff differentiates.

@@ -8,7 +8,7 @@ use super::{Output, Penalty, QuadraticPenalty};
 use crate::data::Trajectory;
 use crate::error::{Error, Result, expect_finite, expect_not_negative, expect_positive, expect_shape};
 use crate::limits::{MAX_SUBSTEPS, MAX_VALUES};
-use crate::model::{ParameterRange, Sizes, check_rank};
+use crate::model::{Damping, ParameterRange, Sizes, check_rank};
 use crate::rollout::{Adjoint, pieces};
 use crate::runtime::backend::Precision;
 
@@ -40,7 +40,7 @@ pub struct CostSettings {
     /// The decay rate ε that stable dynamics have at least.
     pub margin: f64,
     /// A radius ρ, in the units of the states. [Stable](crate::Block::STABLE) dynamics then damp so much more that
-    /// ‖x̂ − offset‖ settles below ρ √(1 + ‖u‖²). A tied input matrix, or the c of a held equilibrium, is not covered.
+    /// ‖x̂ − offset‖ settles below ρ √(1 + ‖u‖²). A tied input matrix, M, or the c of a held equilibrium is not covered.
     pub ball: Option<f64>,
     /// How the gradient of a rollout is formed.
     pub adjoint: Adjoint,
@@ -49,10 +49,12 @@ pub struct CostSettings {
     pub rollout_precision: Precision,
     /// Terms added to the cost. In a family, each is the mean over the members.
     pub penalties: Vec<Arc<dyn Penalty>>,
-    /// The weight of ‖G‖² in the cost.
+    /// The weight of ‖G‖² + ‖N‖² + ‖M‖² in the cost.
     pub cubic_penalty: f64,
     /// The inputs that are parameters. The dynamics are then a [`family`](crate::Parameters::family).
     pub parameters: Vec<ParameterRange>,
+    /// For a bilinear model, the lowest and highest value of each input that is no parameter.
+    pub input_ranges: Vec<[f64; 2]>,
 }
 
 impl CostSettings {
@@ -72,6 +74,7 @@ impl CostSettings {
             penalties,
             cubic_penalty,
             parameters,
+            input_ranges: Vec::new(),
         }
     }
 
@@ -79,6 +82,18 @@ impl CostSettings {
     pub(crate) fn penalised(mut self, weight: f64) -> Self {
         self.penalties.extend((weight > 0.0).then(|| Arc::new(QuadraticPenalty { weight }) as Arc<dyn Penalty>));
         Self { cubic_penalty: weight, ..self }
+    }
+
+    pub(super) fn damping(&self) -> Damping<'_> {
+        Damping { margin: self.margin, ball: self.ball, input_ranges: &self.input_ranges }
+    }
+
+    /// Fails unless a bilinear model with so many inputs has a range for each.
+    pub(super) fn check_input_ranges(&self, inputs: usize) -> Result<()> {
+        expect_shape("the list of the inputs' ranges", &[self.input_ranges.len()], &[inputs])?;
+        self.input_ranges
+            .iter()
+            .try_for_each(|[lowest, highest]| expect_positive("the span of an input", highest - lowest))
     }
 
     pub(super) fn check(&self, trajectories: &[Trajectory], sizes: Sizes) -> Result<()> {

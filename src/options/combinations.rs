@@ -1,8 +1,9 @@
 //! The options that do not go together, each refused by name.
 
-use super::{FitOptions, Start};
-use crate::data::Scaling;
-use crate::error::{Error, Result};
+use super::{Delay, FitOptions, Start};
+use crate::data::{Dataset, Scaling};
+use crate::error::{Error, Result, expect_not_negative};
+use crate::limits::MAX_PARAMETERS;
 use crate::objective::{InputMatrix, Output};
 
 /// A ball or a wall beyond this multiple of the data bounds nothing that rounding does not.
@@ -39,6 +40,7 @@ impl FitOptions {
         let has_input_matrix = || Used("--input-matrix", matches!(self.input, InputMatrix::Tied(_)));
         let has_start = || Used("a model in --start", models().next().is_some());
         refuse_together(Used("--parameters", !self.parameters.is_empty()), &[has_input_matrix(), has_start()])?;
+        refuse_together(Used("--bilinear", self.bilinear), &[has_input_matrix()])?;
         refuse_together(
             Used("--history", self.hidden_history().is_some()),
             &[
@@ -59,5 +61,39 @@ impl FitOptions {
             ));
         }
         self.recipe.check()
+    }
+
+    /// Refuses choices of how inputs act that do not suit the inputs of the data.
+    pub(crate) fn check_inputs(&self, data: &Dataset) -> Result<()> {
+        let inputs = data.inputs().saturating_sub(self.parameters.len());
+        let choices = [
+            Used("--bilinear", self.bilinear),
+            Used("--feedthrough", self.feedthrough),
+            Used("--delay", self.delay.is_some()),
+        ];
+        if let Some(Used(flag, _)) = choices.iter().find(|choice| choice.1 && inputs == 0) {
+            return Err(Error::settings(
+                format!("{flag} is about inputs, and the data have none"),
+                "Name them with --inputs",
+            ));
+        }
+        if self.bilinear && data.inputs() > MAX_PARAMETERS {
+            let remedy = format!("Give at most {MAX_PARAMETERS}, with any parameters among them");
+            return Err(Error::settings(format!("--bilinear cannot take {} inputs", data.inputs()), remedy));
+        }
+        let Some(Delay::Given(delays)) = &self.delay else { return Ok(()) };
+        if delays.len() != 1 && delays.len() != inputs {
+            let cause = format!("--delay has {} values, and the data have {inputs} inputs", delays.len());
+            return Err(Error::settings(cause, "Give one for all, one for each, or auto"));
+        }
+        delays.iter().try_for_each(|&delay| expect_not_negative("--delay", delay))?;
+        let longest = data.trajectories().iter().map(|run| run.duration()).fold(0.0, f64::max);
+        match delays.iter().find(|&&delay| delay >= longest) {
+            Some(delay) => Err(Error::settings(
+                format!("--delay is {delay}, and the longest run lasts {longest}"),
+                "Give it in the data's own unit of time",
+            )),
+            None => Ok(()),
+        }
     }
 }

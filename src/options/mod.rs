@@ -101,6 +101,16 @@ impl fmt::Display for Decoder {
     }
 }
 
+/// The dead time before an input takes effect.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Delay {
+    /// One for all inputs, or one for each that is no parameter, in the data's unit of time.
+    Given(Vec<f64>),
+    /// That of each input is found from the data, up to a quarter of the longest run.
+    Automatic,
+}
+
 /// What is done to the data before training. All of it is folded into the model.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -170,10 +180,16 @@ pub struct FitOptions {
     pub decoder: Option<Decoder>,
     /// The inputs, by index from zero, that are constant within a run and on which every operator depends.
     pub parameters: Vec<usize>,
+    /// Lets inputs multiply states and each other. A certificate is then for inputs within their trained range.
+    pub bilinear: bool,
+    /// Lets inputs act on the states at once.
+    pub feedthrough: bool,
+    /// If `None`, inputs have no dead time.
+    pub delay: Option<Delay>,
     /// How many snapshots a forecast may infer its state from. Above one, the rank may exceed the number of states.
     pub history: Option<usize>,
     /// Chooses on held-out data what is not given: an [automatic](Rank::Automatic) rank, the degree, the
-    /// decoder, the history, the parameters and the guarantee.
+    /// decoder, the history, the parameters, how inputs act, and the guarantee.
     pub auto: bool,
     /// Keeps [`auto`](Self::auto) from giving up the certificate of a stable method.
     pub must_certify: bool,
@@ -207,6 +223,9 @@ impl FitOptions {
             degree: None,
             decoder: None,
             parameters: Vec::new(),
+            bilinear: false,
+            feedthrough: false,
+            delay: None,
             history: None,
             auto: false,
             must_certify: false,

@@ -24,7 +24,7 @@ const RIDGE: f64 = 1e-14;
 const FAINTEST: f64 = 1e-7;
 
 /// Runs whose states are the sensors, each over its spread, and then the guess.
-pub(super) struct Embedding {
+pub(crate) struct Embedding {
     pub runs: Vec<Trajectory>,
     pub spreads: Array1<f64>,
     pub rank: usize,
@@ -73,7 +73,7 @@ fn centred(rows: Array2<f64>) -> Array2<f64> {
 }
 
 /// The standard deviation of each column, or one where that is lost in rounding.
-fn spreads(rows: Array2<f64>) -> Array1<f64> {
+pub(crate) fn spreads(rows: &Array2<f64>) -> Array1<f64> {
     rows.map_axis(Axis(0), |values| {
         Some(values.std(0.0)).filter(|&own| own > 1e-12 * largest_magnitude(&values)).unwrap_or(1.0)
     })
@@ -114,8 +114,8 @@ impl Embedding {
         check(runs, history)?;
         let readings = runs.iter().map(|run| Ok(run.states()?.into_owned())).collect::<Result<Vec<_>>>()?;
         let inputs: Vec<_> = runs.iter().map(|run| run.input.at(run.times())).collect();
-        let input_units = spreads(stack(&inputs)?);
-        let spreads = spreads(stack(&readings)?);
+        let input_units = spreads(&stack(&inputs)?);
+        let spreads = spreads(&stack(&readings)?);
         let scaled = |(run, own): (&Trajectory, &Array2<f64>)| run.with_states(run.times().to_vec(), own / &spreads);
         let scaled = runs.iter().zip(&readings).map(scaled).collect::<Result<Vec<_>>>()?;
         let split = holds_out.then(|| Split::of(&scaled, 1)).transpose()?;

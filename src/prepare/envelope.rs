@@ -6,8 +6,11 @@ use super::Problem;
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::integrate::Wall;
-use crate::model::{BestBound, Confinement, Extent, Model, TrainedRange};
+use crate::model::{BestBound, Confinement, Dynamics, Extent, InputBox, Model, TrainedRange};
 use crate::runtime::linalg::{mean_row, norm, symmetric_part};
+
+/// The stable bilinear form divides by the span of each input, so one that never moves gets this much.
+const LEAST_SPAN: f64 = 1e-6;
 
 #[derive(Clone)]
 pub(crate) struct Envelope {
@@ -36,6 +39,18 @@ impl Envelope {
     }
 }
 
+/// The inputs of some runs, for a bilinear form. One that must rest needs them to hold zero.
+pub(super) fn input_box(runs: &[Trajectory], must_rest: bool) -> Result<InputBox> {
+    let mut ranges = vec![if must_rest { [0.0; 2] } else { [f64::MAX, f64::MIN] }; runs[0].input.width()];
+    for run in runs {
+        for (range, [lowest, highest]) in ranges.iter_mut().zip(run.input.ranges(run.times())) {
+            *range = [range[0].min(lowest), range[1].max(highest)];
+        }
+    }
+    ranges.iter_mut().for_each(|range| range[1] = range[1].max(range[0] + LEAST_SPAN * range[0].abs().max(1.0)));
+    InputBox::new(&ranges)
+}
+
 impl Problem {
     /// The inverse of the time in which the state changes by its own size.
     pub fn characteristic_rate(&self) -> f64 {
@@ -54,7 +69,9 @@ impl Problem {
     /// A model in training with the extent of the data, and with its wall if it is to have one.
     pub fn enclosed(&self, model: &Model) -> Model {
         let confinement = self.confine.map(|factor| Confinement::new(factor, self.characteristic_rate()));
-        Model { extent: Some(self.extent_for(model)), confinement, ..model.clone() }
+        let boxed = |dynamics: &Dynamics| dynamics.clone().with_input_box(self.bilinear);
+        let (dynamics, slopes) = (boxed(&model.dynamics), model.slopes.iter().map(boxed).collect());
+        Model { extent: Some(self.extent_for(model)), confinement, dynamics, slopes, ..model.clone() }
     }
 
     /// A model in training, in the coordinates where the data fill the unit ball, and about the data's mean if its

@@ -141,6 +141,8 @@ impl Frame {
             extent: model.extent.clone(),
             confinement: model.confinement,
             history: None,
+            feedthrough: None,
+            delays: Vec::new(),
             output: None,
             metadata: Metadata::default(),
         }

@@ -27,13 +27,14 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use self::envelope::Envelope;
+pub(crate) use self::delays::{Embedding, spreads};
+use self::envelope::{Envelope, input_box};
 pub(crate) use self::frame::Frame;
 pub(crate) use self::latent::{Basis, Latent, pod_bases, pod_modes};
 pub(crate) use self::noise::noise_variances;
 use self::noise::step_through_noise;
 pub(crate) use self::problem::{Problem, longest};
-pub(crate) use self::rank::AUTOMATIC_SHARE;
+pub(crate) use self::rank::{AUTOMATIC_SHARE, holding};
 pub(crate) use self::restatement::{Restatement, parameter_range};
 use self::sensors::Sensors;
 use self::settling::{Centring, is_driven, rests, settles};
@@ -44,7 +45,7 @@ use crate::data::{Clock, Dataset, Input, Survey, Sweep, Trajectory, snapshots_of
 use crate::error::{Error, Result};
 use crate::limits::MAX_MARQUARDT_RANK;
 use crate::model::Monomials;
-use crate::model::{Terms, check_cubic_rank};
+use crate::model::{Rest, Terms, check_cubic_rank, holds_zero};
 use crate::objective::{CostSettings, InputMatrix, Output, mean_energy};
 use crate::options::{FitOptions, OptimizerChoice, Rank};
 use crate::runtime::backend::Backend;
@@ -126,6 +127,13 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
     settings.longest_interval = options.recipe.substeps.is_none().then(|| longest_interval(&trajectories));
     set_energies(&mut trajectories, runs, &frame, &settings, &backend)?;
 
+    let mut rests = rests(options, is_at_rest, all_settle || is_driven);
+    let bilinear = options.bilinear.then(|| input_box(&trajectories, !rests.contains(&Rest::Trapping))).transpose()?;
+    if let Some(inputs) = bilinear {
+        settings.input_ranges = inputs.ranges().to_vec();
+        // Nothing is known of a state of rest where the inputs are never off.
+        rests.retain(|&rest| rest == Rest::Trapping || inputs.ranges().iter().all(holds_zero));
+    }
     let sensors = options.hidden_history().zip(settings.output.matrix(trajectories[0].width())?);
     let mut problem = Problem {
         sensors: sensors.map(|(history, matrix)| Sensors::new(history, matrix, &trajectories)).transpose()?,
@@ -138,7 +146,8 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
         settings,
         substeps: options.recipe.substeps,
         optimizer: options.recipe.optimizer,
-        rests: rests(options, is_at_rest, all_settle || is_driven),
+        rests,
+        bilinear,
         persistent: false,
         dimensionless_step: dimensionless_step * stride as f64,
         noise: noise.map(|noise| noise / frame.amplitude.powi(2)),
@@ -151,6 +160,7 @@ pub(crate) fn prepare(restatement: &Restatement<'_>, sweep: &Sweep, survey: Opti
 /// Refuses what is wrong on its face, before any pass over the data.
 pub(crate) fn check_request(data: &Dataset, options: &FitOptions) -> Result<()> {
     options.check()?;
+    options.check_inputs(data)?;
     options.output.matrix(data.width())?;
     if let Some(short) = data.trajectories().iter().find(|run| run.len() < 3) {
         return Err(short.blame(Error::data(
@@ -176,7 +186,7 @@ fn cost_settings(runs: &[Trajectory], options: &FitOptions, frame: &Frame, rank:
     if options.degree() > 2 {
         check_cubic_rank(rank)?;
     }
-    let weights = |rank: usize, degree: usize| rank * Monomials::new(rank, 0, Terms::up_to(degree)).width();
+    let weights = |rank: usize, degree: usize| rank * Monomials::new(rank, 0, Terms::up_to(degree, false)).width();
     let is_plain = runs[0].members() * weights(rank, options.degree()) <= weights(MAX_MARQUARDT_RANK, 2)
         && options.recipe.extra_penalties.is_empty()
         && !matches!(options.output, Output::Map(_));

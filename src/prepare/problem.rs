@@ -14,7 +14,7 @@ use crate::integrate::Path;
 use crate::integrate::RightHandSide;
 use crate::integrate::Stepping;
 use crate::limits::MAX_SUBSTEPS;
-use crate::model::{Form, Model, Parameters, Rest};
+use crate::model::{Form, InputBox, Model, Parameters, Rest, Terms};
 use crate::objective::{CostSettings, InputMatrix, Objective, Output, Penalty};
 use crate::options::OptimizerChoice;
 use crate::runtime::backend::{Backend, Precision};
@@ -34,6 +34,8 @@ pub(crate) struct Problem {
     pub trajectories: Vec<Trajectory>,
     pub settings: CostSettings,
     pub degree: usize,
+    /// If inputs multiply states and each other, their ranges.
+    pub bilinear: Option<InputBox>,
     pub(super) envelope: Envelope,
     /// The multiple of the data's extent at which models get a wall.
     pub confine: Option<f64>,
@@ -108,6 +110,10 @@ impl Problem {
         self.noise.is_some() || self.sensors.is_some()
     }
 
+    pub fn terms(&self) -> Terms {
+        Terms::up_to(self.degree, self.bilinear.is_some())
+    }
+
     pub fn form(&self, stable: bool, rest: Rest) -> Form {
         let learned_input = self.inputs() > 0 && matches!(self.settings.input, InputMatrix::Learned);
         Form {
@@ -117,6 +123,7 @@ impl Problem {
             degree: self.degree,
             members: self.trajectories[0].members(),
             learned_input,
+            bilinear: self.bilinear,
             margin: self.settings.margin,
             ball: self.settings.ball,
         }

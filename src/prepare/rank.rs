@@ -27,7 +27,7 @@ pub(super) fn check(wanted: Rank) -> Result<()> {
 }
 
 /// The fewest modes that hold this share of the sum of `energies`.
-pub(super) fn holding(energies: &ArrayRef1<f64>, share: f64) -> usize {
+pub(crate) fn holding(energies: &ArrayRef1<f64>, share: f64) -> usize {
     let held = |rank: usize| energies.iter().take(rank).sum::<f64>() / energies.iter().sum::<f64>();
     (1..energies.len()).find(|&rank| held(rank) >= share).unwrap_or(energies.len())
 }

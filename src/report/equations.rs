@@ -95,7 +95,8 @@ impl Model {
         if rank > MOST_STATES {
             return None;
         }
-        let back = (rank == self.width() && self.curvature.is_none()).then(|| inverse(&self.decoder));
+        let back = (rank == self.width() && self.curvature.is_none() && self.feedthrough.is_none())
+            .then(|| inverse(&self.decoder));
         let back = back.filter(|back| norm(&(back.dot(&self.decoder) - Array2::<f64>::eye(rank))) < INVERSION_ERROR);
         // With a history, the range is only that of the encoder's guesses.
         let range = if self.history.is_none() { &metadata.range } else { &TrainedRange::default() };
@@ -104,7 +105,10 @@ impl Model {
             None if rank > MOST_LATENT_STATES => return None,
             None => variables(&[], 'z', rank, range.reach_of(&Array2::eye(rank), &Array1::zeros(rank))),
         };
-        let inputs = variables(&metadata.input_names, 'u', self.inputs(), range.reach_of_inputs(rank));
+        let mut inputs = variables(&metadata.input_names, 'u', self.inputs(), range.reach_of_inputs(rank));
+        for (input, &delay) in inputs.iter_mut().zip(&self.delays).filter(|(_, delay)| **delay > 0.0) {
+            input.name = format!("{}(t - {})", input.name, rounded(delay, DIGITS));
+        }
         let terms_of = |dynamics: &Dynamics| match &back {
             Some(back) => terms(&dynamics.in_coordinates(&self.decoder, back).about(&-&self.offset), &states, &inputs),
             None => terms(dynamics, &states, &inputs),

@@ -1,4 +1,4 @@
-//! What a model guarantees, in sentences, for the command and for the HTML page.
+//! What a model guarantees, and under which inputs, in sentences, for the command and for the HTML page.
 
 use super::digits::rounded;
 use crate::error::Result;
@@ -59,6 +59,34 @@ fn ball(model: &Model, ball: &TrappingBall) -> Vec<Statement> {
 pub(crate) fn best_bound(model: &Model) -> Result<Vec<Statement>> {
     let Some(bound) = model.best_bound()? else { return Ok(Vec::new()) };
     Ok(bound.decay.iter().map(decay).chain(bound.ball.iter().flat_map(|own| ball(model, own))).collect())
+}
+
+/// How a model's inputs act, beyond adding to the rates.
+pub(crate) fn input_action(model: &Model) -> Vec<Statement> {
+    let names = model.input_labels();
+    let is_plain = |input: &usize| model.parameters.iter().all(|range| range.input != *input);
+    let listed =
+        |text: &dyn Fn(usize) -> String| (0..model.inputs()).filter(is_plain).map(text).collect::<Vec<_>>().join(", ");
+    let bilinear = model.dynamics.bilinear().map(|_| {
+        let ranges = listed(&|input| {
+            let [lowest, highest] = model.dynamics.input_ranges[input].map(|end| rounded(end, 4));
+            format!("{} from {lowest} to {highest}", names[input])
+        });
+        statement("bilinear", format!("inputs multiply states and each other, and any certificate is for {ranges}"))
+    });
+    let feedthrough = model.feedthrough().map(|matrix| {
+        let gains = match matrix.len() <= MOST_STATED_RANGES {
+            true => {
+                format!(", with D = {}", matrix.iter().map(|&gain| rounded(gain, 4)).collect::<Vec<_>>().join(", "))
+            }
+            false => String::new(),
+        };
+        statement("feedthrough", format!("inputs act on the states at once{gains}"))
+    });
+    let delays = (!model.delays.is_empty()).then(|| {
+        statement("delay", listed(&|input| format!("{} acts after {}", names[input], rounded(model.delays[input], 4))))
+    });
+    [bilinear, feedthrough, delays].into_iter().flatten().collect()
 }
 
 pub(crate) fn wall(Confinement { inner, outer, .. }: Confinement) -> Statement {

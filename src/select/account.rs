@@ -11,7 +11,8 @@ use crate::data::{Dataset, Trajectory};
 use crate::error::Result;
 use crate::methods::{Approach, ReductionMethod};
 use crate::model::{Form, LOOSE_BALL, Metadata, Model, Monomials, Rest, TrainedRange};
-use crate::options::{Optimizer, Stage};
+use crate::options::{FitOptions, Optimizer, Stage};
+use crate::pilot::unlearnable_inputs;
 use crate::prepare::{Prepared, Problem, longest};
 use crate::runtime::linalg::sum_of_squares;
 use crate::runtime::progress::StopReason;
@@ -20,8 +21,11 @@ use crate::validate::Reach;
 
 /// A projector that enlarges some states this many times is worth a remark.
 const OBLIQUE: f64 = 10.0;
+/// So is this share of missing readings.
+const OFTEN_UNREAD: f64 = 0.1;
 
-/// `description` is of the data that were held out, if any were.
+/// `description` is of the data that were held out, if any were. `unlearnable` tells of inputs whose effect the data
+/// cannot show.
 pub(super) fn report(
     data: &Dataset,
     selection: Selection<'_>,
@@ -29,6 +33,7 @@ pub(super) fn report(
     description: Option<String>,
     outcome: &Outcome,
     ball_to_data: Option<f64>,
+    unlearnable: &[String],
 ) -> Result<FitReport> {
     let Selection { method, options, frame, .. } = selection;
     let (problem, monitor) = (selection.problem(), selection.trainer.monitor);
@@ -42,7 +47,10 @@ pub(super) fn report(
     let cut_short = monitor.cut_short();
     let is_underdetermined =
         held_out.data.is_none() && !method.is_intrusive() && is_matched_at_will(problem, &state.model);
-    let fault = Fault::of(&held_out, data.width(), is_underdetermined);
+    let fault = match unlearnable {
+        [] => Fault::of(&held_out, data.width(), is_underdetermined || is_seldom_read(data, &state.model)),
+        sentences => Some(Fault::Unlearnable(sentences)),
+    };
     let evidence = Evidence { selection, data, tried, held_out: &held_out, cut_short };
     let advice = fault.as_ref().map(|fault| evidence.advice(fault)).transpose()?;
 
@@ -129,6 +137,43 @@ pub(super) fn outside(Prepared { problem, frame, test, .. }: &Prepared) -> Resul
 /// Whether the data have fewer than two steps for each weight of a rate.
 fn is_matched_at_will(problem: &Problem, model: &Model) -> bool {
     problem.trajectories.iter().map(|run| run.len() - 1).sum::<usize>() < 2 * Monomials::of(&model.dynamics).count()
+}
+
+/// Whether gaps leave some state no more readings than its rate has weights.
+fn is_seldom_read(data: &Dataset, model: &Model) -> bool {
+    let mut gaps = vec![0; data.width()];
+    data.trajectories().iter().flat_map(Trajectory::unread_cells).for_each(|cell| gaps[cell.state] += 1);
+    let (snapshots, most) = (data.trajectories().iter().map(Trajectory::len).sum::<usize>(), gaps.into_iter().max());
+    most.is_some_and(|most| 2 * most > snapshots && snapshots - most <= Monomials::of(&model.dynamics).count())
+}
+
+/// The inputs whose effect cannot be learned, judged against the states that the model has or sees.
+pub(super) fn unlearnable(data: &Dataset, options: &FitOptions, problem: &Problem) -> Result<Vec<String>> {
+    let seen = |run: &Trajectory| {
+        let states = match problem.sensors {
+            Some(_) => problem.observe(&run.states()?)?,
+            None => run.states()?.slice(ndarray::s![.., ..problem.rank()]).to_owned(),
+        };
+        Ok(Trajectory::new(run.times().to_vec(), states)?.with_input(run.input.clone()))
+    };
+    let runs = problem.trajectories.iter().filter(|_| data.inputs() > 0).map(seen).collect::<Result<Vec<_>>>()?;
+    unlearnable_inputs(&runs, data, options)
+}
+
+/// What was assumed or estimated before the fit proper.
+pub(super) fn pilot_caveats(data: &Dataset, model: &Model) -> Vec<String> {
+    let delayed = (!model.delays().is_empty())
+        .then(|| "before a record begins, each input is taken to have stood at its first value".to_owned());
+    let unread: usize = data.trajectories().iter().map(|run| run.unread_cells().count()).sum();
+    let share = unread as f64 / data.trajectories().iter().map(|run| run.len() * run.width()).sum::<usize>() as f64;
+    let filled = (share > OFTEN_UNREAD).then(|| {
+        format!(
+            "{:.0}% of the readings are missing and were estimated from all the others, so the held-out error may be \
+             too low",
+            100.0 * share
+        )
+    });
+    delayed.into_iter().chain(filled).collect()
 }
 
 fn guarantee_caveats(

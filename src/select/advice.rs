@@ -4,13 +4,14 @@ use ndarray::Axis;
 
 use super::HeldOut;
 use super::candidate::{Candidate, Selection, optional};
-use super::rule::{LOST, best, reach};
+use super::rule::{LOST, ROOM, best, reach};
 use super::verdict::{BEATEN, Fault};
 use crate::data::{Dataset, Interpolation, Trajectory};
 use crate::error::Result;
 use crate::methods::ReductionMethod;
 use crate::model::{Form, Rest, parameter_name};
 use crate::options::Method;
+use crate::pilot::{Action, Hints};
 use crate::prepare::{Basis, parameter_range};
 use crate::runtime::progress::StopReason;
 
@@ -30,6 +31,7 @@ impl Evidence<'_> {
     /// One sentence with the causes that were found, and their flags.
     pub fn advice(&self, fault: &Fault<'_>) -> Result<String> {
         match (self.cut_short, fault) {
+            (_, Fault::Unlearnable(sentences)) => return Ok(sentences.join("; ")),
             (Some(StopReason::Interrupted), _) => {
                 return Ok("training was interrupted; continue it with --resume".to_owned());
             }
@@ -71,6 +73,12 @@ impl Evidence<'_> {
                 String::new()
             };
             return Ok(Some(format!("the plant is unstable, so a forecast without its feedback diverges{remedy}")));
+        }
+        if let Some((flag, lead)) = self.action_lead()? {
+            return Ok(Some(format!(
+                "a regression does {} times better if the inputs act in another way; try {flag}",
+                times(lead)
+            )));
         }
         let lead = held_out.lead().filter(|_| method.is_stable());
         if let Some(lead) = if lead.is_none() { self.cubic_lead()? } else { None } {
@@ -126,6 +134,20 @@ impl Evidence<'_> {
             .map(|(cubic, other)| other.scores.worst_at(reach) / cubic.scores.worst_at(reach));
         let follows = best(&cubic).is_some_and(|cubic| cubic.scores.worst_at(reach) <= super::POOR);
         Ok(lead.filter(|&lead| lead > BEATEN && follows))
+    }
+
+    /// The flag for the way of acting that the inputs most seem to have, if that is clear, and how much it explains.
+    fn action_lead(&self) -> Result<Option<(&'static str, f64)>> {
+        let options = self.selection.options;
+        if options.auto || self.constant_input().is_some() || self.selection.method.is_intrusive() {
+            return Ok(None);
+        }
+        let (hints, given) = (optional(Hints::new(self.data, options))?.unwrap_or_default(), Action::of(options));
+        // The data are already net of any dead time and feedthrough that were asked for.
+        let net = Action { bilinear: given.bilinear, ..Action::default() };
+        let is_new = |(_, flag): &(Action, &str)| given.extensions().any(|(_, open)| open == *flag);
+        let leads = net.extensions().filter(is_new).map(|(action, flag)| (flag, hints.lead(action, net)));
+        Ok(leads.max_by(|left, right| left.1.total_cmp(&right.1)).filter(|(_, lead)| *lead > ROOM))
     }
 
     /// The name of an input that could be a parameter.

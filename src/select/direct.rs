@@ -13,6 +13,9 @@ pub(super) fn solve(selection: Selection<'_>) -> Result<Outcome> {
     if selection.problem().trajectories[0].members() > 1 {
         return Err(refusal(selection, "is direct, and takes no parameters", "Give them as inputs"));
     }
+    if selection.problem().bilinear.is_some() {
+        return Err(refusal(selection, "is direct, and takes no bilinear term", "Leave out --bilinear"));
+    }
     let candidates = candidates(selection)?;
     let chosen = keep(&Vec::from_iter(&candidates), selection.validation)?;
     let mut refitted = None;

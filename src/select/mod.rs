@@ -36,6 +36,7 @@ use crate::error::{Error, Result};
 use crate::methods::{Approach, ReductionMethod};
 use crate::model::{Metadata, Model};
 use crate::options::FitOptions;
+use crate::pilot::Pilot;
 use crate::prepare::{Problem, Restatement, check_request, prepare};
 use crate::runtime::monitor::{Deadline, Monitor};
 use crate::runtime::progress::{Progress, Watch};
@@ -45,6 +46,9 @@ use crate::validate::{POOR, ValidationSet};
 
 /// Another fold is added for as long as an iteration over all of them takes less than this many seconds.
 const CHEAP: f64 = 3e-3;
+
+/// The share of a time budget that the pilot model may take.
+const PILOT_SHARE: f64 = 0.3;
 
 /// Fits a reduced model to data, and judges it.
 ///
@@ -75,7 +79,10 @@ struct Shared {
 }
 
 fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, options: &FitOptions) -> Result<Fit> {
-    let options = &mut options.clone();
+    let known_notices = data.notices().len();
+    let data = &data.without_outliers()?;
+    let test = options.test.as_ref().map(Dataset::without_outliers).transpose()?;
+    let options = &mut FitOptions { test, ..options.clone() };
     method.configure(data, options)?;
     check_request(data, options)?;
     if options.ball.is_some() && (!method.is_stable() || matches!(method.approach(), Approach::Direct)) {
@@ -94,6 +101,7 @@ fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, option
     let fitted =
         if options.auto { auto::fit(method, data, options, shared) } else { fit_one(method, data, options, shared) };
     let mut fit = fitted.inspect_err(|_| shared.checkpoint.salvage())?;
+    fit.report.notices.extend_from_slice(&data.notices()[known_notices..]);
     if team.broadcast(Some(options.execution.evaluates && fit.evaluations.is_empty()))? {
         fit.evaluations = fit.model.evaluate_runs(data.trajectories(), f64::NEG_INFINITY, &shared.sweep)?;
     }
@@ -112,10 +120,21 @@ fn split(problem: &Problem, options: &FitOptions) -> Result<Split> {
 fn fit_one(method: &dyn ReductionMethod, data: &Dataset, request: &FitOptions, shared: &mut Shared) -> Result<Fit> {
     let Shared { sweep, survey, checkpoint } = shared;
     let mut monitor = Monitor::new(&sweep.team, &sweep.watch);
+    monitor.deadline = Deadline::after(request.execution.time_budget).share(PILOT_SHARE);
+    let pilot = Pilot::new(data, request, &monitor)?;
+    let time_left = request.execution.time_budget.map(|budget| budget.saturating_sub(monitor.started.elapsed()));
+    let (mut request, mut survey) = (request.clone(), survey.clone());
+    if let Some(pilot) = &pilot {
+        request.test = request.test.map(|test| pilot.restated(&test)).transpose()?;
+        // The errors are wanted against the data as they were given.
+        (request.execution.evaluates, request.execution.time_budget) = (false, time_left);
+        survey = pilot.data.survey(sweep)?;
+    }
+    let (data, request) = (pilot.as_ref().map_or(data, |pilot| &pilot.data), &request);
     let last_stage = prescribed::last_stage(method, request);
     let holds_out = last_stage.is_none() && !method.is_intrusive() && request.test.is_none();
     let restatement = Restatement::new(data, request, holds_out)?;
-    let prepared = prepare(&restatement, sweep, survey.clone())?;
+    let prepared = prepare(&restatement, sweep, survey)?;
     let (options, problem) = (&*restatement.options, &prepared.problem);
     // The passes over large data cannot be cut short, and must not use up the time for training.
     monitor.deadline = Deadline::after(options.execution.time_budget);
@@ -164,8 +183,16 @@ fn fit_one(method: &dyn ReductionMethod, data: &Dataset, request: &FitOptions, s
         return Err(Error::numerical(cause, "Raise the margin, or lower the rank"));
     }
     let range = account::trained_range(data, problem, finished, &model)?;
-    let report = account::report(data, selection, &prepared, held_out, &outcome, ball_to_data)?;
+    let unlearnable = match &pilot {
+        Some(pilot) => pilot.unlearnable.clone(),
+        None => account::unlearnable(data, request, problem)?,
+    };
+    let mut report = account::report(data, selection, &prepared, held_out, &outcome, ball_to_data, &unlearnable)?;
     let first_state_error = account::first_state_error(problem, finished)?;
     model.metadata = Metadata { range, first_state_error, ..account::metadata(data, method.name(), &report) };
+    if let Some(pilot) = &pilot {
+        model = pilot.restore(model)?;
+        report.caveats.extend(account::pilot_caveats(data, &model));
+    }
     Ok(Fit { model, report, evaluations })
 }

@@ -100,7 +100,7 @@ fn direct_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
 /// The direct solve that conserves energy: that of the POD modes or, if that trails, one that is learned.
 fn conserving_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
     let selection = search.selection;
-    let is_plain = form.constrains_drift() && form.degree == 2 && form.members == 1;
+    let is_plain = form.constrains_drift() && form.degree == 2 && form.members == 1 && form.bilinear.is_none();
     let is_open = selection.options.recipe.stabilization.is_none();
     let opinf = search.best_opinf(form);
     let is_possible = is_plain && is_open && selection.problem().rank() <= MOST_CONSERVING_RANK;

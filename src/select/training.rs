@@ -221,7 +221,7 @@ impl<'a> Selection<'a> {
         if !problem.is_driven() {
             return Ok(false);
         }
-        let form = Form { degree: 1, ..problem.form(false, problem.rests[0]) };
+        let form = Form { degree: 1, bilinear: None, ..problem.form(false, problem.rests[0]) };
         let linear = |stabilization| {
             optional(self.regressed("", Source::Regression { basis: Basis::Pod, stabilization }, form, 0.0))
         };

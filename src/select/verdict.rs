@@ -22,7 +22,8 @@ pub enum Verdict {
     /// A model that was tried, but that the method may not return, does three times better.
     Beaten,
     /// Its error, held out or in training, is over a fifth of the data's variation or no better than a constant's. Or
-    /// it loses one of a few variables, its free run is unlike the data, or there are too few data to tell.
+    /// it loses one of a few variables, its free run is unlike the data, or the data are too few to tell, or cannot
+    /// tell what an input does.
     Poor,
 }
 
@@ -38,6 +39,8 @@ impl fmt::Display for Verdict {
 
 /// Why a fit is not good.
 pub(super) enum Fault<'a> {
+    /// With a sentence for each input whose effect the data cannot tell.
+    Unlearnable(&'a [String]),
     TooFewData,
     Inaccurate,
     Strays,

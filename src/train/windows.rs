@@ -1,7 +1,7 @@
 //! Cutting trajectories into the forecasts of a stage.
 
 use crate::data::{Snapshots, Trajectory};
-use crate::model::{Monomials, Terms};
+use crate::model::Monomials;
 use crate::options::{Stage, Windows};
 use crate::prepare::{Problem, longest};
 use crate::runtime::linalg::sum_of_squares;
@@ -29,7 +29,7 @@ const ANCHORS: usize = 64;
 
 /// The weights in the dynamics of one run.
 pub(super) fn weights(problem: &Problem) -> usize {
-    problem.rank() * Monomials::new(problem.rank(), problem.inputs(), Terms::up_to(problem.degree)).count()
+    problem.rank() * Monomials::new(problem.rank(), problem.inputs(), problem.terms()).count()
 }
 
 /// The multiply-adds of the normal equations for each snapshot.

@@ -14,7 +14,7 @@ pub(crate) const SCORING: &str = "scoring the model";
 /// How a model's forecast from the first state of a trajectory compares with the rest of it.
 ///
 /// Relative errors are Frobenius norms over the scored times: ‖X − X̂‖ / ‖X‖. They are infinite
-/// after a blow-up.
+/// after a blow-up, and leave out readings that are missing.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Evaluation {
@@ -87,7 +87,8 @@ impl Model {
         if slabs[0].states().len() < self.width() {
             let encode = |all: &mut Each<Strip>, slab: &Slab| {
                 for (MatrixTile { matrix, tile }, block) in slab.0.iter().zip(slab.read(&scored)?) {
-                    all.0[*matrix].rows(tile.times.clone(), self.rank()).scaled_add(1.0, &columns(slab).encode(&block));
+                    let encoded = columns(slab).encode(&scorers[*matrix].net(&columns(slab), tile, &block));
+                    all.0[*matrix].rows(tile.times.clone(), self.rank()).scaled_add(1.0, &encoded);
                 }
                 Ok(())
             };

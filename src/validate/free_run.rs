@@ -107,6 +107,7 @@ impl FreeRun {
             return Err(run.blame(crate::Error::data(cause, "Give at least 4")));
         }
         let first = model.first_state(run)?;
+        let run = &model.net(run)?;
         let rhs = RightHandSide::of(&model.dynamics_of(run, run.times())?).within(Wall::of(model));
         crate::error::expect_shape("the input", &[run.input.width()], &[model.inputs()])?;
         Self::from_state(model, &rhs, run, first, &|states| Ok(states.to_owned()))

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayRef1, ArrayRef2, Axis, Zip, s};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, CowArray, Ix2, Zip, s};
 use serde::{Deserialize, Serialize};
 
 use super::Evaluation;
-use crate::data::{Tile, Trajectory};
+use crate::data::{Cell, Tile, Trajectory};
 use crate::error::{Error, Result};
 use crate::integrate::Forecast;
 use crate::model::Model;
@@ -62,6 +62,8 @@ pub(crate) struct Scorer {
     reached: usize,
     /// The true states, encoded. Without these, each block must have whole snapshots.
     pub(super) encoded: Option<Array2<f64>>,
+    /// What the model feeds through at the scored times, if anything.
+    direct_inputs: Option<Array2<f64>>,
 }
 
 impl Scorer {
@@ -78,7 +80,8 @@ impl Scorer {
         let reached = states.nrows().saturating_sub(run.len() - scored.len());
         let mut forecast = Array2::zeros((scored.len(), model.rank()));
         forecast.slice_mut(s![..reached, ..]).assign(&states.slice(s![states.nrows() - reached.., ..]));
-        Ok(Self { latent, scored, forecast, reached, encoded: None })
+        let direct_inputs = model.direct_inputs(&scored.input, scored.times())?;
+        Ok(Self { latent, scored, forecast, reached, encoded: None, direct_inputs })
     }
 
     /// For a whole run, from a model and a run in any coordinates that give the same latent states.
@@ -88,12 +91,34 @@ impl Scorer {
         Ok(Self { encoded: Some(encoded), ..Self::new(model, run, f64::NEG_INFINITY)? })
     }
 
+    /// One tile of the scored snapshots, less what is fed through.
+    pub(super) fn net<'a>(
+        &self,
+        columns: &ModelPart<'_>,
+        tile: &Tile,
+        block: &'a ArrayRef2<f64>,
+    ) -> CowArray<'a, f64, Ix2> {
+        let Some((inputs, matrix)) = self.direct_inputs.as_ref().zip(columns.model.feedthrough()) else {
+            return block.view().into();
+        };
+        let direct = inputs.slice(s![tile.times.clone(), ..]).dot(&matrix.slice(s![columns.own.clone(), ..]).t());
+        (&block.view() - &direct).into()
+    }
+
     /// Takes in one tile of the scored snapshots.
     pub fn add(&self, sums: &mut Sums, columns: &ModelPart<'_>, tile: &Tile, block: &ArrayRef2<f64>) -> Result<()> {
         let (ModelPart { model, own }, times) = (columns, s![tile.times.clone(), ..]);
-        let missed = |latent: &ArrayRef2<f64>| model.decode_part(latent, own.clone()) - block.view();
+        let net = self.net(columns, tile, block);
+        let is_within = |cell: &Cell| tile.times.contains(&cell.row) && tile.states.contains(&cell.state);
+        let unread: Vec<Cell> = self.scored.unread_cells().filter(is_within).collect();
+        let place = |cell: &Cell| [cell.row - tile.times.start, cell.state - tile.states.start];
+        let missed = |latent: &ArrayRef2<f64>| {
+            let mut missed = model.decode_part(latent, own.clone()) - &net;
+            unread.iter().for_each(|cell| missed[place(cell)] = 0.0);
+            missed
+        };
         let squares = |errors: &Array2<f64>| errors.map_axis(Axis(1), |row| sum_of_squares(&row));
-        let encoded = self.encoded.as_ref().map_or_else(|| columns.encode(block), |all| all.slice(times).to_owned());
+        let encoded = self.encoded.as_ref().map_or_else(|| columns.encode(&net), |all| all.slice(times).to_owned());
         let mut by_time = sums.by_time.rows(tile.times.clone(), 2);
         by_time.column_mut(1).scaled_add(1.0, &squares(&missed(&encoded)));
         let errors = missed(&self.forecast.slice(times));
@@ -116,6 +141,11 @@ impl Scorer {
                 sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
             });
         }
+        // What stands in for a missing reading is no part of the truth.
+        for [row, state] in unread.iter().map(place) {
+            let (truth, change) = (block[[row, state]], block[[row, state]] - first[state]);
+            by_state.row_mut(state).scaled_add(-1.0, &ndarray::array![0.0, truth * truth, change, change * change]);
+        }
         Ok(())
     }
 
@@ -126,7 +156,9 @@ impl Scorer {
         by_time.values.slice_mut(s![self.reached.., 0]).fill(f64::INFINITY);
         let [errors, projection] = [0, 1].map(|column| by_time.values.column(column));
         let [by_state, truths, changes, squared_changes] = [0, 1, 2, 3].map(|column| by_state.values.column(column));
-        let variations = (&squared_changes - changes.pow2() / count as f64).mapv_into(|variation| variation.max(0.0));
+        let mut readings = Array1::from_elem(changes.len(), count as f64);
+        self.scored.unread_cells().for_each(|cell| readings[cell.state] = f64::max(readings[cell.state] - 1.0, 1.0));
+        let variations = (&squared_changes - changes.pow2() / readings).mapv_into(|variation| variation.max(0.0));
         let (truth, variation) = (truths.sum(), variations.sum());
         let over_time =
             |errors: &ArrayRef1<f64>| errors.iter().map(|&error| relative(error, truth / count as f64)).collect();

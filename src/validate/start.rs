@@ -25,7 +25,7 @@ impl Model {
         let usual = MISSED.max(2.0 * self.metadata.first_state_error.unwrap_or(MISSED));
         let doubt = |run: &Trajectory| {
             let latent = self.first_state(run)?.insert_axis(Axis(0));
-            let state = run.initial_state()?;
+            let state = self.net(&run.slice(0..1))?.initial_state()?;
             let missed = norm(&(&state - &self.decode(&latent)?.row(0)));
             let size = norm(&(&state - &self.offset));
             Ok((missed > least.max(usual * size)).then(|| {

@@ -56,6 +56,8 @@ pub struct Case {
     /// The radius of a stated ball.
     pub ball: Option<f64>,
     pub cubic: bool,
+    /// Whether learned inputs multiply states and each other.
+    pub bilinear: bool,
     /// How many channels of the input are parameters.
     pub parameters: usize,
     pub penalised: bool,
@@ -86,6 +88,7 @@ impl Case {
             holds_equilibrium: false,
             ball: None,
             cubic: false,
+            bilinear: false,
             parameters: 0,
             penalised: false,
             derivative: false,
@@ -168,6 +171,15 @@ impl Case {
         blocks.extend(Block::TRAPPING.into_iter().filter(|_| self.trapping));
         blocks.retain(|&block| !(self.holds_equilibrium && block == Block::Constant));
         blocks.extend((self.inputs == Inputs::Learned).then_some(Block::Input));
+        if self.bilinear && self.inputs == Inputs::Learned {
+            settings.input_ranges = vec![[-1.0, 1.2], [0.3, 1.0]];
+            blocks.push(Block::InputProducts);
+            blocks.extend(if blocks.contains(&Block::Linear) {
+                &[Block::Bilinear][..]
+            } else {
+                &Block::STABLE_BILINEAR
+            });
+        }
         let build = if self.derivative { Objective::derivative } else { Objective::trajectory };
         let objective = build(backend, &data, &settings).unwrap();
         let member = |index: usize| Parameters::random(&blocks, objective.sizes(), self.seed ^ index as u64).unwrap();

@@ -78,6 +78,7 @@ pub(super) fn source(model: &Model, identifier: &str) -> String {
         ("FACTORS", FACTORS),
         ("STAGES", stages),
         ("IS_CURVED", usize::from(model.curvature.is_some())),
+        ("FEEDS_THROUGH", usize::from(model.feedthrough.is_some())),
         ("HAS_WALL", usize::from(wall.is_some())),
     ];
     let radii = wall.map(|(_, Confinement { inner, outer, rate })| [inner, outer, rate]);
@@ -87,6 +88,7 @@ pub(super) fn source(model: &Model, identifier: &str) -> String {
         numbers("decoder", &model.decoder),
         numbers("offset", &model.offset),
         numbers("curvature", model.curvature.iter().flatten()),
+        numbers("feedthrough", model.feedthrough.iter().flatten()),
         array("static const int", "MODEL_factors", factors.iter().flatten()),
         numbers("weights", &weights),
         numbers("input_centres", &centres),

@@ -46,7 +46,7 @@ fn description(model: &Model, identifier: &str, guid: &str) -> String {
         format!("    <ScalarVariable name=\"{name}\" valueReference=\"{reference}\" {role}</ScalarVariable>\n")
     };
     let variables: String = names.iter().zip(roles).enumerate().map(variable).collect();
-    // The structure counts variables from one. No output depends on an input at once.
+    // The structure counts variables from one. Without feedthrough, no output depends on an input at once.
     let outputs = |rest: &str| -> String {
         (1..=model.width())
             .map(|state| format!("      <Unknown index=\"{}\"{rest}/>\n", model.inputs() + state))
@@ -68,7 +68,7 @@ fn description(model: &Model, identifier: &str, guid: &str) -> String {
   </ModelStructure>
 </fmiModelDescription>
 "#,
-        outputs(" dependencies=\"\""),
+        outputs(if model.feedthrough.is_some() { "" } else { " dependencies=\"\"" }),
         outputs(""),
         version = env!("CARGO_PKG_VERSION"),
     )

@@ -44,6 +44,12 @@ impl Model {
     /// A unit holds its source, and a binary if the C compiler in the variable `CC`, or else `cc`, can build one.
     pub fn export(&self, path: impl AsRef<Path>) -> Result<Exported> {
         let path = path.as_ref();
+        if !self.delays.is_empty() {
+            let cause = "a model with a delay cannot be exported, since that has no memory of past inputs";
+            let remedy =
+                "Fit without --delay to inputs that you have shifted by it, and delay them in the other program";
+            return Err(Error::settings(cause, remedy).in_file(path));
+        }
         let identifier = identifier(path);
         let source = c::source(self, &identifier);
         let mut notices = Vec::from_iter(self.history.as_ref().map(|_| {

@@ -6,9 +6,11 @@
 
 #include <math.h>
 
-/* The latent state of a state. */
+/* The latent state of a state, and the state of a latent state, under the inputs u. */
+void MODEL_encode_under(const double *x, const double *u, double *z);
+void MODEL_decode_under(const double *z, const double *u, double *x);
+/* The same without input. That differs only if MODEL_FEEDS_THROUGH. */
 void MODEL_encode(const double *x, double *z);
-/* The state of a latent state. */
 void MODEL_decode(const double *z, double *x);
 /* dz/dt. */
 void MODEL_rate(const double *z, const double *u, double *rate);
@@ -34,22 +36,38 @@ int MODEL_step_jacobians(const double *z, const double *u, double dt, double *ne
 /* A step moves z and, behind it, such a Jacobian. */
 #define MODEL_MOVED (MODEL_RANK * (1 + MODEL_COLUMNS))
 
-void MODEL_encode(const double *x, double *z) {
+/* One state at the latent origin. */
+static double MODEL_origin(long state, const double *u) {
+    double sum = MODEL_offset[state];
+    const double *gains = MODEL_feedthrough;
+    for (long k = 0; MODEL_FEEDS_THROUGH && u && k < MODEL_INPUTS; k++) sum += gains[state * MODEL_INPUTS + k] * u[k];
+    return sum;
+}
+
+void MODEL_encode_under(const double *x, const double *u, double *z) {
     for (long i = 0; i < MODEL_RANK; i++) {
         z[i] = 0;
-        for (long j = 0; j < MODEL_STATES; j++) z[i] += MODEL_encoder[i * MODEL_STATES + j] * (x[j] - MODEL_offset[j]);
+        for (long j = 0; j < MODEL_STATES; j++) z[i] += MODEL_encoder[i * MODEL_STATES + j] * (x[j] - MODEL_origin(j, u));
     }
 }
 
-void MODEL_decode(const double *z, double *x) {
+void MODEL_decode_under(const double *z, const double *u, double *x) {
     const double *curvature = MODEL_curvature;
     for (long i = 0; i < MODEL_STATES; i++) {
-        x[i] = MODEL_offset[i];
+        x[i] = MODEL_origin(i, u);
         for (long j = 0; j < MODEL_RANK; j++) {
             x[i] += MODEL_decoder[i * MODEL_RANK + j] * z[j];
             for (long k = 0; MODEL_IS_CURVED && k <= j; k++) x[i] += *curvature++ * z[j] * z[k];
         }
     }
+}
+
+void MODEL_encode(const double *x, double *z) {
+    MODEL_encode_under(x, 0, z);
+}
+
+void MODEL_decode(const double *z, double *x) {
+    MODEL_decode_under(z, 0, x);
 }
 
 /* Adds the push of the wall to the rate, and to the Jacobian unless that is NULL. */

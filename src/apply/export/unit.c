@@ -35,8 +35,8 @@ typedef struct {
 
 /* Until the simulation runs, the latent state follows the initial states. */
 static void refresh(Unit *unit) {
-    if (!unit->is_running) MODEL_encode(unit->values + FMI_INITIAL, unit->values + FMI_LATENT);
-    MODEL_decode(unit->values + FMI_LATENT, unit->values + FMI_STATES);
+    if (!unit->is_running) MODEL_encode_under(unit->values + FMI_INITIAL, unit->values, unit->values + FMI_LATENT);
+    MODEL_decode_under(unit->values + FMI_LATENT, unit->values, unit->values + FMI_STATES);
 }
 
 FMI_EXPORT const char *FMI(GetTypesPlatform)(void) { return "default"; }
@@ -84,7 +84,7 @@ FMI_EXPORT int FMI(SetReal)(void *component, const unsigned *references, size_t 
         if (reference >= FMI_STATES && (!is_initial || unit->is_running)) return FMI_ERROR;
         unit->values[reference] = values[i];
     }
-    if (!unit->is_running) refresh(unit);
+    if (!unit->is_running || MODEL_FEEDS_THROUGH) refresh(unit);
     return FMI_OK;
 }
 

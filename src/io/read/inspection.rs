@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::log::Log;
 use crate::data::{CHECKING, Dataset, Digest, Gaps, Slab, Snapshots, Survey, Sweep, Trajectory};
 use crate::error::{Error, Result};
+use crate::limits::MAX_MENDED_VALUES;
 use crate::runtime::team::{Each, Team};
 
 /// What every rank knows of a run without a pass over the disk.
@@ -58,7 +59,7 @@ fn blame(run: &Trajectory, error: Error) -> Error {
         .in_file(run.source().unwrap_or(run.name.as_ref()))
 }
 
-/// Leaves out the snapshots with missing states, and refuses any other value that is not finite.
+/// Fills the gaps of small runs, leaves out the snapshots with gaps in large ones, and refuses an infinity.
 /// `whole` has the same runs before a window was cut from them.
 pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, log: &mut Log) -> Result<()> {
     let (survey, gaps) = Survey::with_gaps(&data.snapshots(), sweep)?;
@@ -71,11 +72,18 @@ pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, l
             false => error,
         };
         gaps.refuse_infinity(run.len(), skipped(run, whole)).map_err(|error| blame(run, error))?;
-        let complete = gaps.complete(run.len()).map_err(|error| blame(run, in_window(error)))?;
+        let mended = match run.len() * run.width() <= MAX_MENDED_VALUES {
+            true => run.clone().without_gaps(),
+            false => gaps.complete(run.len()).map(|complete| run.select(complete)),
+        };
+        let mut mended = mended.map_err(|error| blame(run, in_window(error)))?;
         log.begin(run.source().unwrap_or(run.name.as_ref()));
-        log.note_missing(run.presentation.run.as_ref(), run.len() - complete.len());
-        run.presentation.snapshots_read -= run.len() - complete.len();
-        *run = run.select(complete);
+        log.note_unread(run.presentation.run.as_ref(), &mended);
+        if mended.len() < run.len() {
+            log.note_missing(run.presentation.run.as_ref(), run.len() - mended.len());
+        }
+        mended.presentation.snapshots_read -= run.len() - mended.len();
+        *run = mended;
     }
 
     let with_rates = || data.trajectories.iter().zip(whole).filter(|(run, _)| run.derivatives.is_some());

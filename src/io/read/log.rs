@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use crate::data::{Interpolation, RunLabel};
+use crate::data::{Interpolation, RunLabel, Trajectory};
 use crate::io::ReadOptions;
 use crate::io::format::names::suggests_run;
 
@@ -57,6 +57,13 @@ impl Log {
     /// Notes something of one run, if its file has several.
     pub fn note_of(&mut self, run: Option<&RunLabel>, text: String) {
         self.note(run.map_or(text.clone(), |run| format!("{run}: {text}")));
+    }
+
+    pub fn note_unread(&mut self, label: Option<&RunLabel>, run: &Trajectory) {
+        if let Some(first) = run.unread_cells().next() {
+            let (count, time) = (counted(run.unread_cells().count(), "missing reading"), run.times()[first.row]);
+            self.note_of(label, format!("{count}, the first at t = {time}; the other states at those times are used"));
+        }
     }
 
     pub fn note_missing(&mut self, run: Option<&RunLabel>, count: usize) {

@@ -11,8 +11,9 @@
 use ndarray::{Array1, Array2, Array3, Array4, ArrayView1, Axis, s};
 
 use crate::error::Result;
+use crate::model::bilinear::corners_of;
 use crate::model::certificate::cubic_form;
-use crate::model::{Dynamics, Extent, cubic};
+use crate::model::{Dynamics, Extent, cubic, middles};
 use crate::optimize::{lower_triangle, symmetric_from};
 use crate::runtime::linalg::{Svd, mirror_lower, symmetric_part};
 
@@ -22,7 +23,7 @@ const ROUNDING: f64 = 1e-13;
 /// The dynamics at one corner of the parameters' ranges. The middle of the inputs' ranges is in their constant.
 pub(super) struct Corner {
     constant: Array1<f64>,
-    linear: Array2<f64>,
+    pub linear: Array2<f64>,
     quadratic: Array3<f64>,
     /// The stored array, whose damping is the proof, and its symmetric part.
     cubic: Option<[Array4<f64>; 2]>,
@@ -55,7 +56,30 @@ fn shaped<S: ndarray::ShapeArg>(matrix: Array2<f64>, shape: S) -> ndarray::Array
 
 impl Corner {
     /// Each input has a lowest and a highest value; without any, the inputs are zero.
-    pub fn new(dynamics: &Dynamics, inputs: &[[f64; 2]]) -> Self {
+    ///
+    /// Bilinear dynamics are affine in the inputs but for the products of their departures from the middle. So they
+    /// are taken at each corner of the inputs' ranges, with those products as further inputs that are free of the others.
+    pub fn all(dynamics: &Dynamics, inputs: &[[f64; 2]]) -> Vec<Self> {
+        let Some(products) = dynamics.input_products.as_ref().filter(|_| !inputs.is_empty()) else {
+            return vec![Self::new(dynamics, inputs)];
+        };
+        let middle = middles(inputs);
+        let (mut by_products, mut ranges) = (Array2::zeros((dynamics.rank(), 0)), Vec::new());
+        for [one, other] in lower_triangle(inputs.len()) {
+            let column = &products.slice(s![.., one, other]) + &products.slice(s![.., other, one]);
+            by_products.push_column(column.view()).expect("M has a slice for each rate");
+            let largest = (inputs[one][1] - middle[one]) * (inputs[other][1] - middle[other]);
+            ranges.push(if one == other { [0.0, 0.5 * largest] } else { [-largest, largest] });
+        }
+        let affine = Dynamics { input_products: None, ..dynamics.under(&middle) };
+        let at = |corner: Vec<f64>| {
+            let departure: Vec<f64> = corner.iter().zip(&middle).map(|(end, middle)| end - middle).collect();
+            Self::new(&Dynamics { input: by_products.clone(), ..affine.under(&departure) }, &ranges)
+        };
+        corners_of(inputs).into_iter().map(at).collect()
+    }
+
+    fn new(dynamics: &Dynamics, inputs: &[[f64; 2]]) -> Self {
         let mut constant = dynamics.constant.clone();
         let mut swings = Array2::zeros((dynamics.rank(), 0));
         for (column, [lowest, highest]) in dynamics.input.columns().into_iter().zip(inputs) {

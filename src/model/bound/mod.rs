@@ -11,7 +11,8 @@ use ndarray::{Array2, Axis};
 use serde::Serialize;
 
 use self::search::{Ellipsoid, Search};
-use super::{Certificate, Extent, Model};
+use super::certificate::largest_input;
+use super::{Certificate, Extent, Model, holds_zero};
 use crate::error::Result;
 use crate::runtime::linalg::{SymmetricEigen, norm, spectral_norm};
 
@@ -46,7 +47,7 @@ pub struct Decay {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct TrappingBall {
-    /// The most that ‖x̂ − decode(centre)‖ can be within it, in the data's units.
+    /// The most that ‖x̂ − decode(centre)‖ can be within it, in the data's units and net of any feedthrough.
     pub radius: f64,
     /// How many times further it reaches from the data's mean than they do, in the scaled variables. `None` if the
     /// model does not know the extent of its data.
@@ -73,8 +74,9 @@ impl Model {
         self.best_bound_under(self.metadata.range.inputs(self.rank(), self.inputs()))
     }
 
-    /// The same for the lowest and highest value of each input.
+    /// The same for the lowest and highest value of each input, unless it is bilinear and has its own.
     pub(crate) fn best_bound_under(&self, inputs: &[[f64; 2]]) -> Result<Option<BestBound>> {
+        let inputs = if self.dynamics.bilinear.is_some() { &self.dynamics.input_ranges } else { inputs };
         let (Some(lyapunov), Some(certificate)) = (&self.lyapunov, self.certificate()?) else { return Ok(None) };
         let Some(own) = &certificate.bounds else { return Ok(None) };
         // Without the extent of the data, the ball is made small in their units, about the middle of their range.
@@ -85,14 +87,13 @@ impl Model {
         let decay_time = (!certificate.held_by_cubic_term).then(|| own.decay_rate.recip());
         let search = Search::new(self, lyapunov, &extent, decay_time)?;
         let mut bound = BestBound { decay: None, ball: None };
-        if search.rests_under(&[]) {
+        if self.dynamics.input_ranges.iter().all(holds_zero) && search.rests_under(&[]) {
             let as_it_is = self.decay_in(lyapunov.clone())?;
             let fastest = search.fastest_metric().map(|metric| self.decay_in(metric)).transpose()?.flatten();
             bound.decay = fastest.into_iter().chain(as_it_is).max_by(|left, right| left.rate.total_cmp(&right.rate));
         }
         if !search.rests_under(inputs) {
-            let largest_input = inputs.iter().map(|[low, high]| low.abs().max(high.abs()).powi(2)).sum::<f64>().sqrt();
-            let radius = own.radius + own.input_gain * largest_input;
+            let radius = own.radius + own.input_gain * largest_input(inputs);
             let stretch = SymmetricEigen::new(lyapunov)?.map(|value| value.sqrt().recip());
             let gain = SymmetricEigen::new(&stretch.dot(&extent.metric).dot(&stretch))?.values[0].sqrt();
             let as_it_is = Ellipsoid {
@@ -132,7 +133,12 @@ impl Model {
         if self.width() <= MOST_LISTED_STATES {
             for (state, middle) in self.decode(&centre.view().insert_axis(Axis(0)))?.into_iter().enumerate() {
                 let swing = norm(&flat.row(state)) + products * curvature.map_or(0.0, |rows| norm(&rows.row(state)));
-                state_ranges.push([middle - swing, middle + swing]);
+                let gains = self.feedthrough.iter().flat_map(|matrix| matrix.row(state)).zip(inputs);
+                let widen = |[lowest, highest]: [f64; 2], (gain, range): (&f64, &[f64; 2])| {
+                    let [one, other] = range.map(|end| gain * end);
+                    [lowest + one.min(other), highest + one.max(other)]
+                };
+                state_ranges.push(gains.fold([middle - swing, middle + swing], widen));
             }
         }
         let unit = metric / radius.powi(2).max(f64::EPSILON.powi(4));

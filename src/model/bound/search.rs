@@ -94,7 +94,7 @@ impl Search {
     }
 
     fn corners_under(&self, inputs: &[[f64; 2]]) -> Vec<Corner> {
-        self.corners.iter().map(|dynamics| Corner::new(dynamics, inputs)).collect()
+        self.corners.iter().flat_map(|dynamics| Corner::all(dynamics, inputs)).collect()
     }
 
     /// Whether the model rests at its origin under all these inputs.
@@ -154,7 +154,7 @@ impl Search {
             let pairs = layout.transfer.clone().zip(lower_triangle(self.forward.nrows()));
             multipliers.extend(pairs.filter(|(_, [row, column])| row == column).map(|(place, _)| place));
         }
-        let fastest = self.corners.iter().map(|corner| norm(&corner.linear)).fold(f64::MIN_POSITIVE, f64::max);
+        let fastest = corners.iter().map(|corner| norm(&corner.linear)).fold(f64::MIN_POSITIVE, f64::max);
         multipliers.iter().for_each(|&place| point[place] = 1e-3 * fastest);
         point[layout.time] = 2.0 * self.decay_time.unwrap_or(fastest.recip());
         point[layout.metric.start] = 2.0;

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::model::{Dynamics, Structure};
+use crate::model::{Dynamics, InputBox, Structure};
 use crate::runtime::random::Random;
 
 /// A model of its own latent states, with P = I and data that fill this ball.
@@ -67,18 +67,19 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn no_trajectory_leaves_the_best_ball(seed: u64, rank in 1..5usize, degree in 1..=3usize, margin in -6..0i32, has_parameter: bool) {
-        let mut random = Random::new(seed);
+    fn no_trajectory_leaves_the_best_ball(seed: u64, rank in 1..5usize, degree in 1..=3usize, margin in -6..0i32, has_parameter: bool, is_bilinear: bool) {
+        let (mut random, ranges) = (Random::new(seed), [[-1.0, 2.0], [0.5, 1.0]]);
         let mut member = || {
             let dynamics = Dynamics::new(random.array([rank; 2], 1.0), random.array([rank; 3], 0.5)).unwrap();
             let cubic: Array4<f64> = random.array([rank; 4], 0.5);
             let driven = dynamics.with_constant(random.array(rank, 1.0)).unwrap().with_input(random.array((rank, 2), 1.0)).unwrap();
-            driven.with_cubic(cubic).unwrap().with_degree(degree)
+            let bilinear = driven.with_bilinear(random.array([rank, rank, 2], 0.5), random.array([rank, 2, 2], 0.5), ranges.to_vec());
+            bilinear.unwrap().with_cubic(cubic).unwrap().with_degree(degree)
         };
         let members: Vec<Dynamics> = (0..=usize::from(has_parameter)).map(|_| member()).collect();
-        let structure = Structure { margin: 10f64.powi(margin) * if degree > 2 { 1e3 } else { 1.0 }, constrains_drift: degree < 3, holds_equilibrium: false };
+        let structure = Structure { margin: 10f64.powi(margin) * if degree > 2 { 1e3 } else { 1.0 }, constrains_drift: degree < 3, holds_equilibrium: false, bilinear: is_bilinear.then(|| InputBox::new(&ranges).unwrap()) };
         let model = certified(members[0].clone(), random.array(rank, 1.0), 2.0).with_members(members).structured(structure).unwrap().as_family();
-        let ball = model.best_bound_under(&[[-1.0, 2.0], [0.5, 1.0]]).unwrap().unwrap().ball.unwrap();
+        let ball = model.best_bound_under(&ranges).unwrap().unwrap().ball.unwrap();
         let Ellipsoid { centre, metric, radius, rate, reach } = &ball.ellipsoid;
         let own = model.certificate().unwrap().unwrap().bounds.unwrap();
         prop_assert!(*reach <= (own.state_bound(5f64.sqrt()) + norm(&model.extent.as_ref().unwrap().centre)) / 2.0 * (1.0 + 1e-9));
@@ -92,8 +93,8 @@ proptest! {
             prop_assert!(stretch > 1.0 || norm(&away) <= ball.radius * (1.0 + 1e-6));
             let along = [0.0, 0.3, 1.0][trial % 3];
             let dynamics = model.dynamics_at(&[along][..usize::from(has_parameter)]);
-            let inputs = array![[-1.0, 2.0][trial / 4 % 2], [0.5, 1.0][trial / 8 % 2]];
-            let rates = dynamics.about(&state).constant + dynamics.input.slice(ndarray::s![.., ..2]).dot(&inputs);
+            let inputs = [[-1.0, 0.3, 2.0][trial / 4 % 3], [0.5, 1.0][trial / 12 % 2]];
+            let rates = dynamics.under(&[&inputs[..], &[0.0][..usize::from(has_parameter)]].concat()).about(&state).constant;
             let pull = metric.dot(&away);
             let allowed = -rate * radius.powi(2) * (stretch - 1.0) * stretch;
             prop_assert!(pull.dot(&rates) <= allowed + 1e-9 * norm(&pull) * norm(&rates), "{} above {allowed}", pull.dot(&rates));

@@ -53,7 +53,7 @@ fn weight_directions(point: &Point, form: Form) -> Vec<Direction> {
         constrained.filter(|degree| degree % 2 == 1).map(|degree| stable::damping_directions(monomials, degree)),
     );
 
-    let mut directions = Vec::new();
+    let mut directions = point.bilinear_directions(form);
     for kind in kinds {
         for first in (0..point.weights.len()).step_by(monomials.rank * monomials.width()) {
             directions

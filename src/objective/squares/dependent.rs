@@ -58,6 +58,7 @@ impl Point {
         if let Some(matrix) = tied_input {
             self.weights.slice_mut(s![.., monomials.range(Term::Input)]).assign(&self.encoder.dot(matrix));
         }
+        self.restore_damping(form);
         if form.holds_equilibrium {
             let rates = self.weights.dot(&self.monomials_at_zero());
             self.weights.column_mut(monomials.range(Term::Constant).start).scaled_add(-1.0, &rates);

@@ -4,6 +4,7 @@
 //! the encoder or that state itself. The decoder is no unknown: for given latent paths the best one
 //! is a regression (variable projection).
 
+mod bilinear;
 mod chart;
 mod check;
 mod dependent;

@@ -9,26 +9,23 @@
 //! is positive semi-definite. Likewise G is an exchange from a linear subspace, less a damping with
 //! W − δI semi-definite.
 
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::Array2;
 
 use super::point::Point;
 use crate::model::Monomials;
 use crate::model::products;
 use crate::model::without;
-use crate::model::{Form, Term, cubic, least_cubic_damping};
+use crate::model::{Form, cubic, least_cubic_damping};
 use crate::optimize::{Cone, Direction, lower_triangle};
-use crate::runtime::linalg::symmetric_part;
 
 /// The matrices that must stay semi-definite: any S of each member, then any W − δI of each.
 pub(super) fn cone(point: &Point, form: Form) -> Cone {
-    let rank = point.monomials.rank;
     let less = |damping: Array2<f64>, least: f64| Array2::from_diag_elem(damping.nrows(), -least) + damping;
-    let members = point.weights.axis_chunks_iter(Axis(0), rank).filter(|_| form.constrains_drift());
-    let spare = |(member, weights): (usize, ArrayView2<'_, f64>)| match &point.ball {
+    let spare = |member: usize| match &point.ball {
         Some(ball) => ball.dampings[member].clone(),
-        None => less(-symmetric_part(&weights.slice(s![.., point.monomials.range(Term::Linear)])), form.margin),
+        None => point.spare_damping(form, member),
     };
-    let linear = members.enumerate().map(spare);
+    let linear = (0..form.members).filter(|_| form.constrains_drift()).map(spare);
     Cone(
         linear
             .chain(point.cubic_dampings.iter().map(|own| less(own.clone(), least_cubic_damping(form.margin))))

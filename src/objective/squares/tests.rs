@@ -10,7 +10,7 @@ use super::check::{DenseEquations, forecast_by};
 use super::*;
 use crate::integrate::Observations;
 use crate::integrate::RightHandSide;
-use crate::model::{Block, Certificate, Parameters, Rest, Sizes};
+use crate::model::{Block, Certificate, InputBox, Parameters, Rest, Sizes};
 use crate::objective::{GradientCheck, Objective, Output};
 use crate::optimize::{Reduced, StoppingRule, levenberg_marquardt};
 use crate::runtime::linalg::{norm, solve};
@@ -60,6 +60,8 @@ fn cases() -> impl Strategy<Value = Case> {
     )
 }
 
+const INPUT_RANGES: [[f64; 2]; 2] = [[-1.0, 1.5], [0.2, 1.0]];
+
 struct Setup {
     settings: CostSettings,
     form: Form,
@@ -105,9 +107,10 @@ impl Case {
             learned_input: !self.tied_input,
             margin: 0.01,
             ball: None,
+            bilinear: (!self.tied_input && self.seed % 5 < 2).then(|| InputBox::new(&INPUT_RANGES).unwrap()),
         };
         let form = Form { ball: (form.takes_ball() && self.seed.is_multiple_of(3)).then_some(8.0), ..form };
-        settings.ball = form.ball;
+        (settings.ball, settings.input_ranges) = (form.ball, INPUT_RANGES.to_vec());
         let sizes = Sizes { states, rank: self.rank, inputs: 2 };
         let blocks = [&Block::BASES[..], &form.blocks()].concat();
         let member = |index: usize| {
@@ -122,6 +125,11 @@ impl Case {
         };
         let point = Parameters::family(&(0..self.members).map(member).collect::<Vec<_>>()).unwrap();
         let model = Objective::trajectory(&Backend::cpu(), &windows, &settings).unwrap().model(&point).unwrap();
+        // The stable form of a sum of squares asks a little more of a bilinear term than that on tensors.
+        let model = model.map_members(|mut member| {
+            member.linear.diag_mut().mapv_inplace(|rate| rate - if form.bilinear.is_some() { 0.5 } else { 0.0 });
+            member
+        });
         Setup { model: crate::methods::conformed(model, form, &settings.input).unwrap(), settings, form, windows }
     }
 

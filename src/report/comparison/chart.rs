@@ -52,7 +52,9 @@ fn row(model: &Model, run: &Trajectory, evaluation: &Evaluation, variables: &[us
     let mut panels = Vec::new();
     for &index in variables {
         let truth = run.snapshots.read(&Tile { times: 0..run.len(), states: index..index + 1 })?;
-        let forecast: Array1<f64> = model.decode_part(latent, index..index + 1).remove_axis(ndarray::Axis(1));
+        let own = model.of_states(&[index])?;
+        let forecast = own.with_fed_through(own.decode(latent)?, run.input(), run.times())?;
+        let forecast: Array1<f64> = forecast.remove_axis(ndarray::Axis(1));
         let name = run.state_name(index);
         let forecast = Curve { mark, ..curve("forecast", FORECAST, run.times(), forecast) };
         panels

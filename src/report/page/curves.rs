@@ -93,6 +93,7 @@ pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statist
     let bands =
         || replay.model.bands(&latent.select(Axis(0), reached), &times[..reached.len()], BAND_LEVEL, Some(&states));
     let bands = replay.model.has_bands().then(bands).transpose()?;
+    let direct = replay.model.of_states(&states)?.fed_through(replay.run.input(), &times[..reached.len()])?;
     let plot = |(column, &Shown { role, state }): (usize, &Shown)| {
         let truth = sample.truth.column(column);
         let forecast = sample.forecast.column(column);
@@ -100,7 +101,7 @@ pub(super) fn states(page: &mut Markup, role: &str, replay: &Replay<'_>, statist
             history("truth", TRUTH, &times, truth.iter().copied()),
             Curve { mark, ..history("forecast", FORECAST, &times, forecast.iter().copied()) },
         ];
-        for end in bands.iter().flat_map(|bands| [&bands.low, &bands.high]) {
+        for end in bands.iter().flat_map(|bands| [&bands.low + &direct, &bands.high + &direct]) {
             curves.insert(0, history("90% band", BAND, &times, end.column(column).iter().copied()));
         }
         let error = replay.evaluation.variation_error_by_state[state].filter(|error| error.is_finite());
@@ -185,8 +186,10 @@ pub(super) fn portrait(page: &mut Markup, replay: &Replay<'_>) -> Result<()> {
     let rank = replay.model.rank();
     let rows = replay.rows(MOST_PORTRAIT_POINTS);
     let mut truth = Array2::zeros((rows.len(), rank));
+    let times: Vec<f64> = rows.iter().map(|&row| replay.run.times()[row]).collect();
     replay.visit(&rows, |places, whole| {
-        for (place, state) in places.zip(whole.truth.outer_iter()) {
+        let net = whole.truth - replay.model.fed_through(replay.run.input(), &times[places.clone()])?;
+        for (place, state) in places.zip(net.outer_iter()) {
             truth.row_mut(place).assign(&replay.model.encode(&state)?);
         }
         Ok(())
@@ -200,7 +203,6 @@ pub(super) fn portrait(page: &mut Markup, replay: &Replay<'_>) -> Result<()> {
     let mut order: Vec<usize> = (0..rank).collect();
     order.sort_by(|&left, &right| spread[right].total_cmp(&spread[left]));
 
-    let times: Vec<f64> = rows.iter().map(|&row| replay.run.times()[row]).collect();
     // A single latent state is drawn against time.
     let plot = |across: Option<usize>, up: usize| {
         let curve = |label: &str, stroke: Stroke, states: &Array2<f64>| {

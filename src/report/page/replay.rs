@@ -77,7 +77,10 @@ impl<'a> Replay<'a> {
             }
             let reached = &rows[..rows.partition_point(|&row| row < latent.nrows())];
             let mut forecast = Array2::from_elem(truth.dim(), f64::NAN);
-            forecast.slice_mut(s![..reached.len(), ..]).assign(&self.model.decode(&latent.select(Axis(0), reached))?);
+            let times: Vec<f64> = reached.iter().map(|&row| self.run.times()[row]).collect();
+            let decoded = self.model.decode(&latent.select(Axis(0), reached))?;
+            let decoded = self.model.with_fed_through(decoded, self.run.input(), &times)?;
+            forecast.slice_mut(s![..reached.len(), ..]).assign(&decoded);
             visit(places, Replayed { truth, forecast })?;
         }
         Ok(())

@@ -46,6 +46,8 @@ pub(super) fn introduce(page: &mut Markup, title: &str, model: &Model) {
             parameter_name(&metadata.input_names, range.input)
         )
     }));
+    let actions = crate::report::guarantee::input_action(model).into_iter();
+    sentences.extend(actions.map(|own| format!("It has a {} term: {}.", own.heading, own.text)));
     page.element("h1", title);
     page.element("p", &sentences.join(" "));
     let limit = percent(POOR);

@@ -54,6 +54,12 @@ pub struct Attempt {
     pub history: usize,
     /// How many of the inputs are parameters.
     pub parameters: usize,
+    /// Whether inputs multiply states and each other.
+    pub bilinear: bool,
+    /// Whether they act on the states at once.
+    pub feedthrough: bool,
+    /// Whether they may have a dead time.
+    pub delay: bool,
     /// What its certificate says.
     pub guarantee: Guarantee,
     /// Its held-out error, or that on the way there or on the training runs if that is worse.
@@ -78,6 +84,9 @@ impl Attempt {
             decoder: shape.decoder,
             history: shape.history,
             parameters: model.parameters.len(),
+            bilinear: shape.action.bilinear,
+            feedthrough: shape.action.feedthrough,
+            delay: shape.action.delay,
             guarantee: match report.form {
                 _ if model.lyapunov.is_none() && model.confinement.is_some() => Guarantee::Confined,
                 _ if model.lyapunov.is_none() => Guarantee::None,
@@ -111,7 +120,8 @@ pub(super) fn comparable(attempts: &[&Attempt]) -> Vec<Score> {
 /// error counts.
 pub(super) fn kept(attempts: &[&Attempt]) -> Option<usize> {
     simplest_of_equals(&Vec::from_iter(&comparable(attempts)), Score::is_as_good_as, |place| {
-        let &Attempt { guarantee, history, parameters, rank, degree, decoder, .. } = attempts[place];
-        (guarantee, history, parameters, rank, degree, decoder)
+        let &Attempt { guarantee, history, parameters, rank, degree, decoder, bilinear, feedthrough, delay, .. } =
+            attempts[place];
+        (guarantee, history, parameters, rank, degree, decoder, bilinear, delay, feedthrough)
     })
 }

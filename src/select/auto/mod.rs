@@ -11,6 +11,7 @@ use self::attempt::kept;
 pub use self::attempt::{Attempt, Guarantee};
 use self::effort::Effort;
 use self::shape::{Shape, flags};
+use super::candidate::optional;
 use super::rule::ROOM;
 use super::{Fit, Shared, fit_one};
 use crate::data::Dataset;
@@ -18,6 +19,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::limits::MAX_PARAMETERS;
 use crate::methods::ReductionMethod;
 use crate::options::{FitOptions, Rank};
+use crate::pilot::Hints;
 use crate::prepare::parameter_range;
 
 /// An attempt, with what it says of those that might follow.
@@ -41,6 +43,7 @@ struct AutoSearch<'a> {
     /// Every shape that was tried, including those that the data refused.
     visited: Vec<Shape>,
     effort: Effort,
+    hints: Hints,
 }
 
 pub(super) fn fit(
@@ -54,7 +57,10 @@ pub(super) fn fit(
         named => named.to_vec(),
     };
     let effort = Effort::new(data, constants.len());
-    let mut search = AutoSearch { method, data, given, constants, done: Vec::new(), visited: Vec::new(), effort };
+    let hints =
+        optional(Hints::new(data, &FitOptions { parameters: constants.clone(), ..given.clone() }))?.unwrap_or_default();
+    let mut search =
+        AutoSearch { method, data, given, constants, done: Vec::new(), visited: Vec::new(), effort, hints };
     let (started, mut cut_short, mut gradients) = (Instant::now(), None, 0);
     while let Some(shape) = search.next().filter(|_| cut_short.is_none()) {
         let mut options = shape.options(given, &search.constants);

@@ -4,7 +4,8 @@ use crate::data::Dataset;
 use crate::io::format::names::array_of;
 use crate::methods::ReductionMethod;
 use crate::model::{Monomials, Terms};
-use crate::options::{Decoder, FitOptions, Method, Rank};
+use crate::options::{Decoder, Delay, FitOptions, Method, Rank};
+use crate::pilot::Action;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Shape {
@@ -14,6 +15,7 @@ pub(super) struct Shape {
     pub history: usize,
     /// Whether the inputs that can be parameters are.
     pub has_parameters: bool,
+    pub action: Action,
     /// Whether the method gives up its guarantee.
     pub is_free: bool,
 }
@@ -31,6 +33,9 @@ impl Shape {
             decoder: Some(self.decoder),
             history: Some(self.history),
             parameters: if self.has_parameters { constants.to_vec() } else { Vec::new() },
+            bilinear: self.action.bilinear,
+            feedthrough: self.action.feedthrough,
+            delay: given.delay.clone().or(self.action.delay.then_some(Delay::Automatic)),
             ..given.clone()
         }
     }
@@ -39,7 +44,7 @@ impl Shape {
     pub fn weights(self, inputs: usize, parameters: usize) -> usize {
         let rank = if let Rank::Exactly(rank) = self.rank { rank } else { 0 };
         let members = if self.has_parameters { 2 * parameters } else { 1 };
-        members * rank * Monomials::new(rank, inputs, Terms::up_to(self.degree)).count()
+        members * rank * Monomials::new(rank, inputs, Terms::up_to(self.degree, self.action.bilinear)).count()
     }
 }
 
@@ -54,6 +59,12 @@ pub(super) fn flags(method: &dyn ReductionMethod, options: &FitOptions, rank: us
     let mut flags = vec![format!("--rank {rank}"), format!("--degree {}", options.degree())];
     flags.extend(options.is_curved().then(|| "--decoder quadratic".to_owned()));
     flags.extend(options.hidden_history().map(|history| format!("--history {history}")));
+    flags.extend(options.bilinear.then(|| "--bilinear".to_owned()));
+    flags.extend(options.feedthrough.then(|| "--feedthrough".to_owned()));
+    flags.extend(options.delay.as_ref().map(|delay| match delay {
+        Delay::Given(delays) => format!("--delay {}", delays.iter().map(f64::to_string).collect::<Vec<_>>().join(",")),
+        Delay::Automatic => "--delay auto".to_owned(),
+    }));
     let mut names: Vec<&str> =
         options.parameters.iter().filter_map(|&input| Some(array_of(data.input_names().get(input)?))).collect();
     names.dedup();

@@ -6,6 +6,7 @@
 use super::attempt::{NEGLIGIBLE, comparable, kept};
 use super::{Attempt, AutoSearch, Done, Guarantee, Shape};
 use crate::options::{Decoder, Rank};
+use crate::pilot::Action;
 use crate::select::POOR;
 use crate::select::rule::BEHIND;
 use crate::validate::Score;
@@ -27,6 +28,7 @@ impl AutoSearch<'_> {
             decoder: given.decoder.unwrap_or_default(),
             history: given.history.unwrap_or(1),
             has_parameters: !given.parameters.is_empty(),
+            action: Action::of(given),
             is_free: false,
         };
         let (attempts, Some(kept)) = (self.attempts(), kept(&self.attempts())) else {
@@ -119,6 +121,10 @@ impl AutoSearch<'_> {
             near.extend([Decoder::Linear, Decoder::Quadratic].map(|decoder| Shape { decoder, ..shape }));
         }
         near.extend((!self.constants.is_empty()).then_some(Shape { has_parameters: true, ..shape }));
+        let actions = shape.action.extensions().map(|(action, _)| action);
+        let is_promising =
+            |&action: &Action| *error > BEHIND * noise && self.hints.lead(action, shape.action) > BEHIND * BEHIND;
+        near.extend(actions.filter(is_promising).map(|action| Shape { action, ..shape }));
         let must_certify = given.must_certify || given.must_rest || given.trapping || given.ball.is_some();
         let may_give_up = !must_certify && *error > BEHIND * floor.hypot(*noise);
         // A linear model that follows its data is stable anyway.

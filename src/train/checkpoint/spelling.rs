@@ -75,9 +75,10 @@ impl Spelled for Interpolation {
 
 impl Spelled for Form {
     fn spelled(&self) -> String {
-        let Self { stable, rest, holds_equilibrium, degree, members, learned_input, margin, ball } = self;
+        let Self { stable, rest, holds_equilibrium, degree, members, learned_input, bilinear, margin, ball } = self;
         let held = if *holds_equilibrium { ", holds_equilibrium: true" } else { "" };
         let ball = ball.map(|radius| format!(", ball: {radius:?}")).unwrap_or_default();
+        let bilinear = bilinear.map(|inputs| format!(", bilinear: {:?}", inputs.ranges())).unwrap_or_default();
         let rest = match rest {
             Rest::KnownEquilibrium => "KnownEquilibrium",
             Rest::LearnedEquilibrium => "LearnedEquilibrium",
@@ -85,7 +86,7 @@ impl Spelled for Form {
         };
         format!(
             "Form {{ stable: {stable}, rest: {rest}, degree: {degree}, members: {members}, \
-             learned_input: {learned_input}, margin: {margin:?}{held}{ball} }}"
+             learned_input: {learned_input}, margin: {margin:?}{held}{ball}{bilinear} }}"
         )
     }
 }
@@ -148,6 +149,7 @@ mod tests {
             rest: Rest::Trapping,
             holds_equilibrium: false,
             ball: None,
+            bilinear: None,
             degree: 2,
             members: 1,
             learned_input: false,

@@ -48,11 +48,10 @@ pub(super) fn step_in_place_of(time: Option<&NamedArray>, options: &ReadOptions)
     options.step_in_place_of(time.map(|time| &*time.name), &times)
 }
 
-/// The snapshots with no missing state. Those on disk count as such until they are inspected.
-fn complete_rows(snapshots: &Snapshots, options: &ReadOptions) -> Result<Vec<usize>> {
-    let gaps = if snapshots.is_on_disk() && !options.first_state_only { Gaps::default() } else { Gaps::of(snapshots)? };
-    let needed = if options.first_state_only { 1 } else { snapshots.len() };
-    gaps.refuse_infinity(needed, 0)?;
+/// The snapshots that a forecast may begin from: those with no missing state.
+fn complete_rows(snapshots: &Snapshots) -> Result<Vec<usize>> {
+    let gaps = Gaps::of(snapshots)?;
+    gaps.refuse_infinity(1, 0)?;
     gaps.complete(snapshots.len())
 }
 
@@ -87,7 +86,10 @@ impl ArrayRoles {
         let count = self.time.as_ref().map(NamedArray::size).or(planned).unwrap_or(snapshots.len()).max(1);
         check_size(count, 1)?;
         let all_times = times_or_steps(self.time.as_ref(), step, count)?;
-        let complete = complete_rows(&snapshots, options).map_err(blame)?;
+        let complete = match options.first_state_only {
+            true => complete_rows(&snapshots).map_err(blame)?,
+            false => (0..snapshots.len()).collect(),
+        };
         let mut times = all_times.clone();
         if let Some(given) =
             options.needed_states().and_then(|needed| complete.get(..needed)).filter(|_| complete.len() < count)
@@ -100,11 +102,16 @@ impl ArrayRoles {
             times = complete.iter().map(|&row| all_times[row]).collect();
             snapshots = snapshots.select(complete);
         }
-        if times.len() < count {
-            log.note_missing(run.as_ref(), count - times.len());
+        let mut trajectory = Trajectory::unchecked(times, snapshots)?;
+        // Snapshots on disk are inspected once all runs have been read.
+        if !options.first_state_only && !trajectory.snapshots.is_on_disk() {
+            trajectory = trajectory.without_gaps().map_err(blame)?;
+            log.note_unread(run.as_ref(), &trajectory);
+        }
+        if trajectory.len() < count {
+            log.note_missing(run.as_ref(), count - trajectory.len());
         }
 
-        let trajectory = Trajectory::unchecked(times, snapshots)?;
         let (input, input_names) = self.input(&all_times, fields[0].layout(), options, log)?;
         let unit = self
             .time

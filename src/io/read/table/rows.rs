@@ -1,4 +1,4 @@
-//! One run from the rows of a table, without those that are incomplete or repeated.
+//! One run from the rows of a table, without those that are empty or repeated.
 
 use ndarray::Array2;
 
@@ -15,6 +15,28 @@ pub(super) struct RunReader<'a> {
     pub roles: &'a ColumnRoles,
     pub rows: &'a [usize],
     pub run: Option<&'a RunLabel>,
+}
+
+/// A row that becomes a snapshot.
+struct Kept {
+    /// Its position among the rows.
+    position: usize,
+    /// NaN for those that are missing.
+    readings: Vec<f64>,
+}
+
+impl Kept {
+    /// Takes in another row of the same time, unless that contradicts it.
+    fn absorbs(&mut self, readings: &[f64]) -> bool {
+        let agrees =
+            self.readings.iter().zip(readings).all(|(own, other)| own.is_nan() || other.is_nan() || own == other);
+        self.readings
+            .iter_mut()
+            .zip(readings)
+            .filter(|(own, _)| agrees && own.is_nan())
+            .for_each(|(own, &other)| *own = other);
+        agrees
+    }
 }
 
 impl RunReader<'_> {
@@ -37,45 +59,45 @@ impl RunReader<'_> {
         }
     }
 
-    /// The positions among the rows of those that become snapshots.
-    fn kept(&self, clock: &[f64], options: &ReadOptions, log: &mut Log) -> Result<Vec<usize>> {
+    fn kept(&self, clock: &[f64], options: &ReadOptions, log: &mut Log) -> Result<Vec<Kept>> {
         let ColumnRoles { states, inputs, .. } = self.roles;
         let time = self.roles.time.filter(|_| self.roles.step.is_none());
-        let [mut kept, mut incomplete, mut repeated]: [Vec<usize>; 3] = Default::default();
+        let (mut kept, mut empty, mut repeated) = (Vec::<Kept>::new(), Vec::new(), Vec::new());
         for (position, &row) in self.rows.iter().enumerate() {
-            let needed =
-                if options.needed_states().is_some_and(|needed| kept.len() >= needed) { &[][..] } else { states };
-            time.iter()
-                .chain(needed)
-                .chain(inputs)
-                .chain(&self.roles.input_time)
-                .try_for_each(|&column| self.check(column, row))?;
-            let is_missing = |&column: &usize| self.value(column, row).is_nan();
-            let repeats = |&last: &usize| {
-                let is_same =
-                    |&column: &usize| self.value(column, row).total_cmp(&self.value(column, self.rows[last])).is_eq();
-                clock[last] == clock[position] && needed.iter().chain(inputs).all(is_same)
+            let is_needed = options.needed_states().is_none_or(|needed| kept.len() < needed);
+            let checked = time.iter().chain(states.iter().filter(|_| is_needed)).chain(inputs);
+            checked.chain(&self.roles.input_time).try_for_each(|&column| self.check(column, row))?;
+            let reading = |&column: &usize| Some(self.value(column, row)).filter(|value| value.is_finite());
+            let readings: Vec<f64> = states.iter().map(|column| reading(column).unwrap_or(f64::NAN)).collect();
+            let is_empty = readings.iter().all(|reading| reading.is_nan());
+            let repeats = |last: &mut Kept| {
+                let before = self.rows[last.position];
+                let differs = |&column: &usize| (self.value(column, row) - self.value(column, before)).abs() > 0.0;
+                clock[last.position] == clock[position]
+                    && !inputs.iter().any(differs)
+                    && (!is_needed || last.absorbs(&readings))
             };
-            match time.filter(is_missing) {
-                Some(time) if !states.iter().all(is_missing) => return Err(self.table.unusable_cell(time, row)),
+            match time.filter(|&time| self.value(time, row).is_nan()) {
+                Some(time) if !is_empty => return Err(self.table.unusable_cell(time, row)),
                 // The inputs' own columns may simply be longer.
                 Some(_) if self.roles.input_time.is_some() => {}
-                Some(_) => incomplete.push(row),
-                None if !options.keeps_missing && needed.iter().any(is_missing) => incomplete.push(row),
-                None if kept.last().is_some_and(repeats) => repeated.push(row),
-                None => kept.push(position),
+                Some(_) => empty.push(row),
+                None if is_empty && is_needed && !options.keeps_missing => empty.push(row),
+                None if kept.last_mut().is_some_and(repeats) => repeated.push(row),
+                None => kept.push(Kept { position, readings }),
             }
         }
-        if let (None, Some(&row)) = (kept.first(), incomplete.first()) {
-            let column = states.iter().copied().find(|&column| self.value(column, row).is_nan()).unwrap_or(states[0]);
-            return Err(self.table.unusable_cell(column, row).or_else_try("No row has every state"));
+        let is_unread = |state: &usize| kept.iter().all(|row| row.readings[*state].is_nan());
+        let unread = (0..states.len()).find(is_unread).filter(|_| kept.is_empty() || !options.keeps_missing);
+        if let Some((state, &row)) = unread.zip(self.rows.first()) {
+            return Err(self.table.unusable_cell(states[state], row).or_else_try("No row has this state"));
         }
-        self.note(log, &incomplete, |rows| format!("skipped {rows} with missing states"));
+        self.note(log, &empty, |rows| format!("skipped {rows} with missing states"));
         self.note(log, &repeated, |rows| format!("skipped {rows} that the row above already gives"));
         Ok(kept)
     }
 
-    fn check_order(&self, times: &[f64], kept: &[usize]) -> Result<()> {
+    fn check_order(&self, times: &[f64], kept: &[Kept]) -> Result<()> {
         let (Some(index), Some(column)) = (first_disorder(times), self.roles.time) else { return Ok(()) };
         let error = if self.table.has_header {
             disorder_error(times, index)
@@ -89,7 +111,7 @@ impl RunReader<'_> {
                 "Make times increase, or pass --time with another column's number, or --dt if there is none",
             )
         };
-        Err(error.at(self.table.label(column)).at(self.table.place(self.rows[kept[index]])))
+        Err(error.at(self.table.label(column)).at(self.table.place(self.rows[kept[index].position])))
     }
 
     fn channel(&self, column: usize, clock: &[f64], options: &ReadOptions, log: &mut Log) -> Result<Input> {
@@ -118,17 +140,18 @@ impl RunReader<'_> {
             (None, time) => self.rows.iter().filter_map(|&row| Some(self.value(time?, row))).collect(),
         };
         let kept = self.kept(&clock, options, log)?;
-        let times: Vec<f64> = kept.iter().map(|&position| clock[position]).collect();
+        let times: Vec<f64> = kept.iter().map(|row| clock[row.position]).collect();
         self.check_order(&times, &kept)?;
-        // States that a forecast does not need repeat the first.
-        let states = Array2::from_shape_fn((kept.len(), self.roles.states.len()), |(index, state)| {
-            let value = |index: usize| self.value(self.roles.states[state], self.rows[kept[index]]);
-            if value(index).is_finite() || options.keeps_missing { value(index) } else { value(0) }
-        });
-        let trajectory = match options.keeps_missing {
-            true => Trajectory::unchecked(times, Snapshots::in_memory(states))?,
-            false => Trajectory::new(times, states)?,
-        };
+        let readings =
+            Array2::from_shape_fn((kept.len(), self.roles.states.len()), |(index, state)| kept[index].readings[state]);
+        let has_gaps = readings.iter().any(|reading| reading.is_nan());
+        let mut trajectory = Trajectory::unchecked(times, Snapshots::in_memory(readings))?;
+        if has_gaps && !options.keeps_missing {
+            trajectory = trajectory.filled(trajectory.states()?.into_owned())?;
+        }
+        if !options.first_state_only {
+            log.note_unread(self.run, &trajectory);
+        }
         let channels: Vec<Input> = self
             .roles
             .inputs
