@@ -20,13 +20,15 @@ Model = Mapping[str, Array]
 
 
 class Operators(NamedTuple):
-    """The terms of dz/dt = c + A z + H:zz + G:zzz + B u."""
+    """The terms of dz/dt = c + A z + H:zz + G:zzz + B u + N:zu + M:uu."""
 
     c: Array
     A: Array
     H: Array
     G: Array | None
     B: Array
+    N: Array | None
+    M: Array | None
 
 
 def parameters(m: Model) -> Array:
@@ -41,7 +43,8 @@ def operators(m: Model, values: Iterable[float]) -> Operators:
     def at(name: str) -> Array:
         return m[name] + sum(distance * m[f"{name}_{k}"] for k, distance in enumerate(distances, 1))
 
-    return Operators(c=at("c"), A=at("A"), H=at("H"), G=at("G") if "G" in m else None, B=at("B"))
+    G, N, M = (at(name) if name in m else None for name in "GNM")
+    return Operators(c=at("c"), A=at("A"), H=at("H"), G=G, B=at("B"), N=N, M=M)
 
 
 def confined(m: Model, z: Array, rate: Array) -> Array:
@@ -63,21 +66,30 @@ def forecast(m: Model, x: Array, times: Array, u: Callable[[float], ArrayLike] =
     x = np.atleast_2d(x)
 
     def inputs(t: float) -> Array:
+        """The inputs as they act. Before the first time, each stands at its value there."""
+        if "delays" in m:
+            return np.array([np.ravel(u(max(t - delay, times[0])))[k] for k, delay in enumerate(m["delays"])])
         return np.array(u(t), dtype=np.float64, ndmin=1)
 
+    def fed_through(times: Array) -> Array | float:
+        return np.array([m["D"] @ inputs(t) for t in times]) if "D" in m else 0.0
+
     places = [int(row[0]) for row in parameters(m)]
-    c, A, H, G, B = operators(m, inputs(times[0])[places])
+    c, A, H, G, B, N, M = operators(m, inputs(times[0])[places])
 
     def rate(t: float, z: Array) -> Array:
-        return confined(m, z, c + A @ z + H @ z @ z + (0 if G is None else G @ z @ z @ z) + B @ inputs(t))
+        v = inputs(t)
+        of_states = c + A @ z + H @ z @ z + (0 if G is None else G @ z @ z @ z)
+        return confined(m, z, of_states + B @ v + (0 if N is None or M is None else N @ v @ z + M @ v @ v))
 
     def run(z0: Array, times: Array) -> Array:
         z: Array = solve_ivp(rate, (times[0], times[-1]), z0, t_eval=times, rtol=1e-9, atol=1e-12).y.T
         j, k = np.tril_indices(len(A))
-        return m["offset"] + z @ m["decoder"].T + ((z[:, j] * z[:, k]) @ m["curvature"].T if "curvature" in m else 0)
+        curved = (z[:, j] * z[:, k]) @ m["curvature"].T if "curvature" in m else 0
+        return np.asarray(m["offset"] + z @ m["decoder"].T + curved + fed_through(times))
 
     if "history" not in m:
-        return run(m["encoder"] @ (x[0] - m["offset"]), times)
+        return run(m["encoder"] @ ((x[:1] - fed_through(times[:1]))[0] - m["offset"]), times)
     n, root = int(m["history"]), np.linalg.cholesky(m["history_precision"]).T
 
     def misfit(z: Array) -> Array:
@@ -110,7 +122,8 @@ def is_certified(m: Model) -> bool:
             return is_negative(pairs.T @ np.tensordot(P, terms.G, 1).reshape(r * r, r * r) @ pairs)
         PH = np.tensordot(P, terms.H + terms.H.transpose(0, 2, 1), 1)
         energy = PH + PH.transpose(1, 0, 2) + PH.transpose(2, 1, 0)
-        return is_negative(P @ terms.A) and bool(np.linalg.norm(energy) <= 3e-10 * np.linalg.norm(PH))
+        linear = [terms.A] if terms.N is None else [terms.A + terms.N @ v for v in product(*m["input_ranges"])]
+        return all(is_negative(P @ A) for A in linear) and bool(np.linalg.norm(energy) <= 3e-10 * np.linalg.norm(PH))
 
     corners = product(*(row[1:] for row in parameters(m)))
     return is_negative(-P) and all(holds(operators(m, corner)) for corner in corners)

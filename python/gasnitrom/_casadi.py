@@ -18,6 +18,9 @@ def _polynomial(arrays: Mapping[str, Floats], suffix: str, z: Any, u: Any) -> An
         if name + suffix in arrays:
             products = casadi.kron(products, z)
             rate += casadi.mtimes(arrays[name + suffix].reshape(rank, -1), products)
+    for name, factor in (("N", z), ("M", u)):
+        if name + suffix in arrays:
+            rate += casadi.mtimes(arrays[name + suffix].reshape(rank, -1), casadi.kron(factor, u))
     return rate + casadi.mtimes(arrays["B" + suffix], u) if u.numel() else rate
 
 
@@ -30,8 +33,10 @@ def _confined(arrays: Mapping[str, Floats], z: Any, rate: Any) -> Any:
     return rate - depth**2 * (3 - 2 * depth) * casadi.fmax(0, casadi.dot(pull, rate) / square + decay) * away
 
 
-def _decoded(arrays: Mapping[str, Floats], z: Any, outputs: Sequence[int]) -> Any:
+def _decoded(arrays: Mapping[str, Floats], z: Any, u: Any, outputs: Sequence[int]) -> Any:
     states = casadi.mtimes(arrays["decoder"][outputs], z) + arrays["offset"][outputs]
+    if "D" in arrays:
+        states += casadi.mtimes(arrays["D"][outputs], u)
     if "curvature" not in arrays:
         return states
     first, second = (indices.tolist() for indices in np.tril_indices(z.numel()))
@@ -46,5 +51,5 @@ def function_of(arrays: Mapping[str, Floats], outputs: Sequence[int] | None) -> 
         rate += (u[int(place)] - (lowest + highest) / 2) * _polynomial(arrays, f"_{number}", z, u)
     results = {"rate": _confined(arrays, z, rate) if "confinement" in arrays else rate}
     if outputs is not None:
-        results["y"] = _decoded(arrays, z, outputs)
+        results["y"] = _decoded(arrays, z, u, outputs)
     return casadi.Function("model", [z, u], list(results.values()), ["z", "u"], list(results))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._errors import SettingsError, warn
 from ._held import as_floats
 from ._types import Floats, States
 
@@ -23,6 +24,11 @@ class Sensors:
     #: The standard deviation of each one's own noise.
     noise: list[float] | None
     process_noise: float
+    keep_outliers: bool
+
+
+def warn_of_outlier(name: str, value: float, time: float) -> None:
+    warn([f"left out the wild reading {name} = {value:g} at t = {time:g}; keep_outliers=True keeps it"])
 
 
 class Filter:
@@ -32,6 +38,8 @@ class Filter:
 
     def __init__(self, model: LatentModel, sensors: Sensors) -> None:
         self._model, self._compiled = model, _native.Filter(model._compiled, sensors)
+        self._places = sensors.places
+        self._inputs: list[float] | None = None
 
     def update(self, y: ArrayLike, t: float, u: ArrayLike | None = None) -> Floats:
         """Move on to the time `t`, take in the readings `y` there, and return the estimated latent state.
@@ -39,9 +47,12 @@ class Filter:
         Args:
             y: A reading of each sensor; NaN for one that is missing.
             t: A later time than that of the last update.
-            u: The inputs that were held since the last update, with any parameters among them.
+            u: The inputs that were held since the last update, with any parameters among them. The filter
+                applies any delay to them.
         """
-        self._compiled.update(t, np.ravel(as_floats(y, "y")).tolist(), self._model._input_values(u))
+        readings, self._inputs = np.ravel(as_floats(y, "y")).tolist(), self._model._input_values(u)
+        for sensor in self._compiled.update(t, readings, self._inputs):
+            warn_of_outlier(self._model._state_name(self._places[sensor]), readings[sensor], t)
         return self.latent
 
     @property
@@ -56,5 +67,7 @@ class Filter:
 
     @property
     def state(self) -> States:
-        """The whole estimated state."""
-        return self._model.decode(self.latent)
+        """The whole estimated state, with what the last inputs feed through."""
+        if self._model.D is not None and self._model.delays is not None:
+            raise SettingsError("with both a delay and feedthrough, give `decode` the delayed inputs, or use `estimate`.")
+        return self._model.decode(self.latent, self._inputs)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from . import _forecast, _native, _parameters
 from ._data import Target
 from ._errors import DataError, SettingsError, warn
-from ._filter import Filter, Sensors
+from ._filter import Filter, Sensors, warn_of_outlier
 from ._frames import in_order, is_labelled, named_columns
 from ._held import as_floats, as_times
 from ._results import Jacobians
@@ -24,7 +24,10 @@ from ._types import Floats, Inputs, Parameters, Path, Places, States
 
 
 class LatentModel:
-    """The part of `Model` that works on latent states. There, `u` has any parameters among the inputs."""
+    """The part of `Model` that works on latent states. 
+
+    There, `u` has any parameters among the inputs, and is what acts once any delay is over.
+    """
 
     _compiled: _native.Model
 
@@ -60,6 +63,39 @@ class LatentModel:
     def history(self) -> int:
         """The number of snapshots that a forecast begins from."""
         return self._compiled.history
+
+    @property
+    def D(self) -> Floats | None:
+        """The feedthrough, with shape (states, inputs), if inputs act on the states at once."""
+        return self.arrays.get("D")
+
+    @property
+    def delays(self) -> Floats | None:
+        """The dead time of each input, if any has one. Before its first sample, an input stands at that value."""
+        return self.arrays.get("delays")
+
+    def _refuse_delay(self, what: str) -> None:
+        if self.delays is not None:
+            raise SettingsError(f"{what} cannot hold a delay. Fit without `delay` to inputs that you have shifted.")
+
+    def _state_name(self, place: int) -> str:
+        return self.state_names[place] if self.state_names else f"state {place}"
+
+    def _fed_through(self, signals: list[Any], times: Floats, places: list[int] | None) -> Floats | float:
+        """What the input of each forecast, or of all, adds to these states: with shape (signals, times, states)."""
+        if self.D is None:
+            return 0.0
+        acting = np.stack([_native.acting(self._compiled, signal, times.tolist()) for signal in signals])
+        return acting @ self.D[slice(None) if places is None else places].T
+
+    def _direct(self, u: ArrayLike | None, places: list[int] | None) -> Floats | float:
+        """The same for one value of each input, or for such values along a last axis."""
+        if self.D is None or u is None:
+            return 0.0
+        values = np.array(self._input_values(u)) if np.ndim(u) < 2 else as_floats(u, "u")
+        if values.shape[-1] != self._compiled.inputs:
+            raise DataError(f"u has shape {values.shape}. Give {self._target.channels} along its last axis.")
+        return values @ self.D[slice(None) if places is None else places].T
 
     @cached_property
     def _target(self) -> Target:
@@ -110,20 +146,26 @@ class LatentModel:
         fields = self._metadata.get("reading", {}).get("fields", [])
         return _forecast.shaped(states, tuple(fields[0]["shape"]), fields[0]["complex"]) if len(fields) == 1 else states
 
-    def encode(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
-        """The latent state of a state, or of each along a first axis. With a `history` this is only a guess."""
+    def encode(self, x: ArrayLike | Mapping[str, ArrayLike], u: ArrayLike | None = None) -> Floats:
+        """The latent state of a state, or of each along a first axis. With a `history` this is only a guess.
+
+        The inputs `u` matter only with feedthrough, and are otherwise zero.
+        """
         starts = _forecast.starts_of(x, self._compiled.width, 1, self._metadata)
-        latent = _native.encode(self._compiled, starts.values[:, 0])
+        latent = _native.encode(self._compiled, starts.values[:, 0] - self._direct(u, None))
         return latent if starts.is_batch else np.asarray(latent[0])
 
-    def decode(self, z: ArrayLike, *, outputs: Places | None = None) -> States:
-        """The state of each latent state along a last axis, or only the `outputs` of it, by name or index."""
+    def decode(self, z: ArrayLike, u: ArrayLike | None = None, *, outputs: Places | None = None) -> States:
+        """The state of each latent state along a last axis, or only the `outputs` of it, by name or index.
+
+        The inputs `u` matter only with feedthrough, and are otherwise zero.
+        """
         latent = np.atleast_1d(as_floats(z, "z"))
         if latent.shape[-1] != self.rank:
             raise DataError(f"z has shape {latent.shape}. Give latent states of {self.rank} along its last axis.")
         places = None if outputs is None else self._places(outputs)
         states = _native.decode(self._compiled, latent.reshape(-1, self.rank), places)
-        states = states.reshape(latent.shape[:-1] + states.shape[1:])
+        states = states.reshape(latent.shape[:-1] + states.shape[1:]) + self._direct(u, places)
         return self._as_fields(states) if outputs is None else states
 
     def rate(self, z: ArrayLike, u: ArrayLike | None = None) -> Floats:
@@ -144,22 +186,23 @@ class LatentModel:
             raise SettingsError(f"{count} sensors were asked for. Choose at least 1.")
         return self._compiled.place_sensors(count)
 
-    def _sensors(self, sensors: Places, noise: ArrayLike | None, process_noise: float) -> Sensors:
+    def _sensors(self, sensors: Places, noise: ArrayLike | None, process_noise: float, keep_outliers: bool) -> Sensors:
         places = self._places(sensors)
         deviations = None if noise is None else np.ravel(as_floats(noise, "`noise`")).tolist()
         if deviations is not None and len(deviations) == 1:
             deviations *= len(places)
-        return Sensors(places, deviations, process_noise)
+        return Sensors(places, deviations, process_noise, keep_outliers)
 
-    def filter(self, sensors: Places, *, noise: ArrayLike | None = None, process_noise: float = 1.0) -> Filter:
+    def filter(self, sensors: Places, *, noise: ArrayLike | None = None, process_noise: float = 1.0, keep_outliers: bool = False) -> Filter:
         """An extended Kalman filter that takes one sample at a time. Its noise levels are those of the fit.
 
         Args:
             sensors: The states that are measured, by name or index.
             noise: The standard deviation of the sensors' noise beyond that of the training data, for all or for each.
             process_noise: A factor on the model's own error, such as for disturbances that it does not know.
+            keep_outliers: Believes every reading. Otherwise a wild one is left out, with a warning.
         """
-        return Filter(self, self._sensors(sensors, noise, process_noise))
+        return Filter(self, self._sensors(sensors, noise, process_noise, keep_outliers))
 
     def estimate(
         self,
@@ -171,6 +214,7 @@ class LatentModel:
         parameters: Parameters = None,
         noise: ArrayLike | None = None,
         process_noise: float = 1.0,
+        keep_outliers: bool = False,
         smooth: bool = False,
         deviations: bool = False,
     ) -> Any:
@@ -184,6 +228,7 @@ class LatentModel:
             parameters: As for `forecast`.
             noise: As for `filter`.
             process_noise: As for `filter`.
+            keep_outliers: As for `filter`.
             smooth: Uses later readings too.
             deviations: Returns a pair, whose second array has the standard deviation of each state.
         """
@@ -199,9 +244,12 @@ class LatentModel:
         [signal] = self._signals(
             inputs, parameters, len(times), _forecast.Starts(np.zeros((1, 1, 1)), False, (), False)
         )
-        chosen = self._sensors(sensors, noise, process_noise)
+        chosen = self._sensors(sensors, noise, process_noise, keep_outliers)
         found = _native.estimate(self._compiled, chosen, times.tolist(), readings, signal, smooth, deviations)
-        states = self.decode(found["latent"])
+        for row, sensor in found["outliers"].astype(int).tolist():
+            warn_of_outlier(self._state_name(chosen.places[sensor]), readings[row, sensor], times[row])
+        acting = None if self.D is None else _native.acting(self._compiled, signal, times.tolist())
+        states = self.decode(found["latent"], acting)
         return (states, self._as_fields(found["deviations"])) if deviations else states
 
     def export(self, path: Path) -> None:
@@ -210,15 +258,17 @@ class LatentModel:
 
     def to_casadi(self, *, outputs: Places | None = None) -> Any:
         """A `casadi.Function` from `z` and `u` to `rate`, which is dz/dt, and with `outputs` also to those, `y`."""
+        self._refuse_delay("a CasADi function")
         places = None if outputs is None else self._places(outputs)
         return importlib.import_module("._casadi", __package__).function_of(self.arrays, places)
 
     def to_control(self, outputs: Places | None = None) -> Any:
         """A `control.NonlinearIOSystem` whose state is the latent one, with these states or else all as its outputs."""
+        self._refuse_delay("a system of python-control")
         places = list(range(self._compiled.width)) if outputs is None else self._places(outputs)
         return importlib.import_module("control").nlsys(
             lambda _t, z, u, _: self.rate(z, u),
-            lambda _t, z, _u, _: self.decode(z, outputs=places),
+            lambda _t, z, u, _: self.decode(z, u, outputs=places),
             states=self.rank,
             inputs=self._compiled.inputs,
             outputs=len(places),

@@ -48,6 +48,7 @@ class Model(LatentModel):
         z = encoder @ (x − offset)      dz/dt = c + A z + H:zz + B u      x̂ = offset + decoder @ z
 
     It may also have a cubic term `G`, a `curvature` in its decoder, `parameters` and a `history`.
+    Its inputs may have the bilinear terms `N` and `M`, feedthrough `D`, and `delays`.
     It cannot be changed, and it pickles. `print` shows what `gasnitrom inspect` does, and a notebook its HTML report.
     """
 
@@ -106,6 +107,16 @@ class Model(LatentModel):
     def B(self) -> Floats:
         """The input matrix, with shape (rank, inputs). A parameter counts as an input, and its column is zero."""
         return self.arrays["B"]
+
+    @property
+    def N(self) -> Floats | None:
+        """The term of states times inputs, if there is one, with shape (rank, rank, inputs). It acts as `N @ u @ z`."""
+        return self.arrays.get("N")
+
+    @property
+    def M(self) -> Floats | None:
+        """The term of inputs times inputs that goes with it. It acts as `M @ u @ u`."""
+        return self.arrays.get("M")
 
     @property
     def lyapunov(self) -> Floats | None:
@@ -218,20 +229,28 @@ class Model(LatentModel):
         """
         times, starts = as_times(t), self._starts(x0, latent)
 
+        places = None if outputs is None else self._places(outputs)
+        signals = [] if feedback is not None else self._signals(inputs, parameters, len(times), starts)
+
         def decoded(latents: Floats) -> States:
-            if outputs is None and not latent:
-                flat = _native.decode(self._compiled, latents.reshape(-1, self.rank), None)
-                return starts.in_given_form(flat.reshape(*latents.shape[:2], -1))
-            return self.decode(latents if starts.is_batch else latents[0], outputs=outputs)
+            flat = _native.decode(self._compiled, latents.reshape(-1, self.rank), places)
+            states = flat.reshape(*latents.shape[:2], -1) + self._fed_through(signals, times, places)
+            return self._in_form(states, starts, is_latent=latent, is_whole=places is None)
 
         if feedback is not None:
             law = self._law(feedback, inputs, parameters, starts, latent)
             first = starts.values[0, 0] if latent else self.encode(starts.values[0, 0])
             return _forecast.close_loop(self._compiled, first, times, law, decoded)
-        signals = self._signals(inputs, parameters, len(times), starts)
         is_to_latent = latent or outputs is not None
         request = _forecast.Request(starts.values, times, signals, tolerance, midpoint, latent, is_to_latent)
         return _forecast.run(self._compiled, request, starts, decoded if is_to_latent else starts.in_given_form)
+
+    def _in_form(self, states: Floats, starts: _forecast.Starts, *, is_latent: bool, is_whole: bool) -> States:
+        """States with shape (forecasts, times, states), as the caller expects them of these starts."""
+        if is_whole and not is_latent:
+            return starts.in_given_form(states)
+        states = states if starts.is_batch else states[0]
+        return self._as_fields(states) if is_whole else states
 
     def _starts(self, x0: ArrayLike | Mapping[str, ArrayLike], is_latent: bool) -> _forecast.Starts:
         if is_latent:
@@ -244,6 +263,8 @@ class Model(LatentModel):
         """A feedback law as the library calls it: giving a list of all the inputs."""
         if inputs is not None or starts.is_batch:
             raise SettingsError("`feedback` takes one start and gives every input. Leave out `inputs` or the batch.")
+        if self.D is not None:
+            raise SettingsError("`feedback` does not go with feedthrough. Close the loop with `step` and `decode`.")
         if self.history > 1 and not is_latent:
             raise SettingsError("`feedback` needs a latent state. Take one from `filter`, and give latent=True.")
         if parameters is None:
@@ -277,10 +298,8 @@ class Model(LatentModel):
         places = None if outputs is None else self._places(outputs)
         paths = _forecast.run(self._compiled, request, starts, np.asarray)
         ends = np.stack([_native.bands(self._compiled, path, times.tolist(), level, places) for path in paths], axis=1)
-        if outputs is None and not latent:
-            return Bands(*map(starts.in_given_form, ends))
-        ends = ends if starts.is_batch else ends[:, 0]
-        return Bands(*(self._as_fields(ends) if outputs is None else ends))
+        ends += self._fed_through(request.inputs, times, places)
+        return Bands(*(self._in_form(end, starts, is_latent=latent, is_whole=places is None) for end in ends))
 
     def evaluate(
         self,
@@ -342,7 +361,8 @@ class Model(LatentModel):
         """A, B and C for small disturbances about `equilibrium`, or about another state.
 
         Parameters are at the middle of their ranges unless they are given, and have no columns in B.
-        For python-control, write `control.ss(*model.linearized(), 0)`.
+        For python-control, write `control.ss(*model.linearized(), 0)`, or `model.D` in place of the zero.
+        Inputs are zero, but in a bilinear model one whose range does not hold zero is at its middle.
         """
         starts = None if about is None else _forecast.starts_of(about, self._compiled.width, 1, self._metadata)
         found = self._at(parameters).linearized(None if starts is None else starts.values.ravel())
@@ -358,12 +378,18 @@ class Model(LatentModel):
     def to_opinf(self, *, parameters: Parameters = None) -> Any:
         """The same model as an `opinf.ROM`, whose arrays have a column for each time.
 
-        A model with parameters needs their values. One with a history or a quadratic decoder is refused.
-        The oblique basis can be pickled, but not saved as HDF5.
+        A model with parameters needs their values. One with a history, a quadratic decoder, or inputs that do more than
+        add to the rates is refused. The oblique basis can be pickled, but not saved as HDF5.
         """
-        if self.history > 1 or self.curvature is not None:
-            part, option = ("a history", "history") if self.history > 1 else ("a quadratic decoder", "decoder")
-            raise SettingsError(f"an opinf ROM cannot hold {part}. Fit without `{option}`.")
+        self._refuse_delay("an opinf ROM")
+        for has_part, part, option in [
+            (self.history > 1, "a history", "history"),
+            (self.curvature is not None, "a quadratic decoder", "decoder"),
+            (self.N is not None, "bilinear terms", "bilinear"),
+            (self.D is not None, "feedthrough", "feedthrough"),
+        ]:
+            if has_part:
+                raise SettingsError(f"an opinf ROM cannot hold {part}. Fit without `{option}`.")
         if self.parameters and parameters is None:
             raise SettingsError(f"an opinf ROM cannot hold the parameters {list(self.parameters)}. Give `parameters`.")
         if self.confinement is not None:

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use gasnitrom::ndarray::Ix2;
+use gasnitrom::ndarray::{Array2, Ix2};
 use gasnitrom::{FilterOptions, Input};
 use pyo3::prelude::*;
 
@@ -19,12 +19,14 @@ pub struct Sensors {
     places: Vec<usize>,
     noise: Option<Vec<f64>>,
     process_noise: f64,
+    keep_outliers: bool,
 }
 
 impl Sensors {
     fn options(self) -> FilterOptions {
         let mut options = FilterOptions::new(self.places);
         (options.sensor_noise, options.process_noise) = (self.noise, self.process_noise);
+        options.keeps_outliers = self.keep_outliers;
         options
     }
 }
@@ -39,9 +41,11 @@ impl Filter {
         Ok(Self(Mutex::new(model.0.filter(&sensors.options()).map_err(raise)?)))
     }
 
-    fn update(&self, time: f64, readings: Vec<f64>, inputs: Vec<f64>) -> PyResult<()> {
-        let result = lock(&self.0).update(time, &readings, &inputs);
-        result.map_err(raise)
+    /// Gives the sensors whose readings were left out.
+    fn update(&self, time: f64, readings: Vec<f64>, inputs: Vec<f64>) -> PyResult<Vec<usize>> {
+        let mut filter = lock(&self.0);
+        filter.update(time, &readings, &inputs).map_err(raise)?;
+        Ok(filter.left_out().to_vec())
     }
 
     fn latent<'py>(&self, py: Python<'py>) -> PyResult<Array<'py>> {
@@ -55,7 +59,7 @@ impl Filter {
     }
 }
 
-/// The latent states, and the deviation of each state if that is wanted.
+/// The latent states, the row and column of each reading that was left out, and the deviation of each state if that is wanted.
 #[pyfunction]
 pub fn estimate<'py>(
     model: &Model,
@@ -74,6 +78,7 @@ pub fn estimate<'py>(
         Ok((has_deviations.then(|| model.deviations(&estimate)).transpose()?, estimate))
     };
     let (deviations, estimate) = failure.or(py, unlocked(py, || run().map_err(raise)))?;
-    let arrays = [("latent", estimate.latent.view().into_dyn())];
+    let outliers = Array2::from(estimate.outliers.clone()).mapv(|place| place as f64);
+    let arrays = [("latent", estimate.latent.view().into_dyn()), ("outliers", outliers.view().into_dyn())];
     named(py, arrays.into_iter().chain(deviations.iter().map(|own| ("deviations", own.view().into_dyn()))))
 }

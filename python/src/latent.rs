@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use crate::arrays::{from_numpy, to_numpy};
 use crate::errors::raise;
 use crate::forecasts::Forecasts;
+use crate::inputs::Failure;
 use crate::model::Model;
 use crate::threads::unlocked;
 
@@ -28,6 +29,14 @@ pub fn decode<'py>(model: &Model, latent: &Array<'py>, outputs: Option<Vec<usize
     let given = from_numpy::<Ix2>(latent)?;
     let states = outputs.map_or_else(|| model.0.decode(&given), |outputs| model.0.decode_states(&given, &outputs));
     to_numpy(latent.py(), &states.map_err(raise)?)
+}
+
+/// One input, which is a function or samples at the first of the times, as it acts at each of them.
+#[pyfunction]
+pub fn acting<'py>(model: &Model, input: &Array<'py>, times: Vec<f64>) -> PyResult<Array<'py>> {
+    let (py, failure) = (input.py(), Failure::default());
+    let acting = model.0.acting(&failure.signal(&model.0, input, &times)?);
+    to_numpy(py, &failure.or(py, unlocked(py, || Ok(acting.at(&times))))?)
 }
 
 /// The rate or, with a duration, a step.

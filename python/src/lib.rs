@@ -44,6 +44,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(forecasts::forecast, module)?)?;
     module.add_function(wrap_pyfunction!(latent::encode, module)?)?;
     module.add_function(wrap_pyfunction!(latent::decode, module)?)?;
+    module.add_function(wrap_pyfunction!(latent::acting, module)?)?;
     module.add_function(wrap_pyfunction!(latent::advance, module)?)?;
     module.add_function(wrap_pyfunction!(latent::jacobians, module)?)?;
     module.add_function(wrap_pyfunction!(latent::bands, module)?)?;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use gasnitrom::{Method, Model};
+use gasnitrom::{Dataset, Method, Model, Pod, Trajectory};
 use ndarray::{Array1, Array2, Axis, array};
 use reproduce::cavity::{Cavity, Excitation, Flow, Grid, Sinusoid, steady_flow};
 use reproduce::toy;
@@ -124,6 +124,22 @@ fn the_papers_cavity_matches_an_independent_solver() {
         grid.vorticity(&field).into_iter().chain(walls.map(|speed| 2.0 * speed / grid.spacing())).collect();
     assert_close(vorticity.iter().copied().fold(0.0, f64::max), 5.2823, 0.01);
     assert_close(vorticity.iter().copied().fold(0.0, f64::min), -4.1655, 0.01);
+}
+
+#[test]
+fn no_reading_of_the_papers_impulses_is_taken_for_a_wild_one() {
+    let grid = Grid { cells: 40, reynolds: 3000.0 };
+    let cavity = Cavity::new(grid, steady_flow(grid, |_| {}).unwrap().into());
+    let times: Vec<f64> = (0..160).map(|snapshot| 0.25 * f64::from(snapshot)).collect();
+    let alone = |states: Array2<f64>| Dataset::new(vec![Trajectory::new(times.clone(), states).unwrap()]).unwrap();
+    for size in [-1.0, 0.01, 1.0] {
+        let states = cavity.simulate(Excitation::Impulse(size), times.len(), 0.25);
+        let coordinates = states.dot(&Pod::new(&alone(states.clone()), 30).unwrap().modes);
+        // Each velocity is tried as the only probe, which has no other to vouch for it.
+        for readings in states.axis_chunks_iter(Axis(1), 1).chain([coordinates.view()]) {
+            assert_eq!(alone(readings.to_owned()).without_outliers().unwrap().notices(), [""; 0]);
+        }
+    }
 }
 
 #[test]

@@ -18,12 +18,12 @@ const PARAMETER: ParameterRange = ParameterRange { input: 1, lowest: -1.0, highe
 
 /// A random model, which is bilinear for every other seed, and a latent state followed by the inputs.
 fn case(seed: u64, rank: usize, is_cubic: bool, has_parameter: bool, has_wall: bool) -> (Model, Array1<f64>) {
-    let mut random = Random::new(seed);
+    let (mut random, mut products) = (Random::new(seed), Random::new(!seed));
     let mut dynamics = || {
         let quadratic = Dynamics::new(random.array([rank; 2], 0.5), random.array([rank; 3], 0.2)).unwrap();
         let forced = quadratic.with_input(random.array([rank, INPUTS], 0.5)).unwrap();
         let shifted = forced.with_constant(random.array(rank, 0.5)).unwrap();
-        let [by_state, by_input] = [rank, INPUTS].map(|size| random.array([rank, size, INPUTS], 0.3));
+        let [by_state, by_input] = [rank, INPUTS].map(|size| products.array([rank, size, INPUTS], 0.3));
         let bilinear = shifted.clone().with_bilinear(by_state, by_input, vec![[-1.0, 1.0]; INPUTS]).unwrap();
         let shifted = if seed.is_multiple_of(2) { bilinear } else { shifted };
         if is_cubic { shifted.with_cubic(random.array([rank; 4], 0.05)).unwrap() } else { shifted }
@@ -108,7 +108,7 @@ proptest! {
     #[test]
     fn the_jacobians_of_a_step_are_those_of_differences(seed: u64, rank in 1..5usize, is_cubic: bool, has_parameter: bool, has_wall: bool) {
         let (model, point) = case(seed, rank, is_cubic, has_parameter, has_wall);
-        let (duration, change) = (0.1, 2e-3);
+        let (duration, change) = (0.1, 2e-4);
         let step = |point: Array1<f64>| model.step(&point.slice(s![..rank]), &point.slice(s![rank..]).to_vec(), duration).unwrap();
         let found = joined(model.step_jacobians(&point.slice(s![..rank]), &point.slice(s![rank..]).to_vec(), duration).unwrap());
         for (column, direction) in found.columns().into_iter().zip((Array2::<f64>::eye(rank + INPUTS) * change).rows()) {

@@ -122,8 +122,11 @@ impl Reading {
         if options.first_state_only { Ok(data) } else { self.screened(data) }
     }
 
-    /// The data without wild readings, unless those are to be kept.
-    pub(super) fn screened(&self, data: Dataset) -> CommandResult<Dataset> {
+    /// The data without wild readings, unless those are to be kept, and with a note of what these flags leave open.
+    pub(super) fn screened(&self, mut data: Dataset) -> CommandResult<Dataset> {
+        for run in &mut data.trajectories {
+            run.presentation.is_interpolation_assumed = self.interpolation.is_none();
+        }
         Ok(if self.keep_outliers { data.keeping_outliers() } else { data.without_outliers()? })
     }
 

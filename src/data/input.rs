@@ -168,6 +168,15 @@ impl Input {
         }
     }
 
+    /// The same samples, each held until the next.
+    pub(crate) fn held(&self) -> Self {
+        let mut held = self.clone();
+        if let InputKind::Sampled { interpolation, .. } = &mut held.kind {
+            *interpolation = Interpolation::Hold;
+        }
+        held
+    }
+
     /// This input less a value for each channel.
     pub(crate) fn less(&self, levels: &ArrayRef1<f64>) -> Self {
         match &self.kind {

@@ -20,6 +20,8 @@ const CONTRAST: f64 = 10.0;
 const LEAST_SHARE: f64 = 0.02;
 /// The most readings in a row that make a spike, unless they are all the same.
 const LONGEST_SPIKE: usize = 2;
+/// A true peak vouches for others up to this many times as high.
+const KINSHIP: f64 = 3.0;
 
 /// Some readings in a row that do not fit those about them.
 pub(super) struct Excursion {
@@ -33,6 +35,24 @@ pub(super) struct Excursion {
 pub(super) struct Excursions {
     pub spikes: Vec<Excursion>,
     pub events: Vec<Excursion>,
+    /// The range of the readings, without the rarest at either end.
+    range: f64,
+}
+
+/// The highest peak that can be true, in the runs of one variable.
+///
+/// A variable that truly peaks, as Rössler's does, may be sampled so that a peak shows in one reading alone. If its
+/// peaks stand far out, they come in all heights, and each vouches for those that are somewhat higher.
+pub(super) fn true_height(runs: &[&Excursions]) -> f64 {
+    let highest = runs.iter().flat_map(|run| &run.events).map(|event| event.height).fold(0.0, f64::max);
+    if runs.iter().all(|run| highest <= run.range) {
+        return highest;
+    }
+    let mut heights: Vec<f64> = runs.iter().flat_map(|run| &run.spikes).map(|spike| spike.height).collect();
+    heights.sort_by(f64::total_cmp);
+    heights
+        .into_iter()
+        .fold(highest, |highest, height| if height <= KINSHIP * highest { highest.max(height) } else { highest })
 }
 
 /// Whether loggers use this value for a reading that failed: all nines, the end of an integer's range, or enormous.
@@ -57,6 +77,10 @@ pub(super) fn sentinels(readings: &[Reading]) -> Vec<f64> {
     let [lowest, highest] = [groups[low][0], groups[groups.len() - 1 - high][0]];
     let is_far = |value: &f64| (lowest - value).max(value - highest) > highest - lowest;
     groups[..low].iter().chain(&groups[groups.len() - high..]).map(|group| group[0]).filter(is_far).collect()
+}
+
+fn quantile(values: &mut [f64], place: usize) -> f64 {
+    *values.select_nth_unstable_by(place, f64::total_cmp).1
 }
 
 /// Readings from which some have been taken out.
@@ -84,12 +108,9 @@ impl Remaining<'_> {
     }
 
     /// Takes out the worst reading for as long as one misses by more than is usual. The two ends stay.
-    fn take_out_worst(&mut self) {
+    fn take_out_worst(&mut self, range: f64) {
         let count = self.readings.len();
         let mut misses: Vec<f64> = (0..count).map(|place| self.miss(place)).collect();
-        let quantile = |values: &mut [f64], place: usize| *values.select_nth_unstable_by(place, f64::total_cmp).1;
-        let values = &mut self.readings.iter().map(|reading| reading.value).collect::<Vec<_>>();
-        let range = quantile(values, count - 1 - count / (2 * RARITY)) - quantile(values, count / (2 * RARITY));
         let usual = (CONTRAST * quantile(&mut misses.clone(), count / 2)).max(LEAST_SHARE * range);
 
         // The bits of a float that is not negative are in the order of its value.
@@ -122,7 +143,10 @@ impl Excursions {
             return found;
         }
         let mut remaining = Remaining { readings, is_out: vec![false; readings.len()] };
-        remaining.take_out_worst();
+        let (values, rarest) =
+            (&mut readings.iter().map(|own| own.value).collect::<Vec<_>>(), readings.len() / (2 * RARITY));
+        found.range = quantile(values, readings.len() - 1 - rarest) - quantile(values, rarest);
+        remaining.take_out_worst(found.range);
         let out: Vec<usize> = (0..readings.len()).filter(|&place| remaining.is_out[place]).collect();
         for stretch in out.chunk_by(|place, next| place + 1 == *next) {
             let places = stretch[0]..stretch[0] + stretch.len();
@@ -130,7 +154,8 @@ impl Excursions {
             let least_miss = places.clone().map(|place| remaining.miss(place)).fold(f64::INFINITY, f64::min);
             let is_short = stretch.len() <= LONGEST_SPIKE
                 || readings[places.clone()].iter().all(|reading| reading.value == readings[places.start].value);
-            if is_short && sides.iter().all(|&side| least_miss > CONTRAST * remaining.miss(side)) {
+            // A run may begin with an impulse, and one reading does not show how the signal ran before.
+            if is_short && places.start > 1 && sides.iter().all(|&side| least_miss > CONTRAST * remaining.miss(side)) {
                 found.spikes.push(Excursion { places, height: least_miss });
                 continue;
             }

@@ -26,6 +26,8 @@ pub(crate) struct Presentation {
     pub fields: Vec<StateArray>,
     pub state_names: Vec<String>,
     pub input_names: Vec<String>,
+    /// Whether the user has left it open how the inputs run between their samples.
+    pub is_interpolation_assumed: bool,
     /// The used columns of a table, in the file's order.
     pub column_order: Vec<String>,
     pub remembered: Arc<RememberedOptions>,

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use ndarray::{Array2, ArrayRef1};
 
 use super::interpolation::{Reading, readings_of};
-use super::outliers::{Excursion, Excursions, sentinels};
+use super::outliers::{Excursion, Excursions, sentinels, true_height};
 use super::{Cell, Dataset, Trajectory};
 use crate::error::Result;
 use crate::limits::{MAX_MENDED_VALUES, MAX_SENSORS};
@@ -110,12 +110,8 @@ impl Dataset {
             return Ok(data);
         }
         let all = self.trajectories.iter().map(Screened::new).collect::<Result<Vec<_>>>()?;
-        // A variable that truly peaks, as Rössler's does, may be sampled so that a peak shows in one reading alone.
-        let true_height = |state: usize| {
-            let events = all.iter().flat_map(|run| &run.states[state].excursions.events);
-            events.map(|event| event.height).fold(0.0, f64::max)
-        };
-        let true_heights: Vec<f64> = (0..self.width()).map(true_height).collect();
+        let of_state = |state: usize| all.iter().map(|run| &run.states[state].excursions).collect::<Vec<_>>();
+        let true_heights: Vec<f64> = (0..self.width()).map(|state| true_height(&of_state(state))).collect();
         for (run, screened) in data.trajectories.iter_mut().zip(all) {
             let cells = screened.wild_cells(run, &true_heights);
             if cells.is_empty() {

@@ -108,7 +108,8 @@ proptest! {
         let (state, step): (Array1<f64>, _) = (random.array(rank, 10f64.powi(size)), 10f64.powi(step));
         let middle = MidpointStep::new(&system, vec![0.7], step).middle(&state);
         let next = &middle * 2.0 - &state;
-        let power = middle.dot(&(dynamics.linear.dot(&middle) + &dynamics.constant + &dynamics.input.column(0) * 0.7));
+        let driven = dynamics.under(&[0.7]);
+        let power = middle.dot(&(driven.linear.dot(&middle) + &driven.constant));
         let defect = next.dot(&next) - state.dot(&state) - 2.0 * step * power;
         prop_assert!(defect.abs() < 1e-11 * (state.dot(&state) + next.dot(&next)), "{defect:e}");
     }

@@ -48,6 +48,11 @@ pub(crate) struct Form {
 }
 
 impl Form {
+    /// Whether it has products of states or inputs, which are what a penalty restrains.
+    pub fn is_penalised(self) -> bool {
+        self.degree > 1 || self.bilinear.is_some()
+    }
+
     pub fn has_offset(self) -> bool {
         self.rest != Rest::KnownEquilibrium
     }

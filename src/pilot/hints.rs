@@ -62,6 +62,11 @@ impl Hints {
         Ok(Self(misfits))
     }
 
+    /// The root mean square that the regression misses by under the best action.
+    pub fn least_miss(&self) -> f64 {
+        self.0.iter().map(|(_, misfit)| misfit.sqrt()).fold(f64::INFINITY, f64::min)
+    }
+
     /// How many times less the regression misses by under one action than under another.
     pub fn lead(&self, action: Action, over: Action) -> f64 {
         let misfit = |wanted: Action| self.0.iter().find(|(own, _)| *own == wanted).map(|(_, misfit)| misfit);

@@ -10,6 +10,7 @@ mod hints;
 mod joint;
 mod plant;
 mod spans;
+mod steps;
 
 use ndarray::{Array1, Array2};
 
@@ -18,6 +19,7 @@ pub(crate) use self::excitation::unlearnable_inputs;
 pub(crate) use self::hints::{Action, Hints};
 use self::joint::Freedom;
 use self::plant::{Guess, Plant};
+pub(crate) use self::steps::{held, moving_shares, were_held};
 use crate::data::interpolation::{Reading, interpolated, readings_of, roughness};
 use crate::data::{Dataset, FEW_VARIABLES, Interpolation, Snapshots, Trajectory};
 use crate::error::{Error, Result};

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Axis, concatenate, s};
 
 use super::channels::{Channels, MOST_RANK};
 use super::joint::Freedom;
-use super::spans::{Spans, regression};
+use super::spans::{Regressed, Spans, regression};
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::model::{Monomials, Term, Terms};
@@ -48,9 +48,12 @@ pub(super) struct Start {
 }
 
 /// What a regression on the channels themselves says of the inputs.
+#[derive(Clone)]
 pub(super) struct Guess {
     delays: Array1<f64>,
     feedthrough: Array2<f64>,
+    /// What the inputs add to the rates.
+    forcing: Array2<f64>,
 }
 
 fn is_bilinear(options: &FitOptions) -> bool {
@@ -86,7 +89,22 @@ impl Guess {
         if !freedom.delayed.is_empty() {
             delays = spans.best_delays(monomials, &freedom.delayed, &freedom.direct, channels.step)?;
         }
-        Ok(Self { feedthrough: spans.regressed(monomials, &delays, &freedom.direct)?.feedthrough, delays })
+        let Regressed { weights, feedthrough, .. } = spans.regressed(monomials, &delays, &freedom.direct)?;
+        Ok(Self { delays, feedthrough, forcing: monomials.dynamics(&weights)?.input })
+    }
+
+    /// To second order, a smooth input acts alike if its feedthrough D is reversed and its delay shortened by 2D/B.
+    fn mirrored(&self, inputs: &[usize]) -> Self {
+        let mut other = self.clone();
+        for &input in inputs {
+            let forcing = self.forcing.column(input);
+            let lead = 2.0 * self.feedthrough.column(input).dot(&forcing) / forcing.dot(&forcing);
+            if lead.is_finite() && lead <= self.delays[input] {
+                other.delays[input] -= lead;
+                other.feedthrough.column_mut(input).scaled_add(-lead, &forcing);
+            }
+        }
+        other
     }
 
     /// The regression takes the lag of hidden states for dead time, so with those, shorter delays are tried too.
@@ -94,10 +112,19 @@ impl Guess {
         let may_be_shorter =
             options.hidden_history().is_some() && freedom.delayed.iter().any(|&own| self.delays[own] > 0.0);
         let shares = if may_be_shorter { &[1.0, 0.75, 0.5, 0.0][..] } else { &[1.0] };
-        shares.iter().map(|&share| self.start(channels, options, &self.delays * share)).collect()
+        let mut guesses: Vec<Self> =
+            shares.iter().map(|&share| Self { delays: &self.delays * share, ..self.clone() }).collect();
+        for inputs in freedom.delayed.chunks(1).chain([&freedom.delayed[..]]) {
+            let mirrored = self.mirrored(inputs);
+            if guesses.iter().all(|guess| guess.delays != mirrored.delays) {
+                guesses.push(mirrored);
+            }
+        }
+        guesses.iter().map(|guess| guess.start(channels, options)).collect()
     }
 
-    fn start(&self, channels: &Channels, options: &FitOptions, delays: Array1<f64>) -> Result<Start> {
+    fn start(&self, channels: &Channels, options: &FitOptions) -> Result<Start> {
+        let delays = &self.delays;
         let net = |run: &Trajectory| run.net_of(&delays.to_vec(), Some(&self.feedthrough));
         let runs = channels.runs.iter().map(net).collect::<Result<Vec<_>>>()?;
         let latent = latent_states(&runs, options)?;

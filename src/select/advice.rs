@@ -1,7 +1,5 @@
 //! What to try after a fit that is not good. Each remedy rests on a candidate that did better, or on a diagnosis.
 
-use ndarray::Axis;
-
 use super::HeldOut;
 use super::candidate::{Candidate, Selection, optional};
 use super::rule::{LOST, ROOM, best, reach};
@@ -11,7 +9,7 @@ use crate::error::Result;
 use crate::methods::ReductionMethod;
 use crate::model::{Form, Rest, parameter_name};
 use crate::options::Method;
-use crate::pilot::{Action, Hints};
+use crate::pilot::{Action, Hints, moving_shares};
 use crate::prepare::{Basis, parameter_range};
 use crate::runtime::progress::StopReason;
 
@@ -159,11 +157,8 @@ impl Evidence<'_> {
     /// A remark if an input mostly stands still between samples, and yet was taken to ramp from one to the next.
     fn stepped_input(&self) -> Option<String> {
         let is_stepped = |run: &Trajectory| {
-            let values = run.input.at(run.times());
-            let changes =
-                values.diff(1, Axis(0)).map_axis(Axis(0), |steps| steps.iter().filter(|&&step| step != 0.0).count());
             run.input.interpolation() == Interpolation::Linear
-                && changes.iter().any(|&count| count > 0 && 2 * count < run.len())
+                && moving_shares(run).iter().any(|&share| share > 0.0 && share < 0.5)
         };
         let remark = "the inputs move in steps, but were joined by ramps; try --interpolation hold";
         self.data.trajectories().iter().any(is_stepped).then(|| remark.to_owned())

@@ -36,7 +36,7 @@ use crate::error::{Error, Result};
 use crate::methods::{Approach, ReductionMethod};
 use crate::model::{Metadata, Model};
 use crate::options::FitOptions;
-use crate::pilot::Pilot;
+use crate::pilot::{Pilot, held, were_held};
 use crate::prepare::{Problem, Restatement, check_request, prepare};
 use crate::runtime::monitor::{Deadline, Monitor};
 use crate::runtime::progress::{Progress, Watch};
@@ -79,10 +79,7 @@ struct Shared {
 }
 
 fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, options: &FitOptions) -> Result<Fit> {
-    let known_notices = data.notices().len();
-    let data = &data.without_outliers()?;
-    let test = options.test.as_ref().map(Dataset::without_outliers).transpose()?;
-    let options = &mut FitOptions { test, ..options.clone() };
+    let options = &mut options.clone();
     method.configure(data, options)?;
     check_request(data, options)?;
     if options.ball.is_some() && (!method.is_stable() || matches!(method.approach(), Approach::Direct)) {
@@ -93,6 +90,14 @@ fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, option
     sweep.watch.tell(Progress { phase: REDUCING, fraction: 0.0, cost: None });
     let checkpoint = Checkpoint::open(options, &sweep)?;
     sweep.is_dealt = checkpoint.is_dealt();
+    let known_notices = data.notices().len();
+    let mut data = data.without_outliers()?;
+    options.test = options.test.as_ref().map(Dataset::without_outliers).transpose()?;
+    let holds_inputs = optional(were_held(&data, options))?.unwrap_or(false);
+    if holds_inputs {
+        (data, options.test) = (held(&data), options.test.as_ref().map(held));
+    }
+    let data = &data;
     let survey = data.survey(&sweep)?;
     checkpoint.tie_to(method.name(), data, options, survey.as_deref())?;
     let options = &checkpoint.request(options, data.width());
@@ -102,6 +107,11 @@ fn fit_as_rank(team: &Team, method: &dyn ReductionMethod, data: &Dataset, option
         if options.auto { auto::fit(method, data, options, shared) } else { fit_one(method, data, options, shared) };
     let mut fit = fitted.inspect_err(|_| shared.checkpoint.salvage())?;
     fit.report.notices.extend_from_slice(&data.notices()[known_notices..]);
+    if holds_inputs {
+        let caveat = "the inputs move in steps, so each sample was held; --interpolation linear joins them by ramps";
+        fit.report.caveats.push(caveat.to_owned());
+        fit.report.flags = fit.report.flags.map(|flags| flags + " --interpolation hold");
+    }
     if team.broadcast(Some(options.execution.evaluates && fit.evaluations.is_empty()))? {
         fit.evaluations = fit.model.evaluate_runs(data.trajectories(), f64::NEG_INFINITY, &shared.sweep)?;
     }

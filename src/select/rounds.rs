@@ -255,7 +255,7 @@ fn perturbed_training(search: &mut Search<'_>, form: Form) -> Result<()> {
 fn other_penalties(search: &mut Search<'_>, form: Form) -> Result<()> {
     let selection = search.selection;
     let has_paid = !selection.is_dear() || (search.leader().is_trained() && search.has_room(ROOM));
-    let is_open = selection.options.recipe.penalty.is_none() && form.degree > 1 && has_paid;
+    let is_open = selection.options.recipe.penalty.is_none() && form.is_penalised() && has_paid;
     let trained: Vec<&Candidate> = search.eligible().into_iter().filter(|candidate| candidate.is_trained()).collect();
     let from = preferred(&trained, reach(trained.iter().copied()), selection.validation);
     let Some(mut from) = from.filter(|_| is_open).cloned() else { return Ok(()) };

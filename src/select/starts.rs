@@ -198,7 +198,7 @@ impl Selection<'_> {
         let penalties = match penalties {
             Penalties::Given(penalty) => vec![penalty],
             Penalties::OfStart => vec![start.state().penalty.min(REFIT_PENALTY * scale)],
-            Penalties::Falling if form.degree == 1 => vec![0.0],
+            Penalties::Falling if !form.is_penalised() => vec![0.0],
             // An exact solver can tell smaller penalties apart.
             Penalties::Falling => (0..if solver == Solver::Lbfgs { DECADES } else { DECADES * 3 / 2 } as i32)
                 .map(|decade| scale * 0.1f64.powi(decade))

@@ -189,7 +189,7 @@ fn a_saved_model_comes_back_whole() {
 fn files_that_are_no_model_of_this_format_are_refused() {
     let folder = Folder::new();
     let load = |arrays: &[(&str, Vec<u8>)]| Model::load(folder.write("model.npz", npz(arrays, false)));
-    assert_mentions(load(&[("format_version", npy_of(&arr0(3.0)))]), &["model.npz", "version 3", "newer"]);
+    assert_mentions(load(&[("format_version", npy_of(&arr0(4.0)))]), &["model.npz", "version 4", "newer"]);
     assert_mentions(load(&[("t", npy_of(&array![0.0]))]), &["not a model"]);
     assert_mentions(load(&[("format_version", npy_of(&arr0(1.0)))]), &["array \"A\""]);
 }

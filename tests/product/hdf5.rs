@@ -30,8 +30,9 @@ fn chunks_filters_and_types_give_the_same_field() {
 #[test]
 fn netcdf_names_its_time_axis_and_marks_what_is_missing() {
     let data = Dataset::read([fixture("netcdf4.nc")], &ReadOptions::default()).unwrap();
-    assert_run(&data.trajectories()[0], &[0.0, 3.0], &array![[1.0, 1.5, 2.0], [4.0, 4.5, 5.0]]);
-    assert_notes(&data, &["skipped 1 snapshot"]);
+    assert_run(&data.trajectories()[0], &[0.0, 1.0, 3.0], &array![[1.0, 1.5, 2.0], [9.0, 2.5, 9.0], [4.0, 4.5, 5.0]]);
+    assert!(data.trajectories()[0].readings().unwrap()[[1, 1]].is_nan());
+    assert_notes(&data, &["1 missing reading"]);
     assert_eq!(data.account().runs[0].time_source, "\"time\", in days since 2000-01-01");
 }
 

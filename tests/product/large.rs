@@ -62,13 +62,13 @@ fn errors_that_are_summed_in_blocks_are_the_plain_ones() {
 }
 
 #[test]
-fn gaps_on_disk_are_skipped_or_refused_by_their_place_in_the_file() {
+fn gaps_on_disk_are_filled_or_refused_by_their_place_in_the_file() {
     let (folder, mut fields) = two_fields();
     fields[1][[20, POINTS - 3]] = f64::NAN;
     let later = with(|options| options.from = Some(1.0));
     let data = read(&folder, &fields, &later).unwrap();
-    assert_notes(&data, &["run1.npy: skipped 1 snapshot"]);
-    assert_eq!(data.trajectories().iter().map(|run| run.times().len()).collect::<Vec<_>>(), [53, 52]);
+    assert_notes(&data, &["run1.npy: 1 missing reading"]);
+    assert_eq!(data.trajectories().iter().map(|run| run.times().len()).collect::<Vec<_>>(), [53, 53]);
     assert!(worst_error(&inferred(&data, 3), &data) < 0.05);
     fields[0][[30, 41_999]] = f64::INFINITY;
     assert_mentions(read(&folder, &fields, &later), &["run0.npy", "snapshot 31, state 42000", "inf"]);

@@ -1,5 +1,6 @@
 //! The library and the command as users meet them. One binary, because each takes seconds to link.
 
+mod actuators;
 mod applying;
 #[cfg(feature = "cli")]
 mod auto;
@@ -27,6 +28,7 @@ mod public_data;
 mod public_data_formats;
 #[cfg(feature = "cli")]
 mod reading;
+mod sensors;
 mod shapes;
 mod showing;
 mod stopping;

@@ -41,6 +41,28 @@ pub fn simulate(model: &Model, initial: Array1<f64>, times: Vec<f64>, input: Inp
     Trajectory::new(times, states).unwrap().with_input(input)
 }
 
+/// A few sinusoids about a level for each input, sampled at these times. Each `phase` gives others.
+pub fn waves(times: &[f64], levels: &[f64], phase: f64) -> Input {
+    let sample = |(row, input): (usize, usize)| {
+        let wave = |rate: f64| (rate * (1.0 + 0.23 * input as f64) * times[row] + phase * rate + input as f64).sin();
+        levels[input] + 0.2 * [0.13, 0.41, 0.93, 1.71].map(wave).iter().sum::<f64>()
+    };
+    Input::sampled(times.to_vec(), Array2::from_shape_fn((times.len(), levels.len()), sample), Interpolation::Linear)
+        .unwrap()
+}
+
+/// Two rooms at about 30 degrees, of which the first is heated.
+pub fn rooms() -> Model {
+    let dynamics = Dynamics::new(array![[-0.6, 0.4], [0.15, -0.2]], Array3::zeros([2; 3])).unwrap();
+    whole(dynamics.with_input(array![[2.0], [0.0]]).unwrap()).with_offset(array![30.0, 30.0]).unwrap()
+}
+
+/// A model's run of 400 snapshots from its offset, under [`waves`].
+pub fn driven_run(model: &Model, levels: &[f64], phase: f64) -> Trajectory {
+    let grid = times(120.0, 400);
+    simulate(model, model.offset().clone(), grid.clone(), waves(&grid, levels, phase))
+}
+
 /// Three unforced runs of the oscillator, of different lengths, steps and start times.
 pub fn decaying_runs() -> Vec<Trajectory> {
     let run = |(index, initial): (usize, [f64; 3])| {

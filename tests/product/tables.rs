@@ -169,7 +169,6 @@ fn faults_are_named_with_their_line_and_column() {
     assert_refused("t,a,b\nNA,1,0\n1,2,3\n2,3,4\n", &["line 2", "NA"]);
     assert_refused("t,a,b\n0,1,2\n#REF!,2,3\n2,3,4\n", &["line 3", "#REF!"]);
     assert_refused("time_s,T,p\n0,300,1\n1,301,2\n", &["time_s", "--time"]);
-    assert_refused("t,a,b\n0,1,\n1,,2\n2,3,\n3,,4\n", &["line 2", "column \"b\"", "No row has every state"]);
     assert_refused("t,a,b\n0,1.5 V,2\n1,2.5 V,3\n2,3.5 V,4\n", &["line 2", "1.5 V"]);
     assert_refused("s,T,p\n0,300,1\n1,301.5,0\n2,302,2\n", &["\"T\"", "\"s\"", "--time"]);
     assert_refused("step,T,p\n0,300,1\n1,301.5,0\n2,302,2\n", &["\"T\"", "\"step\"", "--time"]);
@@ -204,7 +203,7 @@ fn an_input_matrix_has_a_row_for_each_state_however_it_was_saved() {
 fn rows_with_missing_states_are_skipped_and_counted() {
     for (text, notice) in [
         (
-            CLEAN.replace("0.5,2.25", "\n0.2,,3\n0.3,NaN,NA\n0.5,2.25"),
+            CLEAN.replace("0.5,2.25", "\n0.2,,\n0.3,NaN,NA\n0.5,2.25"),
             "skipped 2 rows with missing states; the first is line 4",
         ),
         (CLEAN.replace("b\n", "b\n-1,,\n"), "skipped 1 row with missing states; the first is line 2"),

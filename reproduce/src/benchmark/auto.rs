@@ -7,7 +7,7 @@ use ndarray::s;
 
 use super::simulation::Draw;
 use super::table::{Line, error};
-use super::{Case, fields, oscillators};
+use super::{Case, fields, oscillators, plants};
 use crate::Result;
 
 /// Root mean square errors that others have published for a measured signal.
@@ -31,7 +31,8 @@ pub struct AutoCase {
 /// Every generated system that is fitted with `--auto`.
 pub fn generated_auto_cases() -> Result<Vec<AutoCase>> {
     let small = oscillators::beyond_quadratic(Draw::default())?.into_iter().map(AutoCase::new);
-    Ok(small.chain([AutoCase::at_its_rank(fields::burgers_pulses(Draw::default())?)]).collect())
+    let pulses = AutoCase::at_its_rank(fields::burgers_pulses(Draw::default())?);
+    Ok(small.chain([pulses]).chain(plants::cases(Draw::default())?.into_iter().map(AutoCase::new)).collect())
 }
 
 impl AutoCase {
@@ -68,12 +69,16 @@ impl AutoCase {
         chosen.extend(fit.model.curvature().map(|_| ", curved"));
         chosen.extend(fit.model.history().map(|history| format!(", history {}", history.snapshots)));
         chosen.extend((kept.parameters > 0).then_some(", parameter"));
+        chosen.extend(kept.bilinear.then_some(", bilinear"));
+        chosen.extend(kept.feedthrough.then_some(", feedthrough"));
+        chosen.extend(fit.model.delays().iter().map(|delay| format!(", delay {delay:.2}")));
         let (found, default) = (case.error(&fit.model), case.outcome(Method::default())?.error);
         let cells = vec![
             case.kind.to_owned(),
             format!("`{}`", self.flags()),
             chosen,
             kept.guarantee.to_string(),
+            fit.report.verdict.to_string(),
             error(found, found < default),
             error(default, default < found),
             self.beside_published(&fit.model)?,

@@ -4,6 +4,7 @@ mod auto;
 mod coverage;
 mod fields;
 mod oscillators;
+mod plants;
 mod public;
 mod simulation;
 mod table;

@@ -28,7 +28,7 @@ pub fn public_cases(folder: &Path) -> Result<Vec<Case>> {
     ])
 }
 
-/// Ginzburg–Landau, and the two rigs in `measured` under the split and the errors of Champneys et al. (2024).
+/// Ginzburg–Landau, and the three rigs in `measured` under the split and the errors of Champneys et al. (2024).
 pub fn public_auto_cases(folder: &Path) -> Result<Vec<AutoCase>> {
     let signal = |file: &str, [input, output]: [&str; 2], step: f64| {
         let mut options = ReadOptions::default();
@@ -53,9 +53,15 @@ pub fn public_auto_cases(folder: &Path) -> Result<Vec<AutoCase>> {
         rows(5_200.0, 105_200.0)?,
         rows(105_200.0, 184_000.0)?,
     );
+    let [fitted, unseen] = ["DATA_EMPS.mat", "DATA_EMPS_PULSES.mat"].map(|file| signal(file, ["vir", "qm"], 1e-3));
+    let drive = Case::new("emps", "public: measured drive with friction", 1, fitted?, unseen?);
     Ok(vec![
         AutoCase::at_its_rank(ginzburg_landau(folder)?),
         measured(tanks, Published { unit: "V", scale: 1.0, linear: 0.588, narx: 0.413 }),
         measured(circuit, Published { unit: "mV", scale: 1e-3, linear: 43.4, narx: 27.3 }),
+        AutoCase {
+            history: Some(20),
+            ..measured(drive, Published { unit: "mm", scale: 1e-3, linear: 5.53, narx: 5.17 })
+        },
     ])
 }

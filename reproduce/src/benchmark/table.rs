@@ -16,7 +16,7 @@ pub const DEFAULT_TABLE: Table = Table(
 );
 /// The fit with `--auto` beside the default.
 pub const AUTO_TABLE: Table =
-    Table("| System | Kind | Given | Chosen | Guarantee | Auto | Default | RMS; linear; NARX | Auto, s |");
+    Table("| System | Kind | Given | Chosen | Guarantee | Verdict | Auto | Default | RMS; linear; NARX | Auto, s |");
 
 /// The verdicts on several draws of each system.
 pub const VERDICT_TABLE: Table = Table("| System | Draws | Good | Wrongly good | Accurate | Accurate and good |");

@@ -59,7 +59,8 @@ fn blame(run: &Trajectory, error: Error) -> Error {
         .in_file(run.source().unwrap_or(run.name.as_ref()))
 }
 
-/// Fills the gaps of small runs, leaves out the snapshots with gaps in large ones, and refuses an infinity.
+/// Fills the gaps of small runs, leaves out the snapshots with gaps in large ones and in those with derivatives, and
+/// refuses an infinity.
 /// `whole` has the same runs before a window was cut from them.
 pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, log: &mut Log) -> Result<()> {
     let (survey, gaps) = Survey::with_gaps(&data.snapshots(), sweep)?;
@@ -72,7 +73,7 @@ pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, l
             false => error,
         };
         gaps.refuse_infinity(run.len(), skipped(run, whole)).map_err(|error| blame(run, error))?;
-        let mended = match run.len() * run.width() <= MAX_MENDED_VALUES {
+        let mended = match run.len() * run.width() <= MAX_MENDED_VALUES && run.derivatives.is_none() {
             true => run.clone().without_gaps(),
             false => gaps.complete(run.len()).map(|complete| run.select(complete)),
         };

@@ -8,7 +8,7 @@ use crate::error::{Result, expect_finite};
 use crate::integrate::RightHandSide;
 use crate::model::Monomials;
 use crate::model::without;
-use crate::model::{Form, Model, cubic};
+use crate::model::{Form, Model, Term, cubic};
 use crate::optimize::{Direction, NormalEquations};
 use crate::runtime::linalg::inverse;
 
@@ -102,7 +102,11 @@ impl Point {
         let products = &self.monomials.factors()[range.clone()];
         let mut spread = Array2::eye(rank + self.monomials.inputs);
         spread.slice_mut(s![..rank, ..rank]).assign(&self.spread);
-        let entry = |(left, right): (usize, usize)| mean_pairing(&spread, &products[left], &products[right]);
+        // A state times an input has one entry in its operator, where two states share theirs between both orders.
+        let entries = |product: usize| 1 + u8::from(self.monomials.range(Term::Bilinear).contains(&product));
+        let entry = |(left, right): (usize, usize)| {
+            f64::from(entries(left)) * mean_pairing(&spread, &products[left], &products[right])
+        };
         let mut of_products = Array2::from_shape_fn([products.len(); 2], entry) / (self.weights.nrows() / rank) as f64;
         if products.iter().any(|factors| factors.len() > 2) {
             // From the weights to those about the first origin.
@@ -132,7 +136,7 @@ fn mean_pairing(spread: &ArrayRef2<f64>, left: &[usize], right: &[usize]) -> f64
     }
 }
 
-/// The members' mean ‖H‖² + ‖G‖², as a quadratic form in each one's weights: the Kronecker product of these two matrices.
+/// The members' mean ‖H‖² + ‖G‖² + ‖N‖² + ‖M‖², as a quadratic form in each one's weights: the Kronecker product of these two matrices.
 pub(super) struct NonlinearMetric {
     pub of_rates: Array2<f64>,
     of_products: Array2<f64>,

@@ -8,6 +8,7 @@ use super::Shape;
 use crate::model::Rest;
 use crate::options::Decoder;
 use crate::select::rule::simplest_of_equals;
+use crate::select::verdict::BEATEN;
 use crate::select::{Fit, POOR};
 use crate::validate::Score;
 
@@ -72,13 +73,20 @@ pub struct Attempt {
     pub is_kept: bool,
     #[serde(skip)]
     pub(super) score: Score,
+    /// Whether it leaves much unexplained, and has the means to follow a controller in place of the plant.
+    #[serde(skip)]
+    pub(super) may_imitate_controller: bool,
 }
 
 impl Attempt {
     pub(super) fn new(shape: Shape, fit: &Fit) -> Self {
         let Fit { model, report, .. } = fit;
         let is_poor = report.verdict == crate::Verdict::Poor;
+        let held_out = &report.held_out;
+        let is_unexplained = held_out.worst_error() > 2.0 * held_out.floor.hypot(held_out.noise).max(NEGLIGIBLE);
+        let is_driven = model.inputs() > model.parameters.len();
         Self {
+            may_imitate_controller: is_driven && is_unexplained && (shape.history > 1 || shape.action.feedthrough),
             rank: model.rank(),
             degree: shape.degree,
             decoder: shape.decoder,
@@ -118,8 +126,19 @@ pub(super) fn comparable(attempts: &[&Attempt]) -> Vec<Score> {
 
 /// The place of the one that the rule keeps. Forms differ far more than one fit's candidates, so the whole standard
 /// error counts.
+///
+/// Under feedback the input betrays the disturbances, so a model of the controller forecasts such data a little better
+/// than the true plant does. One that may be such takes the place of a plain one only if that is poor or beaten.
 pub(super) fn kept(attempts: &[&Attempt]) -> Option<usize> {
-    simplest_of_equals(&Vec::from_iter(&comparable(attempts)), Score::is_as_good_as, |place| {
+    let plain = attempts.iter().filter(|attempt| attempt.history == 1 && !attempt.feedthrough);
+    let plain_error = plain.map(|attempt| attempt.error).fold(f64::INFINITY, f64::min);
+    let mut scores = comparable(attempts);
+    for (score, attempt) in scores.iter_mut().zip(attempts) {
+        if attempt.may_imitate_controller && plain_error <= POOR.min(BEATEN * attempt.error) {
+            *score = Score::exactly(f64::INFINITY);
+        }
+    }
+    simplest_of_equals(&Vec::from_iter(&scores), Score::is_as_good_as, |place| {
         let &Attempt { guarantee, history, parameters, rank, degree, decoder, bilinear, feedthrough, delay, .. } =
             attempts[place];
         (guarantee, history, parameters, rank, degree, decoder, bilinear, delay, feedthrough)

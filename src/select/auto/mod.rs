@@ -98,8 +98,9 @@ impl AutoSearch<'_> {
         self.visited.push(shape);
         let (attempt, floor, noise) = (Attempt::new(shape, &fit), held_out.floor, held_out.noise);
         self.done.push(Done { shape, attempt, floor, noise, fit: Some(fit) });
-        // A standard error reaches at most √2 times as far. Only chaotic attempts can lose their place to a later, worse one.
-        let steady = self.done.iter().filter(|done| !done.attempt.is_chaotic).map(|done| done.attempt.score.error());
+        // A standard error reaches at most √2 times as far. Only doubtful attempts can lose their place to a worse one.
+        let is_steady = |done: &&Done| !done.attempt.is_chaotic && !done.attempt.may_imitate_controller;
+        let steady = self.done.iter().filter(is_steady).map(|done| done.attempt.score.error());
         let lowest = steady.fold(f64::INFINITY, f64::min);
         self.done.iter_mut().filter(|done| done.attempt.score.error() > ROOM * lowest).for_each(|done| done.fit = None);
     }
