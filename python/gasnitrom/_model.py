@@ -371,9 +371,9 @@ class Model(LatentModel):
         arrays = found["arrays"]
         return Linearization(arrays["A"], self._without_parameters(arrays["B"]), arrays["C"])
 
-    def save(self, path: Path) -> None:
-        """Write the model file: `.npz`, or `.mat` for MATLAB."""
-        self._compiled.save(path)
+    def save(self, path: Path, *, force: bool = False) -> None:
+        """Write the model file: `.npz`, or `.mat` for MATLAB. Only with `force` does it replace a file of data."""
+        self._compiled.save(path, force)
 
     def to_opinf(self, *, parameters: Parameters = None) -> Any:
         """The same model as an `opinf.ROM`, whose arrays have a column for each time.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use gasnitrom::cli::binding::{check_model_output, model_lines, model_summary};
+use gasnitrom::cli::binding::{Overwriting, model_lines, model_summary};
 use gasnitrom::ndarray::Ix1;
 use gasnitrom::{Dynamics, ErrorKind};
 use pyo3::prelude::*;
@@ -74,8 +74,8 @@ impl Model {
         self.0.parameters().iter().map(|range| range.input).collect()
     }
 
-    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        check_model_output(&path, []).map_err(raise_as(ErrorKind::Io))?;
+    fn save(&self, py: Python<'_>, path: PathBuf, force: bool) -> PyResult<()> {
+        Overwriting { force }.check_model(&path, []).map_err(raise_as(ErrorKind::Io))?;
         unlocked(py, || self.0.save(path).map_err(raise))
     }
 

@@ -11,6 +11,8 @@ use crate::model::{Model, Monomials, Term, Terms};
 
 /// The error allowed in each step within a step whose Jacobians are wanted: that of a forecast.
 const STEPPING: Stepping = Stepping::Within(1e-9);
+/// The Jacobian jumps where a wall begins to push, and its error there is about the square root of the state's.
+const STEPPING_AT_WALL: Stepping = Stepping::Within(1e-13);
 
 /// The derivatives of the latent rate, or of a step.
 #[derive(Clone, Debug)]
@@ -121,8 +123,9 @@ impl Model {
         let (monomials, rank) = (rhs.monomials, self.rank());
         let columns =
             if inputs.is_empty() { SensitivityColumns::first_state(rank) } else { SensitivityColumns::all(monomials) };
+        let stepping = if self.confinement.is_some() { STEPPING_AT_WALL } else { STEPPING };
         let LinearizedStep { sensitivity, .. } =
-            LinearizedStep::new(&rhs, latent.to_owned(), [0.0, duration], &Input::constant(inputs), STEPPING, columns)?;
+            LinearizedStep::new(&rhs, latent.to_owned(), [0.0, duration], &Input::constant(inputs), stepping, columns)?;
         let by_weights = sensitivity.slice(s![.., columns.first_state..]);
 
         // A held input acts as a change of c and of A does, and a parameter as one of all the weights.

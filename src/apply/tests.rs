@@ -109,7 +109,12 @@ proptest! {
     fn the_jacobians_of_a_step_are_those_of_differences(seed: u64, rank in 1..5usize, is_cubic: bool, has_parameter: bool, has_wall: bool) {
         let (model, point) = case(seed, rank, is_cubic, has_parameter, has_wall);
         let (duration, change) = (0.1, 2e-4);
-        let step = |point: Array1<f64>| model.step(&point.slice(s![..rank]), &point.slice(s![rank..]).to_vec(), duration).unwrap();
+        // Differences magnify the integrator's own error.
+        let step = |point: Array1<f64>| {
+            let (held, exact) = (crate::Input::constant(&point.slice(s![rank..]).to_vec()), crate::Integrator::Adaptive { tolerance: 1e-12 });
+            model.forecast_latent(&point.slice(s![..rank]), &[0.0, duration], &held, exact).unwrap().reached().row(1).to_owned()
+        };
+        prop_assert!(norm(&(model.step(&point.slice(s![..rank]), &point.slice(s![rank..]).to_vec(), duration).unwrap() - step(point.clone()))) < 1e-5);
         let found = joined(model.step_jacobians(&point.slice(s![..rank]), &point.slice(s![rank..]).to_vec(), duration).unwrap());
         for (column, direction) in found.columns().into_iter().zip((Array2::<f64>::eye(rank + INPUTS) * change).rows()) {
             let expected = (step(&point + &direction) - step(&point - &direction)) / (2.0 * change);

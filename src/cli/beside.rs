@@ -44,5 +44,7 @@ pub fn with_columns_beside(
     };
     presentation.fields =
         suffixes().flat_map(|suffix| fields.iter().map(move |field| renamed(suffix, field))).collect();
+    let mask = presentation.remembered.mask.repeated(run.width(), others.len() + 1);
+    std::sync::Arc::make_mut(&mut presentation.remembered).mask = mask;
     Ok(wide)
 }

@@ -5,9 +5,10 @@
 use std::sync::mpsc;
 
 use super::console::LISTENER;
-pub use super::console::{check_chart_name, check_model_output, quieten_decoders};
+pub use super::console::quieten_decoders;
 pub use super::evaluate::{listing as score_lines, score, summaries as score_summaries};
 pub use super::inspect::{description as model_lines, summary as model_summary};
+pub use super::outputs::{Overwriting, check_chart_name};
 pub use super::reading::Reading;
 pub use super::report::check_page_name;
 pub use super::training::Training;

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use clap::Args;
 use serde_json::json;
 
+use super::outputs::{self, Overwriting};
 use super::reading::Reading;
 use super::training::{Training, method_parser, time_budget};
 use super::{CommandResult, console, interruption};
@@ -39,6 +40,8 @@ pub struct CompareArguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    overwriting: Overwriting,
+    #[command(flatten)]
     training: Training,
     #[command(flatten)]
     reading: Reading,
@@ -54,9 +57,9 @@ pub fn run(arguments: &CompareArguments) -> CommandResult<ExitCode> {
     options.execution.time_budget = time_budget(arguments.time_budget)?;
     for output in arguments.table.iter().chain(&arguments.chart) {
         let inputs = data.files().chain(options.test.iter().flat_map(|test| test.files()));
-        console::check_output(output, inputs.chain(arguments.training.files()))?;
+        arguments.overwriting.check(output, inputs.chain(arguments.training.files()))?;
     }
-    arguments.chart.as_deref().map_or(Ok(()), console::check_chart_name)?;
+    arguments.chart.as_deref().map_or(Ok(()), outputs::check_chart_name)?;
     options.execution.observer = Some(interruption::observer(true));
     interruption::listen()?;
     let methods: Vec<_> = arguments.methods.iter().map(|method| method.implementation()).collect();

@@ -1,14 +1,9 @@
 //! Results to standard output, and everything else to standard error.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io::{self, Write};
-use std::path::Path;
 
 use super::CommandResult;
-use crate::io::format::extension;
-
-/// Extensions that promise some other format than a model's. Any other name, such as `model.v2`, misleads nobody.
-const OTHER_FORMATS: &str = "csv tsv txt dat json xls xlsx parquet npy h5 hdf5 nc gz zip pkl pickle pt onnx png svg";
 
 /// Text from a user's file or name, with the characters that would steer a terminal spelled out.
 pub fn plain(text: &str) -> String {
@@ -23,6 +18,8 @@ type Listener = Box<dyn Fn(&str, &str)>;
 thread_local! {
     /// Takes the place of standard error, for a program that embeds the command.
     pub static LISTENER: RefCell<Option<Listener>> = const { RefCell::new(None) };
+    /// Whether a file is written to standard output, so that results go to standard error.
+    pub static IS_OUTPUT_TAKEN: Cell<bool> = const { Cell::new(false) };
 }
 
 pub fn tell(kind: &str, message: &str) {
@@ -35,7 +32,8 @@ pub fn tell(kind: &str, message: &str) {
 
 /// Prints lines. A reader that has seen enough, such as `head`, is no error.
 pub fn print(lines: &[String]) -> CommandResult<()> {
-    match writeln!(io::stdout(), "{}", lines.join("\n")) {
+    let stream: &mut dyn Write = if IS_OUTPUT_TAKEN.get() { &mut io::stderr() } else { &mut io::stdout() };
+    match writeln!(stream, "{}", lines.join("\n")) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(format!("standard output cannot be written: {error}").into())
         }
@@ -49,41 +47,6 @@ pub fn print_json(value: &serde_json::Value) -> CommandResult<()> {
 
 pub fn field(name: &str, value: impl AsRef<str>) -> String {
     format!("{name:<16}{}", plain(value.as_ref()))
-}
-
-/// Refuses, before any long work, an output that cannot be written or would replace an input.
-pub fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> CommandResult<()> {
-    let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let existing = output.canonicalize().ok();
-    let problem = if !folder.is_dir() {
-        "its folder does not exist. Create the folder, or choose another path"
-    } else if output.is_dir() {
-        "it is a folder. Give the name of a file"
-    } else if existing.is_some() && inputs.into_iter().any(|input| input.canonicalize().ok() == existing) {
-        "writing it would replace one of this command's inputs. Choose another name"
-    } else {
-        return Ok(());
-    };
-    Err(format!("{}: {problem}.", output.display()).into())
-}
-
-/// Refuses a name that promises another format than a chart has.
-pub fn check_chart_name(path: &Path) -> CommandResult<()> {
-    if matches!(extension(path).as_str(), "png" | "svg") {
-        return Ok(());
-    }
-    Err(format!("{}: charts are PNG or SVG. End the name in .png or .svg.", path.display()).into())
-}
-
-/// Refuses a model file that cannot be written, would replace an input, or is named for another format.
-pub fn check_model_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> CommandResult<()> {
-    check_output(output, inputs)?;
-    let kind = extension(output);
-    if OTHER_FORMATS.split(' ').any(|other| other == kind) {
-        let name = output.display();
-        return Err(format!("{name}: a model cannot be written as .{kind}. End the name in .npz or .mat.").into());
-    }
-    Ok(())
 }
 
 /// The library turns its decoders' panics on a damaged file into errors, so they need no report of their own.

@@ -7,6 +7,7 @@ use clap::Args;
 use ndarray::Axis;
 
 use super::beside::with_columns_beside;
+use super::outputs::Overwriting;
 use super::reading::Reading;
 use super::{CommandResult, console};
 use crate::data::{Cell, outlier_notice};
@@ -35,6 +36,8 @@ pub struct EstimateArguments {
     /// A factor on the model's own error, such as for disturbances that it does not know
     #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
     process_noise: f64,
+    #[command(flatten)]
+    overwriting: Overwriting,
     #[command(flatten)]
     reading: Reading,
 }
@@ -90,7 +93,10 @@ impl EstimateArguments {
         let mut whole = Trajectory::new(run.times().to_vec(), states)?.with_input(run.input().clone());
         whole.presentation = run.presentation.clone();
         whole.presentation.state_names.clone_from(&model.metadata().state_names);
-        whole.presentation.fields = model.read_options().remembered.fields;
+        let remembered = model.read_options().remembered;
+        (whole.presentation.fields, whole.presentation.is_masked) =
+            (remembered.fields.clone(), !remembered.mask.is_empty());
+        whole.presentation.remembered = remembered.into();
         whole.presentation.column_order.clear();
         if self.deviations {
             return with_columns_beside(model, &whole, &[("_deviation", &model.deviations(&estimate)?)]);
@@ -101,7 +107,7 @@ impl EstimateArguments {
 
 pub fn run(arguments: &EstimateArguments) -> CommandResult<ExitCode> {
     let model = Model::load(&arguments.model)?;
-    console::check_output(&arguments.output, [arguments.model.as_path(), &arguments.sensors])?;
+    arguments.overwriting.check(&arguments.output, [arguments.model.as_path(), &arguments.sensors])?;
     let mut options =
         ReadOptions { expected_names: Vec::new(), expected_width: None, history: 0, ..model.read_options() };
     options.remembered.states.clear();

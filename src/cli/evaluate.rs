@@ -7,6 +7,7 @@ use clap::Args;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
+use super::outputs::{self, Overwriting};
 use super::reading::Reading;
 use super::{CommandResult, console};
 use crate::report::{comparison_chart, error_table};
@@ -36,6 +37,8 @@ pub struct EvaluateArguments {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    overwriting: Overwriting,
     #[command(flatten)]
     reading: Reading,
 }
@@ -125,9 +128,9 @@ pub fn run(arguments: &EvaluateArguments) -> CommandResult<ExitCode> {
     let model = Model::load(&arguments.model)?;
     let data = arguments.reading.read_for(&model, &arguments.data, false)?;
     for output in arguments.table.iter().chain(&arguments.chart) {
-        console::check_output(output, data.files().chain([arguments.model.as_path()]))?;
+        arguments.overwriting.check(output, data.files().chain([arguments.model.as_path()]))?;
     }
-    arguments.chart.as_deref().map_or(Ok(()), console::check_chart_name)?;
+    arguments.chart.as_deref().map_or(Ok(()), outputs::check_chart_name)?;
     let evaluations = score(&model, &data, arguments.score_from.unwrap_or(f64::NEG_INFINITY))?;
     if let Some(path) = &arguments.table {
         error_table(&data, &evaluations).write(path)?;

@@ -7,6 +7,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::console::{self, field};
+use super::outputs::{self, Overwriting};
 use super::reading::{Reading, print_account};
 use super::training::{Training, time_budget};
 use super::{CommandResult, evaluate, inspect, interruption, summary};
@@ -14,7 +15,7 @@ use crate::{Dataset, Fit, Origin, ReadOptions, StopReason, Team};
 
 #[derive(Args)]
 pub struct FitArguments {
-    /// Trajectories, or folders of them: text, Parquet, .xlsx, NumPy, MATLAB, HDF5 or NetCDF-4
+    /// Trajectories, or folders of them: text, Parquet, .xlsx, NumPy, MATLAB, HDF5, NetCDF-4, VTK or OpenFOAM
     #[arg(required = true)]
     data: Vec<PathBuf>,
     /// The model file to write: .npz, or .mat for MATLAB
@@ -33,26 +34,19 @@ pub struct FitArguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    overwriting: Overwriting,
+    #[command(flatten)]
     training: Training,
     #[command(flatten)]
     reading: Reading,
 }
 
-/// Refuses what the leader could not write or resume from, before any training.
-fn check_files(
-    arguments: &FitArguments,
-    data: &Dataset,
-    test: Option<&Dataset>,
-    checkpoint: &Path,
-) -> CommandResult<()> {
-    let inputs = data.files().chain(test.into_iter().flat_map(Dataset::files));
-    console::check_model_output(&arguments.output, inputs.chain(arguments.training.files()))?;
-    if arguments.resume && !checkpoint.exists() {
-        return Err(
-            format!("{}: there is no checkpoint to resume from. Leave out --resume.", checkpoint.display()).into()
-        );
-    }
-    Ok(())
+/// Refuses what the leader could not write or resume from, before any training, and gives the place of the checkpoint.
+fn check_files(arguments: &FitArguments, data: &Dataset, test: Option<&Dataset>) -> CommandResult<Option<PathBuf>> {
+    let files = data.files().chain(test.into_iter().flat_map(Dataset::files));
+    let inputs: Vec<&Path> = files.chain(arguments.training.files()).collect();
+    arguments.overwriting.check_model(&arguments.output, inputs.iter().copied())?;
+    outputs::checkpoint(&arguments.output, &inputs, arguments.resume)
 }
 
 pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
@@ -66,15 +60,12 @@ pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
     let data = arguments.reading.screened(Dataset::read_together(team, origins, &reading, observer())?)?;
     print_account(&data);
     let test = arguments.reading.read_test(&arguments.test, &data)?;
-    let checkpoint = arguments.output.with_extension("checkpoint.npz");
-    if team.leads() {
-        check_files(arguments, &data, test.as_ref(), &checkpoint)?;
-    }
     let mut options = arguments.training.options(&data)?;
     options.parameters = arguments.reading.parameters(&data)?;
-    options.test = test;
     options.execution.time_budget = time_budget(arguments.time_budget)?;
-    options.execution.checkpoint = Some(checkpoint.clone());
+    let checkpoint = team.broadcast(team.leads().then(|| check_files(arguments, &data, test.as_ref())).transpose()?)?;
+    options.execution.checkpoint.clone_from(&checkpoint);
+    options.test = test;
     options.execution.resume = arguments.resume;
     (options.execution.observer, options.execution.evaluates) = (observer(), true);
     if team.size() == 1 {
@@ -84,11 +75,27 @@ pub fn run(team: &Team, arguments: &FitArguments) -> CommandResult<ExitCode> {
     }
     let fitted = crate::fit_together(team, &data, &options)?;
     drop(options);
-    fitted.map_or(Ok(ExitCode::SUCCESS), |fit| deliver(arguments, &data, &checkpoint, fit))
+    fitted.map_or(Ok(ExitCode::SUCCESS), |fit| deliver(arguments, &data, checkpoint.as_deref(), fit))
+}
+
+/// Removes a checkpoint that has served. Of one that stays, it gives what the user should know.
+fn settle(checkpoint: &Path, stop: StopReason) -> Option<String> {
+    let name = checkpoint.display();
+    match stop {
+        StopReason::Interrupted => {
+            Some("interrupted; the best model so far is saved. Repeat the command with --resume to continue".to_owned())
+        }
+        StopReason::TimeBudget => {
+            Some(format!("the time ran out. To go on from {name}, repeat the command with --resume"))
+        }
+        _ => std::fs::remove_file(checkpoint)
+            .err()
+            .map(|cause| format!("{name} is no longer needed, but could not be removed: {cause}")),
+    }
 }
 
 /// Saves the model, and says how good it is.
-fn deliver(arguments: &FitArguments, data: &Dataset, checkpoint: &Path, fit: Fit) -> CommandResult<ExitCode> {
+fn deliver(arguments: &FitArguments, data: &Dataset, checkpoint: Option<&Path>, fit: Fit) -> CommandResult<ExitCode> {
     let Fit { model, report, evaluations, .. } = fit;
     model.save(&arguments.output)?;
     report.notices.iter().for_each(|notice| console::tell("warning", notice));
@@ -99,21 +106,8 @@ fn deliver(arguments: &FitArguments, data: &Dataset, checkpoint: &Path, fit: Fit
         );
     }
     let interrupted = report.stop == StopReason::Interrupted;
-    if interrupted {
-        console::tell(
-            "note",
-            "interrupted; the best model so far is saved. Repeat the command with --resume to continue",
-        );
-    } else if report.stop == StopReason::TimeBudget {
-        console::tell(
-            "note",
-            &format!("the time ran out. To go on from {}, repeat the command with --resume", checkpoint.display()),
-        );
-    } else if let Err(cause) = std::fs::remove_file(checkpoint) {
-        console::tell(
-            "note",
-            &format!("{} is no longer needed, but could not be removed: {cause}", checkpoint.display()),
-        );
+    if let Some(note) = checkpoint.and_then(|checkpoint| settle(checkpoint, report.stop)) {
+        console::tell("note", &note);
     }
 
     if let Some(advice) = &report.advice {

@@ -14,6 +14,7 @@ mod export;
 mod fit;
 mod inspect;
 mod interruption;
+mod outputs;
 mod predict;
 mod reading;
 mod report;
@@ -25,7 +26,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::Team;
+use crate::runtime::team::{Launch, Team};
 
 type CommandResult<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -62,25 +63,30 @@ enum Action {
 }
 
 /// Runs one rank's part of a command. Several ranks share a fit, and leave all else to rank 0.
-fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> CommandResult<ExitCode> {
-    let action = match command {
-        Ok(command) => command.action,
-        Err(usage) if usage.use_stderr() && team.size() > 1 => {
+fn act(command: std::result::Result<Command, clap::Error>, is_fit: bool) -> CommandResult<ExitCode> {
+    let launch = Launch::by_mpi();
+    let action = match command.map(|command| command.action) {
+        Ok(Action::Fit(arguments)) => Action::Fit(arguments),
+        // The other ranks may have sound arguments, and would wait for this one.
+        Err(usage) if is_fit && launch.is_some() && usage.use_stderr() => {
             let text = usage.to_string();
-            return Err(text.lines().next().unwrap_or_default().trim_start_matches("error: ").into());
+            return Team::run(|_| Err(text.lines().next().unwrap_or_default().trim_start_matches("error: ").into()));
         }
+        _ if launch.as_ref().is_some_and(|launch| launch.rank > 0) => return Ok(ExitCode::SUCCESS),
         Err(usage) => {
             // A reader that has seen enough of the help is no error.
-            let _ = team.leads().then(|| usage.print());
+            let _ = usage.print();
             return Ok(ExitCode::from(usage.exit_code() as u8));
         }
+        Ok(action) => {
+            launch.inspect(|launch| {
+                console::tell("note", &format!("of {} ranks, only rank 0 runs this command", launch.size))
+            });
+            action
+        }
     };
-    if team.size() > 1 && !matches!(action, Action::Fit(_)) {
-        console::tell("note", &format!("of {} ranks, only rank 0 runs this command", team.size()));
-    }
     match action {
-        Action::Fit(arguments) => fit::run(team, &arguments),
-        _ if !team.leads() => Ok(ExitCode::SUCCESS),
+        Action::Fit(arguments) => Team::run(|team| fit::run(team, &arguments)),
         Action::Describe(arguments) => describe::run(&arguments),
         Action::Compare(arguments) => compare::run(&arguments),
         Action::Predict(arguments) => predict::run(&arguments),
@@ -98,14 +104,13 @@ fn act(team: &Team, command: std::result::Result<Command, clap::Error>) -> Comma
 /// It takes charge of the process: it prints, it sets a panic hook, and a fit handles signals.
 pub fn run(words: impl IntoIterator<Item = OsString>) -> ExitCode {
     console::quieten_decoders();
-    let command = Command::try_parse_from(words);
-    // Without MPI a launcher's processes may run other commands apart, and only a fit is refused.
-    let joins = cfg!(feature = "mpi") || matches!(command, Ok(Command { action: Action::Fit(_) }));
-    let is_follower = joins && Team::is_launched_as_follower();
+    let words: Vec<OsString> = words.into_iter().collect();
+    let is_fit = words.get(1).is_some_and(|word| word == "fit");
+    let is_follower = is_fit && Team::is_launched_as_follower();
     if is_follower {
         console::LISTENER.set(Some(Box::new(|_, _| ())));
     }
-    match if joins { Team::run(|team| act(team, command)) } else { act(&Team::default(), command) } {
+    match act(Command::try_parse_from(words), is_fit) {
         // Rank 0 tells of any error, and a launcher would end it early if another rank were to fail first.
         _ if is_follower => ExitCode::SUCCESS,
         Ok(status) => status,

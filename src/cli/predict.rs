@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use super::beside::with_columns_beside;
+use super::outputs::Overwriting;
 use super::reading::Reading;
 use super::{CommandResult, console};
 use crate::limits::MAX_VALUES;
@@ -32,6 +33,8 @@ pub struct PredictArguments {
     /// Add NAME_low and NAME_high beside each state, which should hold this share of the truth, such as 0.9
     #[arg(long, value_name = "LEVEL")]
     bands: Option<f64>,
+    #[command(flatten)]
+    overwriting: Overwriting,
     #[command(flatten)]
     reading: Reading,
 }
@@ -134,7 +137,7 @@ pub fn run(arguments: &PredictArguments) -> CommandResult<ExitCode> {
     for of_one_file in forecasts.chunk_by(|left, right| left.source() == right.source()) {
         let first = &of_one_file[0];
         let path = if is_folder { arguments.place_in_folder(first)? } else { output.clone() };
-        console::check_output(&path, data.files().chain([arguments.model.as_path()]))?;
+        arguments.overwriting.check(&path, data.files().chain([arguments.model.as_path()]))?;
         Dataset::new(of_one_file.to_vec())?.save(&path)?;
         let times: usize = of_one_file.iter().map(|forecast| forecast.times().len()).sum();
         let runs = if of_one_file.len() > 1 { format!(", in {} runs", of_one_file.len()) } else { String::new() };

@@ -4,6 +4,7 @@ use clap::{Args, ValueEnum};
 
 use super::choice::choice;
 use super::{CommandResult, console};
+use crate::data::RememberedOptions;
 use crate::{Dataset, DecimalMark, Interpolation, Layout, Model, Origin, ReadOptions};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -164,9 +165,16 @@ impl Reading {
         if paths.is_empty() {
             return Ok(None);
         }
+        let first = &data.trajectories()[0].presentation.remembered;
         let like_data = ReadOptions {
             expected_names: data.state_names().to_vec(),
             expected_width: Some(data.width()),
+            remembered: RememberedOptions {
+                fields: first.fields.clone(),
+                mask: first.mask.clone(),
+                time_unit: first.time_unit,
+                ..RememberedOptions::default()
+            },
             ..ReadOptions::default()
         };
         let test = Dataset::read(paths, &ReadOptions { from: None, to: None, ..self.on_top_of(like_data) })?;

@@ -74,7 +74,7 @@ impl Gaps {
         match self.first {
             Some(entry) if self.times.len() == count => Err(Error::data(
                 format!("every snapshot has a missing value (NaN), such as state {}", entry.state + 1),
-                "Fill masked points with a constant such as zero, or leave them out",
+                "Only points that are missing at all times in all runs are left out. Fill the others in",
             )),
             _ => Ok((0..count).filter(|time| !self.times.contains(time)).collect()),
         }

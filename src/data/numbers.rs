@@ -59,6 +59,12 @@ pub(crate) fn whole(shape: &[usize]) -> IndexRanges {
     shape.iter().map(|&extent| 0..extent).collect()
 }
 
+/// The part of `range` that lies in `within`, counted from the start of that.
+pub(crate) fn overlap(range: &Range<usize>, within: &Range<usize>) -> Range<usize> {
+    let from_start = |index: usize| index.clamp(within.start, within.end) - within.start;
+    from_start(range.start)..from_start(range.end)
+}
+
 /// The entries of an array of this shape.
 pub(crate) fn count(shape: &[usize]) -> usize {
     shape.iter().fold(1, |count, &extent| count.saturating_mul(extent))

@@ -37,6 +37,8 @@ pub(super) struct Excursions {
     pub events: Vec<Excursion>,
     /// The range of the readings, without the rarest at either end.
     range: f64,
+    /// The most that a reading, away from any spike, stands beyond both its neighbours.
+    sharpest: f64,
 }
 
 /// The highest peak that can be true, in the runs of one variable.
@@ -45,9 +47,8 @@ pub(super) struct Excursions {
 /// peaks stand far out, they come in all heights, and each vouches for those that are somewhat higher.
 pub(super) fn true_height(runs: &[&Excursions]) -> f64 {
     let highest = runs.iter().flat_map(|run| &run.events).map(|event| event.height).fold(0.0, f64::max);
-    if runs.iter().all(|run| highest <= run.range) {
-        return highest;
-    }
+    let outstanding = |run: &&Excursions| Some(run.sharpest.max(highest)).filter(|&height| height > run.range);
+    let Some(highest) = runs.iter().filter_map(outstanding).reduce(f64::max) else { return highest };
     let mut heights: Vec<f64> = runs.iter().flat_map(|run| &run.spikes).map(|spike| spike.height).collect();
     heights.sort_by(f64::total_cmp);
     heights
@@ -77,6 +78,15 @@ pub(super) fn sentinels(readings: &[Reading]) -> Vec<f64> {
     let [lowest, highest] = [groups[low][0], groups[groups.len() - 1 - high][0]];
     let is_far = |value: &f64| (lowest - value).max(value - highest) > highest - lowest;
     groups[..low].iter().chain(&groups[groups.len() - high..]).map(|group| group[0]).filter(is_far).collect()
+}
+
+/// How far any of some readings lies beyond both the first and the last.
+fn prominence(readings: &[Reading]) -> f64 {
+    let [one, other] = [readings[0].value, readings[readings.len() - 1].value];
+    readings
+        .iter()
+        .map(|reading| (reading.value - one.max(other)).max(one.min(other) - reading.value))
+        .fold(0.0, f64::max)
 }
 
 fn quantile(values: &mut [f64], place: usize) -> f64 {
@@ -154,16 +164,18 @@ impl Excursions {
             let least_miss = places.clone().map(|place| remaining.miss(place)).fold(f64::INFINITY, f64::min);
             let is_short = stretch.len() <= LONGEST_SPIKE
                 || readings[places.clone()].iter().all(|reading| reading.value == readings[places.start].value);
-            // A run may begin with an impulse, and one reading does not show how the signal ran before.
-            if is_short && places.start > 1 && sides.iter().all(|&side| least_miss > CONTRAST * remaining.miss(side)) {
+            // A run may begin with an impulse, so its first reading is no fair neighbour.
+            if is_short && places.start > 2 && sides.iter().all(|&side| least_miss > CONTRAST * remaining.miss(side)) {
                 found.spikes.push(Excursion { places, height: least_miss });
                 continue;
             }
-            let [one, other] = sides.map(|side| readings[side].value);
-            let beyond = |reading: &Reading| (reading.value - one.max(other)).max(one.min(other) - reading.value);
-            let height = readings[places.clone()].iter().map(beyond).fold(0.0, f64::max);
-            found.events.push(Excursion { places, height });
+            found.events.push(Excursion { height: prominence(&readings[sides[0]..=sides[1]]), places });
         }
+        let is_calm = |first: &usize| !remaining.is_out[*first..first + 3].contains(&true);
+        found.sharpest = (0..readings.len() - 2)
+            .filter(is_calm)
+            .map(|first| prominence(&readings[first..first + 3]))
+            .fold(0.0, f64::max);
         found
     }
 }

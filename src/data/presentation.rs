@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::mask::Mask;
 use super::numbers::count;
 
 #[derive(Clone, Debug, Default)]
@@ -20,6 +21,12 @@ pub(crate) struct Presentation {
     pub time_name: Option<String>,
     /// Where the times came from, in words.
     pub time_source: String,
+    /// The seconds in one unit of them, if that is known.
+    pub time_unit: Option<f64>,
+    /// The VTK files of the first snapshot, whose mesh a forecast can be written on.
+    pub mesh: Vec<PathBuf>,
+    /// Whether the remembered mask has been taken off its fields.
+    pub is_masked: bool,
     /// How many snapshots it had before any window was cut.
     pub snapshots_read: usize,
     /// The arrays that make up the state, in order; empty for a table.
@@ -117,6 +124,12 @@ pub(crate) struct RememberedOptions {
     pub sheet: Option<String>,
     /// The arrays of the state, unless it was one real vector.
     pub fields: Vec<StateArray>,
+    /// Their entries that are no states.
+    #[serde(skip_serializing_if = "Mask::is_empty")]
+    pub mask: Mask,
+    /// The seconds in one unit of time, if the data said.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_unit: Option<f64>,
 }
 
 impl RememberedOptions {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use ndarray::{ArcArray2, Array2, Axis, CowArray, Ix2, s};
 
-use super::numbers::Numbers;
+use super::mask::Mask;
+use super::numbers::{Numbers, overlap};
 use crate::error::Result;
 
 /// The most values in one block of a pass over the data (16 MiB).
@@ -20,6 +21,11 @@ enum SnapshotStorage {
     Chosen {
         from: Snapshots,
         rows: Vec<usize>,
+    },
+    /// Some columns of other snapshots, in increasing order.
+    Masked {
+        from: Snapshots,
+        columns: Vec<usize>,
     },
 }
 
@@ -75,6 +81,12 @@ impl Snapshots {
         Self::new((rows.len(), self.width), SnapshotStorage::Chosen { from: self.clone(), rows })
     }
 
+    /// The columns that a mask leaves.
+    pub fn without(&self, mask: &Mask) -> Self {
+        let columns: Vec<usize> = mask.kept(self.width).flatten().collect();
+        Self::new((self.len(), columns.len()), SnapshotStorage::Masked { from: self.clone(), columns })
+    }
+
     pub fn len(&self) -> usize {
         self.rows.len()
     }
@@ -87,7 +99,7 @@ impl Snapshots {
         match &*self.store {
             SnapshotStorage::Memory(_) => false,
             SnapshotStorage::Disk(_) => true,
-            SnapshotStorage::Chosen { from, .. } => from.is_on_disk(),
+            SnapshotStorage::Chosen { from, .. } | SnapshotStorage::Masked { from, .. } => from.is_on_disk(),
         }
     }
 
@@ -113,11 +125,14 @@ impl Snapshots {
             SnapshotStorage::Disk(parts) => Ok(read_joined(parts, rows, tile.states.clone())?.into_owned().into()),
             SnapshotStorage::Chosen { from, rows: chosen } => {
                 super::check_size(rows.len(), tile.states.len())?;
-                let chosen = &chosen[rows];
-                let first = chosen.first().copied().unwrap_or(0);
-                let times = first..chosen.last().map_or(0, |last| last + 1);
-                let within: Vec<usize> = chosen.iter().map(|row| row - first).collect();
+                let (times, within) = spanning(&chosen[rows]);
                 Ok(from.read(&Tile { times, states: tile.states.clone() })?.select(Axis(0), &within).into())
+            }
+            SnapshotStorage::Masked { from, columns } => {
+                let (states, within) = spanning(&columns[tile.states.clone()]);
+                let block = from.read(&Tile { times: rows, states })?;
+                Ok(Array2::from_shape_fn((block.nrows(), within.len()), |(row, column)| block[[row, within[column]]])
+                    .into())
             }
         }
     }
@@ -127,13 +142,18 @@ impl Snapshots {
     }
 }
 
+/// The range from the first of some increasing indices to the last, and their places within it.
+fn spanning(indices: &[usize]) -> (Range<usize>, Vec<usize>) {
+    let first = indices.first().copied().unwrap_or(0);
+    (first..indices.last().map_or(0, |last| last + 1), indices.iter().map(|index| index - first).collect())
+}
+
 fn read_joined(parts: &[Numbers], rows: Range<usize>, columns: Range<usize>) -> Result<ArcArray2<f64>> {
     super::check_size(rows.len(), columns.len())?;
     let mut pieces = Vec::new();
     let mut first = 0;
     for part in parts {
-        let within = |column: usize| column.saturating_sub(first).min(part.row_width());
-        pieces.extend(part.pieces(rows.clone(), within(columns.start)..within(columns.end))?);
+        pieces.extend(part.pieces(rows.clone(), overlap(&columns, &(first..first + part.row_width())))?);
         first += part.row_width();
     }
     if let [whole] = pieces.as_slice()

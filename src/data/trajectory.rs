@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, CowArray, Ix2};
 
 use super::derivative::estimate_derivatives;
 use super::gaps::Gaps;
-use super::input::Input;
+use super::input::{Clock, Input};
 use super::presentation::Presentation;
 use super::snapshots::Snapshots;
 use super::times::check_times;
@@ -176,6 +176,23 @@ impl Trajectory {
             snapshots: self.snapshots.select(rows),
             ..self.clone()
         }
+    }
+
+    /// The same run with its times in another unit, given the lengths of both.
+    pub(crate) fn in_time_unit(self, from: f64, to: f64) -> Self {
+        let clock = Clock { tick: to / from, ..Clock::UNCHANGED };
+        Self {
+            times: self.times.iter().map(|&time| clock.read(time)).collect(),
+            unread: self.unread.iter().map(|unread| unread.on(clock)).collect(),
+            input: self.input.converted(clock, &Array1::ones(self.input.width()), |value| value),
+            ..self
+        }
+    }
+
+    /// The states with NaN for any points that were masked, as they stood in their file.
+    pub(crate) fn unmasked_states(&self) -> Result<CowArray<'_, f64, Ix2>> {
+        let states = self.states()?;
+        Ok(if self.presentation.is_masked { self.presentation.remembered.mask.restore(&states).into() } else { states })
     }
 
     /// Time derivatives: those given, or an estimate from this trajectory's own snapshots.

@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::interpolation::{interpolated, readings_of};
-use super::{Gaps, Snapshots, Trajectory};
+use super::{Clock, Gaps, Snapshots, Trajectory};
 use crate::error::{Error, Result};
 
 /// A missing reading. It goes by its time, so that it needs no care when a trajectory is cut.
@@ -11,6 +11,12 @@ use crate::error::{Error, Result};
 pub(crate) struct Unread {
     time: f64,
     state: usize,
+}
+
+impl Unread {
+    pub(super) fn on(self, clock: Clock) -> Self {
+        Self { time: clock.read(self.time), ..self }
+    }
 }
 
 /// A place in the (times, states) array of a trajectory.

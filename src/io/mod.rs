@@ -7,5 +7,5 @@ pub(crate) mod write;
 
 pub use self::options::ReadOptions;
 #[cfg(feature = "cli")]
-pub(crate) use self::read::read_sensors;
+pub(crate) use self::read::{FileKind, read_sensors};
 pub use self::read::{HeldArray, HeldColumn, Origin};

@@ -1,6 +1,6 @@
 //! The choices that say how files are read.
 
-use crate::data::{DecimalMark, Interpolation, Layout, RememberedOptions, StateArray};
+use crate::data::{DecimalMark, Interpolation, Layout, Presentation, RememberedOptions};
 
 /// How files are read. The default finds time and states by itself, and refuses what is ambiguous.
 #[derive(Clone, Debug, Default)]
@@ -77,7 +77,8 @@ impl ReadOptions {
     }
 
     /// What a model is to remember of these options, given how the first run turned out.
-    pub(super) fn to_remember(&self, time_name: Option<&String>, fields: &[StateArray]) -> RememberedOptions {
+    pub(super) fn to_remember(&self, first: &Presentation) -> RememberedOptions {
+        let (time_name, fields) = (first.time_name.as_ref(), &first.fields[..]);
         let is_plain = matches!(fields, [only] if !only.complex && only.extents().len() < 2);
         RememberedOptions {
             time: self.time.clone(),
@@ -92,7 +93,9 @@ impl ReadOptions {
             day_first: self.day_first,
             encoding: self.encoding.clone(),
             sheet: self.sheet.clone(),
-            fields: if is_plain { Vec::new() } else { fields.to_vec() },
+            fields: if is_plain && !first.is_masked { Vec::new() } else { fields.to_vec() },
+            mask: self.remembered.mask.clone(),
+            time_unit: self.remembered.time_unit.or(first.time_unit),
         }
     }
 }

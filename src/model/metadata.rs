@@ -50,9 +50,11 @@ impl Model {
     pub fn read_options(&self) -> ReadOptions {
         let mut remembered = self.metadata.reading.clone();
         let width = remembered.fields.iter().map(StateArray::width).fold(0, usize::saturating_add);
-        if width != self.width() || remembered.fields.iter().any(|field| field.time_axis > field.shape.len()) {
+        if !remembered.mask.leaves(self.width(), width)
+            || remembered.fields.iter().any(|field| field.time_axis > field.shape.len())
+        {
             // The model has been lifted to other states.
-            remembered.fields.clear();
+            (remembered.fields, remembered.mask) = Default::default();
         }
         ReadOptions {
             remembered,

@@ -5,7 +5,7 @@
 
 mod fused;
 #[cfg(feature = "wgpu")]
-mod gpu;
+pub(crate) mod gpu;
 mod schedule;
 mod subdivided;
 mod tensor;

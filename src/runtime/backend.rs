@@ -6,6 +6,8 @@ use burn_tensor::{DType, Device, Int, Tensor, TensorData};
 use ndarray::ArrayRef2;
 
 use crate::error::{Error, Result};
+#[cfg(feature = "wgpu")]
+use crate::rollout::gpu;
 use crate::runtime::tensors::row_major;
 
 #[cfg(not(any(feature = "ndarray", feature = "flex", feature = "wgpu")))]
@@ -127,7 +129,20 @@ impl Backend {
         let precision = if device.supports_dtype(DType::F64) { Precision::F64 } else { Precision::F32 };
         let backend =
             Self { device, name: format!("WGPU ({adapter})"), on_cpu: false, precision, kernel: Kernel::Tensor };
-        Ok(if backend.can_run(Kernel::FusedGpu) { Self { kernel: Kernel::FusedGpu, ..backend } } else { backend })
+        Ok(match backend.allowed_bindings() {
+            Some(gpu::BINDINGS..) => Self { kernel: Kernel::FusedGpu, ..backend },
+            Some(allowed) => {
+                let name =
+                    format!("{}, whose {allowed} buffers to a shader are too few for the fused kernel", backend.name);
+                Self { name, ..backend }
+            }
+            None => backend,
+        })
+    }
+
+    #[cfg(feature = "wgpu")]
+    fn allowed_bindings(&self) -> Option<u32> {
+        (!self.on_cpu).then(|| gpu::allowed_bindings(self.tensor(vec![0.0], [1, 1])))?
     }
 
     fn can_run(&self, kernel: Kernel) -> bool {
@@ -136,12 +151,8 @@ impl Backend {
             Kernel::Fused(set) => {
                 self.on_cpu && self.precision == Precision::F64 && InstructionSet::available().contains(&set)
             }
-            // If another crate has switched on Burn's `fusion`, tensors are not buffers that a kernel can bind.
             #[cfg(feature = "wgpu")]
-            Kernel::FusedGpu => {
-                use std::any::TypeId;
-                !self.on_cpu && TypeId::of::<burn_cubecl::Cube>() == TypeId::of::<burn_cubecl::CubeBackend>()
-            }
+            Kernel::FusedGpu => self.allowed_bindings() >= Some(gpu::BINDINGS),
         }
     }
 

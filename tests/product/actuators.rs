@@ -89,7 +89,7 @@ fn feedthrough_and_delays_between_samples_are_found_with_or_without_hidden_state
     assert!(report.caveats.iter().any(|caveat| caveat.contains("before a record begins")));
 
     let truth = rooms().with_delays(vec![2.5]).unwrap();
-    let options = linear(2, |own| (own.history, own.delay) = (Some(12), Some(Delay::Automatic)));
+    let options = linear(2, |own| (own.history, own.delay, own.trapping) = (Some(12), Some(Delay::Automatic), true));
     let [seen, unseen] = [0.0, 7.0].map(|phase| first_sensor(&driven_run(&truth, &[1.0], phase)));
     let model = fit(&dataset(vec![seen]), &options).unwrap().model;
     assert!((model.delays()[0] - 2.5).abs() < 1e-3 && model.evaluate(&unseen).unwrap().variation_error < 1e-3);

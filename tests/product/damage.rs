@@ -54,7 +54,14 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
     ];
     samples.push(("run.csv.gz", gzip(table.as_bytes())));
     samples.push(("dates.csv", b"run,date,a\nA,2024-01-02 10:00:00Z,1\nA,3/1/24 1:00 PM,2\nA,4-Jan-2024,3\n".to_vec()));
-    samples.extend(crate::layouts::SAMPLES.map(|(name, text)| (name, text.into())));
+    let texts = crate::layouts::SAMPLES.into_iter().chain(crate::solvers::SAMPLES).chain(crate::solvers::FIELDS);
+    samples.extend(texts.map(|(name, text)| (name, text.into())));
+    samples.push(("version4.mat", crate::solvers::version4()));
+    samples.push((
+        "series.pvd",
+        b"<VTKFile type='Collection'><Collection><DataSet timestep='0' file='series.pvd'/></Collection></VTKFile>"
+            .to_vec(),
+    ));
     samples.extend(
         ["scipy_plain.mat", "scipy_compressed.mat", "pyarrow.parquet"]
             .map(|name| (name, std::fs::read(fixture(name)).unwrap())),

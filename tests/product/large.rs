@@ -139,11 +139,24 @@ fn the_command_reads_a_large_file_three_times_whichever_way_round_it_is() {
 #[test]
 fn a_build_without_mpi_refuses_to_be_one_of_several_ranks() {
     let folder = Folder::new();
-    let as_rank = |rank: &str| {
-        let mut fit = crate::command::command(&folder, "fit absent.csv -o model.npz");
-        let output = fit.env("OMPI_COMM_WORLD_SIZE", "4").env("OMPI_COMM_WORLD_RANK", rank).output().unwrap();
-        (output.status.code(), String::from_utf8(output.stderr).unwrap())
-    };
-    assert!(matches!(as_rank("0"), (Some(1), told) if told.contains("one of 4") && told.contains("--features mpi")));
-    assert_eq!(as_rank("3"), (Some(0), String::new()));
+    for [size, rank] in [
+        ["OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"],
+        ["PMI_SIZE", "PMI_RANK"],
+        ["MPI_LOCALNRANKS", "PMI_ID"],
+        ["PALS_LOCAL_SIZE", "PALS_RANKID"],
+        ["SLURM_STEP_NUM_TASKS", "SLURM_PROCID"],
+    ] {
+        let as_rank = |own: &str| {
+            let output = crate::command::command(&folder, "fit absent.csv -o model.npz")
+                .env(size, "4")
+                .env(rank, own)
+                .output()
+                .unwrap();
+            (output.status.code(), String::from_utf8(output.stderr).unwrap())
+        };
+        assert!(
+            matches!(as_rank("0"), (Some(1), told) if told.contains("one of 4") && told.contains("--features mpi"))
+        );
+        assert_eq!(as_rank("3"), (Some(0), String::new()));
+    }
 }

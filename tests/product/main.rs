@@ -22,6 +22,10 @@ mod judging;
 mod large;
 mod layouts;
 mod methods;
+#[cfg(feature = "cli")]
+mod outputs;
+#[cfg(feature = "cli")]
+mod peers;
 mod preparing;
 #[cfg(feature = "cli")]
 mod public_data;
@@ -31,6 +35,7 @@ mod reading;
 mod sensors;
 mod shapes;
 mod showing;
+mod solvers;
 mod stopping;
 mod support;
 mod tables;

@@ -208,7 +208,7 @@ fn rows_with_missing_states_are_skipped_and_counted() {
         ),
         (CLEAN.replace("b\n", "b\n-1,,\n"), "skipped 1 row with missing states; the first is line 2"),
         (format!("-1,,\n{}", &CLEAN[6..]), "the first is line 1"),
-        (format!("{CLEAN}2,3"), "the first is line 5"),
+        (format!("{CLEAN}2,3"), "left out line 5, where the file is cut short"),
         (format!("{CLEAN}1.25,-3,4"), "skipped 1 row that the row above already gives"),
     ] {
         assert_reads_clean(&text);

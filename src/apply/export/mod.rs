@@ -7,8 +7,7 @@ use std::io::Write;
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::io::format::extension;
-use crate::io::write::{names_or_numbered, write_atomically};
+use crate::io::write::{format_of, names_or_numbered, write_atomically};
 use crate::model::Model;
 
 /// What an export has written.
@@ -55,7 +54,7 @@ impl Model {
         let mut notices = Vec::from_iter(self.history.as_ref().map(|_| {
             "this model has hidden states, so the encoding of one snapshot is only a guess at its state".to_owned()
         }));
-        match extension(path).as_str() {
+        match format_of(path, "c").as_str() {
             "c" => write_atomically(path, |file| file.write_all(source.as_bytes()))?,
             "fmu" => notices.extend(fmu::write(self, &identifier, &source, path)?),
             kind => {

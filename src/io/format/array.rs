@@ -6,6 +6,8 @@ use std::rc::Rc;
 use ndarray::ArrayD;
 
 use super::moment::Dating;
+use super::names::{leaf, means_time};
+use super::time_unit::TimeUnit;
 use crate::data::blocks;
 use crate::data::numbers::{Numbers, count};
 use crate::error::{Error, Result};
@@ -57,6 +59,19 @@ pub(super) fn holds_text() -> Error {
     Error::format("it holds text", "Give an array of numbers")
 }
 
+/// What a file itself says that an array is, whatever its name suggests.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(feature = "hdf5"), expect(dead_code, reason = "only NetCDF and HDF5 say some of these"))]
+pub(crate) enum Role {
+    Time,
+    /// The numbers of the runs in an ensemble.
+    Runs,
+    /// Something that was measured or computed, and no time.
+    Quantity,
+    /// The file holds it in a way that cannot be read, so it may well be the state.
+    Unreadable,
+}
+
 type Loader = LazyCell<Result<Parts>, Box<dyn FnOnce() -> Result<Parts>>>;
 
 /// An array of a file. It is decoded when first needed, so one that cannot be used is only an error then.
@@ -71,6 +86,9 @@ pub(crate) struct NamedArray {
     /// Which of several alike records it belongs to, such as the row of a cell array.
     pub record: Option<String>,
     pub unit: Option<String>,
+    /// The same, if it is one of time.
+    pub time_unit: Option<Rc<TimeUnit>>,
+    pub role: Option<Role>,
     /// Whether it holds dates or durations.
     pub is_dated: bool,
     /// Why it holds no numbers, if that is known without decoding it.
@@ -83,7 +101,18 @@ impl NamedArray {
         let parts: Rc<Loader> = Rc::new(LazyCell::new(Box::new(load)));
         let axis_names = Vec::new();
         let name = name.into();
-        Self { name, shape, axis_names, record: None, unit: None, is_dated: false, fault: None, parts }
+        Self {
+            name,
+            shape,
+            axis_names,
+            record: None,
+            unit: None,
+            time_unit: None,
+            role: None,
+            is_dated: false,
+            fault: None,
+            parts,
+        }
     }
 
     pub fn in_memory(name: impl Into<String>, values: ArrayD<f64>) -> Self {
@@ -92,6 +121,33 @@ impl NamedArray {
 
     pub fn unusable(name: impl Into<String>, error: Error) -> Self {
         Self { fault: Some(error.clone()), ..Self::new(name, Vec::new(), || Err(error)) }
+    }
+
+    pub fn unreadable(name: impl Into<String>, error: Error) -> Self {
+        Self::unusable(name, error).with_role(Role::Unreadable)
+    }
+
+    /// The error for one that cannot be read, where nobody has said which the state is.
+    pub fn may_be_the_state(&self) -> Error {
+        let fault = self.fault.clone().unwrap_or_else(holds_text);
+        self.blame(fault.or_else_try("If it is not needed, name the states with --state"))
+    }
+
+    pub fn with_role(self, role: Role) -> Self {
+        Self { role: Some(role), ..self }
+    }
+
+    /// Whether it holds times, by what the file says or else by its name.
+    pub fn is_time(&self) -> bool {
+        self.role.map_or_else(|| self.is_dated || means_time(leaf(&self.name)), |role| role == Role::Time)
+    }
+
+    /// The same times in the unit of others and from their epoch, if both have a unit.
+    pub fn on_clock_of(&self, others: &Self) -> Result<Self> {
+        let units = self.time_unit.as_ref().zip(others.time_unit.as_ref());
+        let Some((own, wanted)) = units.filter(|(own, wanted)| own != wanted) else { return Ok(self.clone()) };
+        let times = self.values()?.mapv(own.conversion_to(wanted).map_err(|error| self.blame(error))?);
+        Ok(self.derived(self.shape.clone(), || Ok(Parts::real(Numbers::in_memory(times)))))
     }
 
     /// The same array with other values.

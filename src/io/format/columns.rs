@@ -4,7 +4,7 @@ use ndarray::{Array1, arr0};
 
 use super::array::{NamedArray, Parts};
 use super::moment::Dating;
-use super::names::means_time;
+use super::names::{listing, means_time};
 use super::number::{self};
 use crate::data::numbers::Numbers;
 use crate::data::{DecimalMark, check_size};
@@ -69,6 +69,8 @@ pub(crate) struct DecodedTable {
     pub time: Option<usize>,
     /// Likewise, the column that tells runs apart.
     pub run: Option<usize>,
+    /// Whether the format says that its rows are points in space.
+    pub is_spatial: bool,
     pub notices: Vec<String>,
 }
 
@@ -102,6 +104,38 @@ impl DecodedTable {
         Ok(())
     }
 
+    pub fn truncate(&mut self, rows: usize) {
+        self.lines.truncate(rows);
+        for column in &mut self.columns {
+            column.values.truncate(rows);
+            column.words.retain(|word| word.row < rows);
+        }
+    }
+
+    /// Adds the rows under a later header, which must name the same columns, in any order.
+    pub fn append(&mut self, mut later: Self) -> Result<()> {
+        if self.rows() == 0 {
+            *self = later;
+            return Ok(());
+        } else if later.rows() == 0 {
+            return Ok(());
+        }
+        let [before, after] = [&*self, &later].map(|table| listing(table.names().map(str::to_owned)));
+        let unlike =
+            Error::data(format!("the columns change from {before} to {after}"), "Give each part a file of its own");
+        let unlike = unlike.at(later.place(0));
+        for column in &mut self.columns {
+            let place =
+                later.columns.iter().position(|other| other.name == column.name).ok_or_else(|| unlike.clone())?;
+            let Column { values, words, .. } = later.columns.remove(place);
+            column.words.extend(words.into_iter().map(|word| Word { row: word.row + column.values.len(), ..word }));
+            column.values.extend(values);
+        }
+        self.lines.extend(later.lines);
+        self.notices.extend(later.notices);
+        if later.columns.is_empty() { check_size(self.rows(), self.columns.len()) } else { Err(unlike) }
+    }
+
     /// The columns of a table that is one snapshot, named by their numbers if there is no header. A time
     /// that is the same in every row becomes a scalar.
     pub fn arrays(&self) -> impl Iterator<Item = NamedArray> {
@@ -109,7 +143,7 @@ impl DecodedTable {
             let name = if self.has_header { column.name.clone() } else { format!("{}", index + 1) };
             if let Some(word) = column.text().next() {
                 let error = self.unusable_cell(index, word.row);
-                return NamedArray::new(name, vec![self.rows()], || Err(error));
+                return NamedArray::new(name, vec![column.values.len()], || Err(error));
             }
             let is_time = column.dating.is_some() || means_time(&name);
             let values = match column.values[..] {

@@ -4,6 +4,7 @@
 //! cannot name the line of a bad cell.
 
 use super::columns::{DecodedTable, means_missing};
+use super::cut_short::is_cut_short;
 use super::dialect::{RowCells, comment, count_numbers, is_value, split};
 use super::heading::TableHeading;
 use super::text::{self, Line};
@@ -15,7 +16,17 @@ use crate::io::ReadOptions;
 pub(super) fn read(bytes: Vec<u8>, options: &ReadOptions) -> Result<Contents> {
     let decoded = text::decode(bytes, options)?;
     let lines: Vec<Line<'_>> = text::lines(&decoded.text).collect();
-    let mut contents = solver::read(&lines, options).unwrap_or_else(|| table(&lines, options).map(Contents::Table))?;
+    // A forecast needs no more than the times of its later rows.
+    let may_be_cut = !decoded.text.ends_with(['\n', '\r', '\x1a']) && !options.first_state_only;
+    let (whole, cut) = lines.split_at(lines.len() - usize::from(may_be_cut && is_cut_short(&lines)));
+    let history = || {
+        let mut table = solver::history(whole, options).unwrap_or_else(|| table(whole, options))?;
+        table
+            .notices
+            .extend(cut.iter().map(|line| format!("left out line {}, where the file is cut short", line.number)));
+        Ok(Contents::Table(table))
+    };
+    let mut contents = solver::fields(&lines).unwrap_or_else(history)?;
     if let Contents::Table(table) = &mut contents
         && decoded.guessed
         && table.names().any(|name| !name.is_ascii())

@@ -2,9 +2,11 @@
 
 pub(crate) mod array;
 pub(crate) mod columns;
+mod cut_short;
 mod delimited;
 mod dialect;
 mod element;
+pub(crate) mod foam_field;
 #[cfg(feature = "hdf5")]
 pub(crate) mod hdf5;
 pub(crate) mod heading;
@@ -16,13 +18,18 @@ pub(crate) mod npz;
 pub(crate) mod number;
 mod parquet;
 mod raw;
+mod refused;
+mod scanner;
+pub(crate) mod scratch;
 mod solver;
 pub(crate) mod source;
 mod text;
+pub(crate) mod time_unit;
+pub(crate) mod vtk;
 #[cfg(feature = "xlsx")]
 mod workbook;
 
-use std::io::Read;
+use std::io::{Read, Seek, SeekFrom};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
@@ -40,13 +47,20 @@ pub(crate) enum Format {
     Npy,
     Npz,
     Mat,
+    Mat4,
     Hdf5,
+    Vtk,
+    /// A list of VTK files with their times.
+    VtkSeries,
+    FoamField,
 }
 
 /// What a file holds.
 pub(crate) enum Contents {
     Table(DecodedTable),
     Arrays(Vec<NamedArray>),
+    /// The other files that hold its snapshots.
+    Series(Vec<vtk::TimeStep>),
 }
 
 pub(crate) fn file_name(path: &Path) -> String {
@@ -70,14 +84,22 @@ pub(crate) fn not_built(feature: &str) -> Error {
     Error::format(format!("this build has no support for {feature}"), format!("Build with the feature `{feature}`"))
 }
 
+/// HDF5 lets a block of the user's own come first, which is where MATLAB puts its header. Its length is a power of two.
+fn has_hdf5_mark(source: &ByteSource) -> Result<bool> {
+    let (mut reader, mut mark) = (source.reader()?, [0; 8]);
+    let mut places =
+        std::iter::successors(Some(0), |place| Some(512.max(2 * place))).take_while(|&place| place < source.length());
+    Ok(places.any(|place| {
+        reader.seek(SeekFrom::Start(place)).and_then(|_| reader.read_exact(&mut mark)).is_ok()
+            && mark == *b"\x89HDF\r\n\x1a\n"
+    }))
+}
+
 impl Format {
     /// The format that a file's first bytes show, whatever its name.
     pub fn of(source: &ByteSource) -> Result<Self> {
-        const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
         let mut head = Vec::new();
-        source.reader()?.take(4096 + 8).read_to_end(&mut head).map_err(|cause| source.unreadable(cause))?;
-        // HDF5 lets a block of the user's own come first, which is where MATLAB puts its header.
-        let is_hdf5 = [0, 512, 1024, 2048, 4096].iter().any(|&at| head.get(at..at + HDF5.len()) == Some(HDF5));
+        source.reader()?.take(4096).read_to_end(&mut head).map_err(|cause| source.unreadable(cause))?;
         let refuse = |cause: &str, remedy: &str| Err(Error::format(cause, remedy));
         match head.as_slice() {
             [] => refuse("the file is empty", "Save it again"),
@@ -88,20 +110,18 @@ impl Format {
             }
             [b'P', b'A', b'R', b'1', ..] => Ok(Self::Parquet),
             head if matches!(head.get(124..128), Some(b"\x00\x01IM" | b"\x01\x00MI")) => Ok(Self::Mat),
-            head if is_hdf5 || head.starts_with(b"MATLAB 7.3") => Ok(Self::Hdf5),
-            [b'C', b'D', b'F', 1 | 2 | 5, ..] => {
-                refuse("this is classic NetCDF, not NetCDF-4", "Convert it with: nccopy -k nc4 old.nc new.nc")
-            }
-            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                refuse("this is an old or encrypted Excel workbook", "Save it as .xlsx without a password, or as CSV")
-            }
-            head if head.starts_with(b"#!TDV") => refuse("this is a binary Tecplot file", "Write it as ASCII"),
+            head if has_hdf5_mark(source)? || head.starts_with(b"MATLAB 7.3") => Ok(Self::Hdf5),
+            head if mat::version4::is_version4(head) => Ok(Self::Mat4),
+            head if vtk::is_series(head) => Ok(Self::VtkSeries),
+            head if vtk::is_mesh(head) => Ok(Self::Vtk),
+            head if foam_field::class(head).is_some() => Ok(Self::FoamField),
+            head if let Some(refusal) = refused::refusal(head) => Err(refusal),
             _ => match extension(source.path()).as_str() {
                 "mat" => refuse(
-                    "this is not a MATLAB v5 or v7.3 file, or it is truncated",
+                    "this is not a MATLAB file, or it is truncated",
                     "In MATLAB or Octave, save it with the option -v7",
                 ),
-                kind @ ("npy" | "npz" | "parquet" | "h5" | "hdf5" | "nc" | "xlsx") => {
+                kind @ ("npy" | "npz" | "parquet" | "h5" | "hdf5" | "nc" | "xlsx" | "vtk" | "vtu" | "vti" | "pvd") => {
                     Err(Error::damaged(format!("it does not begin like a .{kind} file")))
                 }
                 _ => Ok(Self::Text),
@@ -116,6 +136,10 @@ impl Format {
             Self::Npy => Contents::Arrays(vec![npy::array(source)?]),
             Self::Npz => Contents::Arrays(npz::arrays(source)?),
             Self::Mat => Contents::Arrays(mat::read(source.bytes()?)?),
+            Self::Mat4 => Contents::Arrays(mat::version4::read(&source.bytes()?)?),
+            Self::Vtk => Contents::Arrays(vtk::Mesh::read(source, vtk::Parts::Fields)?.arrays()),
+            Self::VtkSeries => Contents::Series(vtk::series(source)?),
+            Self::FoamField => Contents::Arrays(vec![foam_field::read(source)?]),
             #[cfg(feature = "xlsx")]
             Self::Workbook => Contents::Table(guarded(|| workbook::read(source, options))?),
             #[cfg(not(feature = "xlsx"))]

@@ -70,7 +70,7 @@ fn clock(text: &str) -> Option<i128> {
 }
 
 /// A time of day, in UTC if it gives its offset.
-fn zoned_clock(text: &str) -> Option<i128> {
+pub(super) fn zoned_clock(text: &str) -> Option<i128> {
     let text = ["Z", "UTC", "GMT"].iter().find_map(|zone| text.strip_suffix(zone)).unwrap_or(text);
     let Some((local, offset)) = text.split_once(['+', '-']) else { return clock(text) };
     let offset = offset.trim().replace(':', "");

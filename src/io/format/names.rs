@@ -50,18 +50,43 @@ pub(crate) fn suggests_time(name: &str) -> bool {
     }
 }
 
+/// Whether a name is one for the size of a solver's step.
+pub(crate) fn names_step_size(name: &str) -> bool {
+    const NAMES: [&str; 5] = ["deltatime", "timestep", "stepsize", "timestepsize", "physicaltimestep"];
+    // With a capital, it may be a difference of temperatures.
+    name == "dt" || NAMES.contains(&words(name).concat().as_str())
+}
+
+/// Whether a name is one for a coordinate in space, and for nothing else.
+pub(crate) fn names_coordinate(name: &str) -> bool {
+    let is_indexed = name.strip_prefix("Points").is_some_and(|rest| rest.starts_with([':', '_']));
+    is_indexed || words(name).iter().any(|word| ["coordinate", "coordinates", "coord"].contains(&word.as_str()))
+}
+
+/// Whether a name may be that of the coordinate along this axis, with or without a unit.
+pub(crate) fn suggests_coordinate(name: &str, axis: &str) -> bool {
+    let words = words(name);
+    words.last().is_some_and(|last| last == axis)
+        || (words.len() <= 2 && words.first().is_some_and(|first| first == axis))
+}
+
 /// Whether a name is one for the number of a row or of a solver's step.
 pub(crate) fn suggests_counter(name: &str) -> bool {
-    const NAMES: [&str; 11] =
-        ["step", "timestep", "iter", "iteration", "index", "idx", "row", "sample", "level", "indexlevel", "unnamed"];
-    NAMES.contains(&words(name).concat().as_str()) && !name.eq_ignore_ascii_case("level")
+    const NAMES: [&str; 9] = ["step", "timestep", "index", "idx", "row", "sample", "level", "indexlevel", "unnamed"];
+    counts_iterations(name) || (NAMES.contains(&words(name).concat().as_str()) && !name.eq_ignore_ascii_case("level"))
+}
+
+/// Whether a name is one for a solver's iterations, in all or in one step.
+pub(crate) fn counts_iterations(name: &str) -> bool {
+    words(name)
+        .iter()
+        .any(|word| ["iter", "iters", "niter", "niters", "iteration", "iterations"].contains(&word.as_str()))
 }
 
 /// Whether a name is one for a run of a system.
 pub(crate) fn suggests_run(name: &str) -> bool {
-    const WORDS: [&str; 11] =
-        ["run", "traj", "trajectory", "trial", "case", "sim", "simulation", "experiment", "episode", "member", "batch"];
-    words(name).iter().any(|word| WORDS.contains(&word.as_str()))
+    const WORDS: &str = "run traj trajectory trial case sim simulation experiment episode member batch ensemble ens realization realisation";
+    words(name).iter().any(|word| WORDS.split(' ').any(|known| known == word)) && !suggests_time(name)
 }
 
 /// The names respelled, and then numbered where two would be the same. One that needs no respelling keeps its own.

@@ -7,12 +7,15 @@ use polars_arrow::datatypes::{ArrowDataType, Field, TimeUnit};
 use polars_parquet::read::{
     BasicDecompressor, FileMetadata, PageReader, column_iter_to_arrays, infer_schema, read_metadata,
 };
+use polars_parquet_format::PageHeader;
+use polars_parquet_format::thrift::protocol::TCompactInputProtocol;
 
 use super::columns::{Column, DecodedTable};
 use super::moment::{DAY, Dating, SECOND};
 use super::source::ByteSource;
 use crate::data::{DecimalMark, check_size};
 use crate::error::{Error, Result};
+use crate::limits::MAX_UNPACKED_BYTES;
 
 pub(super) fn read(source: &ByteSource) -> Result<DecodedTable> {
     let metadata = read_metadata(&mut source.reader()?).map_err(Error::damaged)?;
@@ -39,6 +42,20 @@ pub(super) fn read(source: &ByteSource) -> Result<DecodedTable> {
     Ok(table)
 }
 
+/// Fails if a page differs from the checksum that it may have.
+fn check_pages(mut bytes: &[u8]) -> Result<()> {
+    while !bytes.is_empty() {
+        let header = PageHeader::read_from_in_protocol(&mut TCompactInputProtocol::new(&mut bytes, MAX_UNPACKED_BYTES));
+        // Whatever else is wrong, the decoder will say.
+        let Ok(PageHeader { crc, compressed_page_size, .. }) = header else { break };
+        let Some(page) = bytes.split_off(..compressed_page_size as usize) else { break };
+        if crc.is_some_and(|crc| crc as u32 != crc32fast::hash(page)) {
+            return Err(Error::damaged("a page does not match its checksum"));
+        }
+    }
+    Ok(())
+}
+
 /// A column's values, in pieces.
 fn arrays(source: &ByteSource, metadata: &FileMetadata, field: &Field) -> Result<Vec<Box<dyn Array>>> {
     let mut reader = source.reader()?;
@@ -49,6 +66,7 @@ fn arrays(source: &ByteSource, metadata: &FileMetadata, field: &Field) -> Result
         check_size((chunk.uncompressed_size() as usize / 8).max(chunk.num_values() as usize), 1)?;
         reader.seek(SeekFrom::Start(range.start)).map_err(Error::damaged)?;
         (&mut reader).take(range.end.saturating_sub(range.start)).read_to_end(&mut bytes).map_err(Error::damaged)?;
+        check_pages(&bytes).map_err(|error| error.at(format!("column {:?}", field.name)))?;
         let pages = PageReader::new(Cursor::new(bytes.into()), chunk, Vec::new(), usize::MAX);
         let kind = &chunk.descriptor().descriptor.primitive_type;
         let decoded =

@@ -41,7 +41,7 @@ pub(super) fn decode(bytes: Vec<u8>, options: &ReadOptions) -> Result<Decoded> {
     if decoded.text.contains('\0') {
         return Err(Error::format(
             "it is a binary file of an unknown kind, or damaged text",
-            "Give text, Parquet, .xlsx, .npy, .npz, .mat, HDF5 or NetCDF-4",
+            "Give text, Parquet, .xlsx, .npy, .npz, .mat, HDF5, NetCDF-4, VTK or an OpenFOAM case",
         ));
     }
     Ok(decoded)

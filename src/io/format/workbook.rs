@@ -3,9 +3,11 @@
 
 use std::io::BufReader;
 
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetVisible, Xlsx};
+use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 
 use super::columns::DecodedTable;
+use super::dialect::{count_numbers, split};
 use super::names::{names_time, suggests_time};
 use super::source::{self, ByteSource, unpacked_length};
 use super::text::Line;
@@ -18,8 +20,55 @@ use crate::limits::MAX_UNPACKED_BYTES;
 
 type Workbook = Xlsx<BufReader<Box<dyn source::ReadSeek>>>;
 
+/// A day that Excel counts before this one is in its first year, and is a clock that has run past midnight.
+const FIRST_DATE: f64 = 367.0;
+
+fn spelled_moment(moment: &ExcelDateTime) -> String {
+    let days = moment.as_f64();
+    if moment.is_duration() || days < FIRST_DATE {
+        return format!("{:.6}s", days * 86_400.0);
+    }
+    // The decoder rounds to milliseconds. A date's sixteen digits hold tens of microseconds.
+    let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
+    let rounded = NaiveDate::from_ymd_opt(year.into(), month.into(), day.into())
+        .and_then(|date| date.and_hms_milli_opt(hour.into(), minute.into(), second.into(), milli.into()));
+    let exact = |rounded: NaiveDateTime| {
+        let of_day = (rounded.time() - NaiveTime::MIN).num_microseconds()?;
+        let lost = (days.fract() * 8.64e9).round() as i64 * 10 - of_day;
+        rounded.checked_add_signed(TimeDelta::microseconds(if lost.abs() <= 1000 { lost } else { 0 }))
+    };
+    rounded.and_then(exact).map_or("#N/A".to_owned(), |exact| format!("{}T{}", exact.date(), exact.time()))
+}
+
+/// Gives each cell under a heading that spans several columns the name of both, and makes the two rows one.
+fn join_headings(rows: &mut Vec<(usize, String)>, merged: &[Dimensions]) {
+    let spans = |number: usize| merged.iter().filter(move |span| span.start.0 as usize + 1 == number);
+    let is_names = |row: &str| count_numbers(&split(row, '\t')) == 0;
+    let is_heading = |pair: &[(usize, String)]| {
+        let cells = split(&pair[0].1, '\t');
+        // One cell alone is a title.
+        let has_several = cells.iter().filter(|cell| !cell.is_empty()).count() > 1;
+        has_several
+            && is_names(&pair[0].1)
+            && is_names(&pair[1].1)
+            && spans(pair[0].0).any(|span| span.end.1 > span.start.1)
+    };
+    let Some(at) = rows.windows(2).position(is_heading) else { return };
+    let [upper, lower] = [at, at + 1].map(|row| split(&rows[row].1, '\t'));
+    let name = |column: usize| {
+        let span = spans(rows[at].0).find(|span| (span.start.1..=span.end.1).contains(&(column as u32)));
+        let parts = [upper.get(span.map_or(column, |span| span.start.1 as usize)), lower.get(column)];
+        quoted(&parts.into_iter().flatten().filter(|part| !part.is_empty()).cloned().collect::<Vec<_>>().join(" "))
+    };
+    rows[at + 1].1 = (0..upper.len().max(lower.len())).map(name).collect::<Vec<_>>().join("\t");
+    rows.remove(at);
+}
+
+fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\""))
+}
+
 fn spelled(cell: &DataRef<'_>) -> String {
-    let quoted = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
     match cell {
         DataRef::Empty => String::new(),
         DataRef::Int(number) => number.to_string(),
@@ -29,18 +78,13 @@ fn spelled(cell: &DataRef<'_>) -> String {
         DataRef::Bool(truth) => u8::from(*truth).to_string(),
         DataRef::SharedString(text) => quoted(text),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => quoted(text),
-        DataRef::DateTime(moment) if moment.is_duration() || moment.as_f64() < 1.0 => {
-            format!("{:.6}s", moment.as_f64() * 86_400.0)
-        }
-        DataRef::DateTime(moment) => {
-            let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
-            format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}")
-        }
+        DataRef::DateTime(moment) => spelled_moment(moment),
         DataRef::Error(_) => "#N/A".to_owned(),
     }
 }
 
 fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<DecodedTable> {
+    let merged = workbook.merge_cells_by_sheet_name(name).map_err(Error::damaged)?;
     let mut cells = workbook.worksheet_cells_reader(name).map_err(Error::damaged)?;
     let mut rows: Vec<(usize, String)> = Vec::new();
     let mut column: usize = 0;
@@ -65,6 +109,7 @@ fn sheet(workbook: &mut Workbook, name: &str, options: &ReadOptions) -> Result<D
         }
         column = place;
     }
+    join_headings(&mut rows, &merged);
     let lines: Vec<Line<'_>> = rows.iter().map(|(number, text)| Line { number: *number, text }).collect();
     delimited::table(&lines, options)
 }
@@ -90,7 +135,9 @@ pub(super) fn read(source: &ByteSource, options: &ReadOptions) -> Result<Decoded
         })?),
     };
     let mut sheets: Vec<(&String, Result<DecodedTable>)> = Vec::new();
-    for name in names.iter().filter(|name| chosen.is_none_or(|chosen| chosen == *name)) {
+    let shown = workbook.sheets_metadata().iter().filter(|sheet| sheet.visible == SheetVisible::Visible);
+    let shown: Vec<String> = shown.map(|sheet| sheet.name.clone()).collect();
+    for name in names.iter().filter(|name| chosen.map_or(shown.contains(name), |chosen| chosen == *name)) {
         sheets.push((name, sheet(&mut workbook, name, options).map_err(|error| error.at(format!("sheet {name:?}")))));
     }
     // A table with a column of times goes before any other table, and that before a sheet with none.

@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use super::FileKind;
 use super::log::Log;
 use super::npy_file::is_companion;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::npz::Archive;
-use crate::io::format::{extension, file_name, mat};
+use crate::io::format::source::ByteSource;
+use crate::io::format::{Format, extension, file_name, mat};
 
-const DATA_EXTENSIONS: [&str; 15] =
-    ["csv", "tsv", "tab", "txt", "dat", "parquet", "npy", "npz", "mat", "h5", "hdf5", "nc", "nc4", "lvm", "tec"];
+const DATA_EXTENSIONS: &str = "csv tsv tab txt dat parquet npy npz mat h5 hdf5 nc nc4 lvm tec vec vtk vtu vti vtr vts vtp pvtu pvti pvtr pvts pvtp pvd series";
 /// These are as often notes or logs as data.
 const DOUBTFUL_EXTENSIONS: [&str; 2] = ["xlsx", "out"];
 const NOTE_PREFIXES: [&str; 5] = [".", "~$", "readme", "license", "licence"];
@@ -38,18 +38,26 @@ fn is_doubtful(path: &Path) -> bool {
 
 /// Models and checkpoints are often saved beside their data.
 fn is_own_output(path: &Path) -> bool {
-    let own = |archive: Archive| {
-        archive.has("checkpoint_version") || (archive.has("format_version") && archive.has("encoder"))
-    };
     match extension(path).as_str() {
-        "npz" => path.is_file() && Archive::open(path).is_ok_and(own),
+        "npz" => matches!(FileKind::of(path), FileKind::Model | FileKind::Checkpoint),
+        // Any other file of MATLAB's would have to be read whole.
         "mat" => path.is_file() && mat::begins_with(path, "format_version"),
         _ => false,
     }
 }
 
 pub(super) fn holds_nothing(path: &Path) -> Error {
-    let remedy = format!("Give a folder with files that end in {}, or name the files", DATA_EXTENSIONS.join(", "));
+    // A file in a format that is known but not read says more.
+    let refusal = |file: PathBuf| Format::of(&ByteSource::open(&file).ok()?).err().map(|error| error.in_file(&file));
+    let mut files = entries(path)
+        .unwrap_or_default()
+        .into_iter()
+        .filter(|file| file.metadata().is_ok_and(|own| own.is_file() && own.len() > 0));
+    if let Some(refusal) = files.find_map(refusal) {
+        return refusal;
+    }
+    let remedy =
+        format!("Give a folder with files that end in {}, or name the files", DATA_EXTENSIONS.replace(' ', ", "));
     Error::data("the folder holds no trajectories", remedy).in_file(path)
 }
 
@@ -76,7 +84,7 @@ pub(super) fn with_data(path: &Path, options: &ReadOptions, log: &mut Log) -> Re
     Ok(within)
 }
 
-fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+pub(super) fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     let listed = std::fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut entries: Vec<PathBuf> = listed.map_err(|cause| Error::reading(folder, cause))?;
     entries.retain(|entry| !is_note(entry));
@@ -89,7 +97,8 @@ impl Folder {
         let time_file = options.time_name();
         let mut files = Vec::new();
         for file in entries(path)?.into_iter().filter(|entry| !entry.is_dir() && !is_companion(entry, time_file)) {
-            let is_data = is_doubtful(&file) || DATA_EXTENSIONS.contains(&extension(&unpacked(&file)).as_str());
+            let is_data =
+                is_doubtful(&file) || DATA_EXTENSIONS.split(' ').any(|own| own == extension(&unpacked(&file)));
             let copies = [unpacked(&file)].into_iter().chain(is_doubtful(&file).then(|| file.with_extension("csv")));
             log.begin(&file);
             if !is_data || is_own_output(&file) {
@@ -98,6 +107,13 @@ impl Folder {
                 log.note("skipped, as a plain copy lies beside it");
             } else {
                 files.push(file);
+            }
+        }
+        // A list speaks for the meshes beside it, and so does a list of pieces.
+        for lists in [&["pvd", "series"][..], &["pvtu", "pvti", "pvtr", "pvts", "pvtp"]] {
+            let is_list = |file: &PathBuf| lists.contains(&extension(file).as_str());
+            if files.iter().any(is_list) {
+                files.retain(|file| is_list(file) || !extension(file).contains("vt"));
             }
         }
         Ok(Self { path: path.to_owned(), files })

@@ -5,9 +5,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::log::Log;
-use crate::data::{CHECKING, Dataset, Digest, Gaps, Slab, Snapshots, Survey, Sweep, Trajectory};
+use super::log::{Log, counted};
+use crate::data::{
+    CHECKING, Dataset, Digest, Gaps, Mask, RememberedOptions, Slab, Snapshots, Survey, Sweep, Trajectory,
+};
 use crate::error::{Error, Result};
+use crate::io::ReadOptions;
 use crate::limits::MAX_MENDED_VALUES;
 use crate::runtime::team::{Each, Team};
 
@@ -59,11 +62,51 @@ fn blame(run: &Trajectory, error: Error) -> Error {
         .in_file(run.source().unwrap_or(run.name.as_ref()))
 }
 
+/// Whether snapshots wait for this check: those on disk, and those that may have a mask, which all runs must share.
+pub(super) fn is_due(snapshots: &Snapshots) -> Result<bool> {
+    Ok(snapshots.is_on_disk()
+        || (snapshots.read_rows(0..1)?.iter().any(|value| value.is_nan())
+            && !Mask::of(std::slice::from_ref(snapshots))?.is_empty()))
+}
+
+/// Leaves out the points of a field that no snapshot has, and says whether there were any.
+fn mask(data: &mut Dataset, log: &mut Log) -> Result<bool> {
+    let (mask, first) = (Mask::of(&data.snapshots())?, &data.trajectories[0]);
+    // Named states are sensors, and one that is never read is an error.
+    let is_field = |run: &Trajectory| {
+        run.presentation.state_names.is_empty() && !run.presentation.is_masked && run.forcing.is_none()
+    };
+    if mask.is_empty() || mask.len() == first.width() || !data.trajectories.iter().all(is_field) {
+        return Ok(false);
+    }
+    log.begin(first.source().unwrap_or(first.name.as_ref()));
+    log.note(format!("left out {} that no snapshot has; a forecast has NaN there", counted(mask.len(), "value")));
+    let fields = first.presentation.fields.clone();
+    let remembered =
+        Arc::new(RememberedOptions { mask, fields, ..RememberedOptions::clone(&first.presentation.remembered) });
+    for run in &mut data.trajectories {
+        run.snapshots = run.snapshots.without(&remembered.mask);
+        run.derivatives = run.derivatives.as_ref().map(|rates| rates.without(&remembered.mask));
+        (run.presentation.remembered, run.presentation.is_masked) = (remembered.clone(), true);
+    }
+    Ok(true)
+}
+
 /// Fills the gaps of small runs, leaves out the snapshots with gaps in large ones and in those with derivatives, and
 /// refuses an infinity.
 /// `whole` has the same runs before a window was cut from them.
-pub(super) fn inspect(data: &mut Dataset, whole: &[Trajectory], sweep: &Sweep, log: &mut Log) -> Result<()> {
+pub(super) fn inspect(
+    data: &mut Dataset,
+    whole: &[Trajectory],
+    sweep: &Sweep,
+    options: &ReadOptions,
+    log: &mut Log,
+) -> Result<()> {
     let (survey, gaps) = Survey::with_gaps(&data.snapshots(), sweep)?;
+    let lack_something = gaps.0.iter().zip(&data.trajectories).all(|(gaps, run)| gaps.complete(run.len()).is_err());
+    if lack_something && options.expected_width.is_none() && mask(data, log)? {
+        return inspect(data, whole, sweep, options, log);
+    }
     data.survey = survey.filter(|_| sweep.is_dealt && gaps.0.iter().all(Gaps::is_empty)).map(Arc::new);
     let skipped = |run: &Trajectory, whole: &Trajectory| whole.times.partition_point(|&time| time < run.times[0]);
     for ((run, whole), gaps) in data.trajectories.iter_mut().zip(whole).zip(gaps.0).filter(|(_, gaps)| !gaps.is_empty())

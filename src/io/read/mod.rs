@@ -4,40 +4,61 @@ mod arrays;
 mod folder;
 mod inputs;
 mod inspection;
+mod kind;
 mod log;
 mod npy_file;
 mod numbering;
 mod opened;
+mod openfoam;
 mod origin;
 mod per_state;
 mod series;
+mod snapshots;
 mod stack;
 mod table;
 mod time;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use self::folder::Folder;
+pub(crate) use self::kind::FileKind;
 use self::log::{Flag, Log};
 use self::opened::Opened;
 pub use self::origin::{HeldArray, HeldColumn, Origin};
-use crate::data::{Dataset, Snapshots, Sweep, Trajectory};
+use crate::data::{Dataset, Sweep, Trajectory};
 use crate::error::{Error, Result, expect_positive};
 use crate::io::ReadOptions;
 use crate::io::format::names::position_or_number;
-use crate::io::format::{Contents, Format};
+use crate::io::format::time_unit::unit_name;
+use crate::io::format::{Contents, Format, file_name};
 use crate::runtime::progress::{Observer, Watch};
 use crate::runtime::team::Team;
+
+fn read_contents(contents: Contents, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
+    match contents {
+        Contents::Table(columns) => table::trajectories(columns, options, log),
+        Contents::Arrays(arrays) => match table::of_lone_matrix(&arrays, options)? {
+            Some(columns) => table::trajectories(columns, options, log),
+            None => arrays::trajectories(arrays, options, log),
+        },
+        Contents::Series(steps) => snapshots::listed_run(steps, options, log),
+    }
+}
 
 fn read_file(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
     log.begin(path);
     let opened = Opened::new(path, options)?;
-    let runs = match (opened.format, opened.into_contents(log)) {
-        (_, Contents::Table(columns)) => table::trajectories(columns, options, log),
-        (Format::Npy, Contents::Arrays(arrays)) => npy_file::trajectories(path, arrays, options, log),
-        (_, Contents::Arrays(arrays)) => arrays::trajectories(arrays, options, log),
+    let format = opened.format;
+    let runs = match opened.into_contents(log) {
+        Contents::Arrays(arrays) if format == Format::Npy && table::of_lone_matrix(&arrays, options)?.is_none() => {
+            npy_file::trajectories(path, arrays, options, log)
+        }
+        contents => read_contents(contents, options, log),
     };
-    runs.map_err(|error| error.in_file(path))
+    let mut runs = runs.map_err(|error| error.in_file(path))?;
+    runs.iter_mut().filter(|_| format == Format::Vtk).for_each(|run| run.presentation.mesh = vec![path.to_owned()]);
+    Ok(runs)
 }
 
 /// The runs that have been read, and the options for the next file.
@@ -51,10 +72,21 @@ impl DatasetReader {
     /// Adds the runs of a file, or of a folder of snapshots.
     fn add(&mut self, source: &Path, runs: Vec<Trajectory>) {
         for mut run in runs {
+            let wanted = self
+                .runs
+                .first()
+                .map_or(self.options.remembered.time_unit, |first| first.presentation.remembered.time_unit);
+            if let Some((own, wanted)) =
+                run.presentation.time_unit.zip(wanted).filter(|(own, wanted)| own != wanted && *wanted > 0.0)
+            {
+                self.log.note(format!("its times are converted from {} to {}", unit_name(own), unit_name(wanted)));
+                run = run.in_time_unit(own, wanted);
+                run.presentation.time_source += &format!(", converted to {}", unit_name(wanted));
+            }
             let presentation = &mut run.presentation;
             presentation.remembered = match self.runs.first() {
                 Some(first) => first.presentation.remembered.clone(),
-                None => Arc::new(self.options.to_remember(presentation.time_name.as_ref(), &presentation.fields)),
+                None => Arc::new(self.options.to_remember(presentation)),
             };
             // Later files are matched to the first: columns by name, whatever their order, and fields by shape.
             if self.options.expected_names.is_empty() {
@@ -74,11 +106,32 @@ impl DatasetReader {
     fn read_origin(&mut self, origin: &Origin) -> Result<()> {
         let Some(contents) = origin.contents() else { return self.read(&origin.name) };
         self.log.begin(&origin.name);
-        let runs = match contents {
-            Contents::Table(columns) => table::trajectories(columns, &self.options, &mut self.log),
-            Contents::Arrays(arrays) => arrays::trajectories(arrays, &self.options, &mut self.log),
-        };
+        let runs = read_contents(contents, &self.options, &mut self.log);
         runs.map(|runs| self.add(&origin.name, runs)).map_err(|error| error.in_file(&origin.name))
+    }
+
+    /// Paths that a shell has listed from one folder are read as that folder would be.
+    fn read_siblings(&mut self, origins: &[Origin]) -> Result<()> {
+        let paths: Vec<PathBuf> = origins.iter().map(|origin| origin.name.clone()).collect();
+        if let Some(home) = origins[0].home().filter(|_| paths.len() > 1) {
+            self.log.begin(home);
+            let mut runs =
+                openfoam::read_parts(&paths, &self.options, &mut self.log).map_err(|error| error.in_file(home))?;
+            let names: Vec<String> = paths.iter().map(|path| file_name(path)).collect();
+            if runs.is_none()
+                && paths.iter().all(|path| path.is_file())
+                && numbering::numbered(&names).len() == paths.len()
+            {
+                self.log.mark_used(Flag::EachFile);
+                let folder = Folder { path: home.to_owned(), files: paths };
+                runs = series::read(&folder, &self.options, &mut self.log).map_err(|error| error.in_file(home))?;
+            }
+            if let Some(runs) = runs {
+                self.add(home, runs);
+                return Ok(());
+            }
+        }
+        origins.iter().try_for_each(|origin| self.read_origin(origin))
     }
 
     fn read(&mut self, path: &Path) -> Result<()> {
@@ -86,6 +139,11 @@ impl DatasetReader {
             return read_file(path, &self.options, &mut self.log).map(|runs| self.add(path, runs));
         }
         self.log.mark_used(Flag::EachFile);
+        self.log.begin(path);
+        if let Some(runs) = openfoam::read(path, &self.options, &mut self.log).map_err(|error| error.in_file(path))? {
+            self.add(path, runs);
+            return Ok(());
+        }
         let before = self.runs.len();
         for folder in folder::with_data(path, &self.options, &mut self.log)? {
             if let Some(runs) =
@@ -122,7 +180,7 @@ impl Dataset {
     /// Reads trajectories. Each path is a file or a pipe with one run or several, a folder of such
     /// files, or a folder with one snapshot in each file.
     ///
-    /// Formats are text tables, Parquet, `.npy`, `.npz` and `.mat`, each gzipped or not. The feature
+    /// Formats are text tables, Parquet, `.npy`, `.npz`, `.mat`, VTK and OpenFOAM's folders. The feature
     /// `hdf5` adds HDF5, NetCDF-4 and MATLAB v7.3, and `xlsx` adds workbooks. `.npy` and large HDF5
     /// snapshots stay on disk and are streamed when needed. [`account`](Self::account) tells what was read.
     ///
@@ -148,14 +206,16 @@ impl Dataset {
         options.step.map_or(Ok(()), |step| expect_positive("the time step", step))?;
         let own = ReadOptions { is_shared: team.size() > 1, ..options.clone() };
         let mut reader = DatasetReader { options: own, runs: Vec::new(), log: Log::default() };
-        origins.into_iter().try_for_each(|origin| reader.read_origin(&origin)).map_err(|error| team.fail(error))?;
+        let origins: Vec<Origin> = origins.into_iter().collect();
+        let mut groups = origins.chunk_by(|left, right| left.home().is_some() && left.home() == right.home());
+        groups.try_for_each(|siblings| reader.read_siblings(siblings)).map_err(|error| team.fail(error))?;
         let whole = Self::new(reader.runs)?;
         inspection::compare_with_leader(&whole.trajectories, team)?;
         let mut data = whole.window(options.from.unwrap_or(f64::NEG_INFINITY), options.to.unwrap_or(f64::INFINITY))?;
-        let is_streamed = |run: &Trajectory| run.derivatives.iter().chain([&run.snapshots]).any(Snapshots::is_on_disk);
-        if !options.first_state_only && data.trajectories.iter().any(is_streamed) {
+        let mut matrices = whole.trajectories.iter().flat_map(|run| run.derivatives.iter().chain([&run.snapshots]));
+        if !options.first_state_only && matrices.any(|matrix| inspection::is_due(matrix).unwrap_or(true)) {
             let sweep = Sweep { is_abortable: true, ..Sweep::new(team, &Watch::new(observer), &data.snapshots()) };
-            inspection::inspect(&mut data, &whole.trajectories, &sweep, &mut reader.log)?;
+            inspection::inspect(&mut data, &whole.trajectories, &sweep, options, &mut reader.log)?;
         }
         Ok(Self { notices: reader.log.finish(options), ..data })
     }

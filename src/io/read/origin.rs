@@ -141,6 +141,13 @@ impl Origin {
         Self { name: name.into(), held: Some(Arc::new(Held::Arrays(arrays))) }
     }
 
+    /// The folder that it would be read with: its own, or that of its OpenFOAM case.
+    pub(super) fn home(&self) -> Option<&Path> {
+        let own = || self.name.parent().filter(|_| self.name.is_file());
+        let home = super::openfoam::case_of(&self.name).or_else(own).filter(|_| self.held.is_none())?;
+        Some(if home == Path::new("") { Path::new(".") } else { home })
+    }
+
     /// `None` for a path.
     pub(super) fn contents(&self) -> Option<Contents> {
         Some(match self.held.as_deref()? {

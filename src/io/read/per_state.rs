@@ -72,6 +72,7 @@ pub(super) fn matrix_in(contents: Contents, names: &[String]) -> Result<Matrix> 
     let matrix = match contents {
         Contents::Table(table) => table_matrix(&table, names)?,
         Contents::Arrays(arrays) => Matrix { values: as_matrix(only_array(arrays)?.values()?)?, by_name: false },
+        Contents::Series(_) => return Err(super::series::not_one_file()),
     };
     expect_finite("the array", &matrix.values).map(|()| matrix)
 }

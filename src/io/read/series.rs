@@ -2,32 +2,41 @@
 
 use std::path::{Path, PathBuf};
 
-use ndarray::Array1;
-
 use super::folder::Folder;
 use super::log::Log;
 use super::numbering::{NumberedName, numbered};
 use super::opened::Opened;
+use super::snapshots::{records, vector};
 use super::stack::{self, are_snapshots, stack};
 use super::{arrays, npy_file, table};
 use crate::data::Trajectory;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::array::NamedArray;
-use crate::io::format::names::{suggests_run, words};
-use crate::io::format::{Contents, file_name};
+use crate::io::format::array::{NamedArray, Role};
+use crate::io::format::names::{names_coordinate, suggests_coordinate, suggests_run, words};
+use crate::io::format::source::ByteSource;
+use crate::io::format::{Contents, Format, file_name};
 
 /// The value of `--time` that takes the times from the files' names.
 const FROM_NAMES: &str = "name";
 const SNAPSHOT_WORDS: [&str; 9] = ["snap", "snapshot", "step", "timestep", "frame", "field", "iter", "time", "t"];
 
+pub(super) fn not_one_file() -> Error {
+    Error::format("it lists other files, where one that holds numbers is needed", "Name one of those")
+}
+
+fn is_mesh(file: &Path) -> bool {
+    ByteSource::open(file).and_then(|source| Format::of(&source)).is_ok_and(|format| format == Format::Vtk)
+}
+
 fn record(file: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<NamedArray>> {
     log.begin(file);
     let arrays = match Opened::new(file, options)?.into_contents(log) {
         Contents::Arrays(arrays) => arrays,
+        Contents::Series(_) => return Err(not_one_file().in_file(file)),
         Contents::Table(mut columns) => {
             table::read_dates(&mut columns, options, log);
-            let mut arrays = Vec::new();
+            let (mut arrays, are_points) = (Vec::new(), table::are_points(&columns));
             for (index, array) in columns.arrays().enumerate() {
                 if table::is_filler(&columns, index) || columns.columns[index].numbers().next().is_none() {
                     log.note(format!(
@@ -35,7 +44,7 @@ fn record(file: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Named
                         columns.label(index)
                     ));
                 } else {
-                    arrays.push(array);
+                    arrays.push(if are_points && !array.is_time() { array.with_role(Role::Quantity) } else { array });
                 }
             }
             arrays
@@ -58,6 +67,12 @@ fn decide_by_times(
         Some(time.size() == 1 && !stack::is_constant(ends, &time.name))
     } else if stack::has_times(first) {
         Some(false)
+    } else if !stack::has_single_time(first)
+        && !first.is_empty()
+        && first.iter().all(|array| array.role == Some(Role::Quantity))
+    {
+        // The file says that it holds fields in space.
+        Some(true)
     } else if stack::has_single_time(first) && (are_snapshots(ends) || !options.has_step()) {
         Some(are_snapshots(ends))
     } else {
@@ -71,7 +86,9 @@ fn guess_by_shapes(ends: &[Vec<NamedArray>], name: &str, options: &ReadOptions) 
     let shapes = |record: &[NamedArray]| record.iter().map(|array| array.shape.clone()).collect::<Vec<_>>();
     let is_grid = |array: &NamedArray| {
         let is_column = first.iter().all(|array| array.long_axes().len() < 2);
-        is_column && words(&array.name).last().is_some_and(|word| word == "x") && stack::is_constant(ends, &array.name)
+        is_column
+            && (suggests_coordinate(&array.name, "x") || names_coordinate(&array.name))
+            && stack::is_constant(ends, &array.name)
     };
     let is_one_vector =
         matches!(&first[..], [only] if only.long_axes().len() == 1) || first.iter().all(|array| array.size() == 1);
@@ -142,7 +159,7 @@ pub(super) fn read(folder: &Folder, options: &ReadOptions, log: &mut Log) -> Res
         return Ok(None);
     }
 
-    let records = files.iter().map(|file| record(file, options, log)).collect::<Result<Vec<_>>>()?;
+    let records = records(files.len(), options, |index| record(files[index], options, log))?;
     for other in folder.files.iter().filter(|file| !files.contains(file)) {
         log.begin(other);
         log.note("skipped, as it is not numbered like the snapshots");
@@ -156,7 +173,6 @@ pub(super) fn read(folder: &Folder, options: &ReadOptions, log: &mut Log) -> Res
     let (mut arrays, mut options) = stack(&records, options, log)?;
     let from_names = options.time_name() == Some(FROM_NAMES);
     let has_own = stack::has_single_time(&records[0]) || (options.time.is_some() && times.is_none());
-    let vector = |name: &str, times: Vec<f64>| NamedArray::in_memory(name, Array1::from(times).into_dyn());
     let mut source = None;
     let given = match (options.step_in_place_of(None, &[]), times) {
         _ if from_names => {
@@ -175,12 +191,14 @@ pub(super) fn read(folder: &Folder, options: &ReadOptions, log: &mut Log) -> Res
         }
     };
     if let Some(given) = given {
+        arrays.retain(|array| array.role != Some(Role::Time));
         options.time = Some(given.name.clone());
         arrays.insert(0, given);
     }
     let mut runs = arrays::trajectories(arrays, &options, log)?;
     for run in &mut runs {
         run.presentation.files = files.iter().copied().chain(&time_file).cloned().collect();
+        run.presentation.mesh = Vec::from_iter(is_mesh(files[0]).then(|| files[0].clone()));
         if let Some(source) = source.clone().filter(|_| options.step.is_none()) {
             (run.presentation.time_name, run.presentation.time_source) = (None, source);
         }

@@ -1,35 +1,33 @@
 //! One run from records that each hold one snapshot: the files of a folder, or the groups of a file.
 
 use super::log::Log;
-use super::time::is_counter;
+use super::time::{is_counter, is_step_size};
 use crate::data::check_size;
 use crate::data::numbers::Numbers;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::array::{NamedArray, Parts};
+use crate::io::format::array::{NamedArray, Parts, Role};
 use crate::io::format::moment::{Dating, SECOND};
-use crate::io::format::names::{leaf, listing, means_time};
-
-fn is_time(array: &NamedArray) -> bool {
-    array.is_dated || means_time(leaf(&array.name))
-}
+use crate::io::format::names::{leaf, listing};
 
 /// Whether a record has times of its own, and so is a run.
 pub(super) fn has_times(record: &[NamedArray]) -> bool {
-    record.iter().any(|array| is_time(array) && array.size() > 1)
+    record.iter().any(|array| array.is_time() && array.size() > 1)
 }
 
 pub(super) fn has_single_time(record: &[NamedArray]) -> bool {
-    !has_times(record) && record.iter().any(|array| is_time(array) && array.fault.is_none())
+    !has_times(record) && record.iter().any(|array| array.is_time() && array.fault.is_none())
 }
 
 /// Whether the array of this name is the same in the first, the middle and the last record.
 pub(super) fn is_constant(records: &[Vec<NamedArray>], name: &str) -> bool {
     let bits = |index: usize| {
-        let parts = records[index].iter().find(|array| array.name == name)?.parts().ok()?;
+        let array = records[index].iter().find(|array| array.name == name)?;
+        let parts = array.parts().ok()?;
         let values: Result<Vec<_>> = [parts.real].iter().chain(&parts.imaginary).map(Numbers::read_all).collect();
         Some((
             parts.dating.map(|dating| dating.origin),
+            array.time_unit.clone(),
             values.ok()?.iter().flatten().map(|value| value.to_bits()).collect::<Vec<u64>>(),
         ))
     };
@@ -39,7 +37,7 @@ pub(super) fn is_constant(records: &[Vec<NamedArray>], name: &str) -> bool {
 
 /// Whether there are several records, each with one time, and these differ.
 pub(super) fn are_snapshots(records: &[Vec<NamedArray>]) -> bool {
-    let varies = |array: &NamedArray| is_time(array) && !is_constant(records, &array.name);
+    let varies = |array: &NamedArray| array.is_time() && !is_constant(records, &array.name);
     records.len() > 1 && records.iter().all(|record| has_single_time(record)) && records[0].iter().any(varies)
 }
 
@@ -54,7 +52,7 @@ fn stacked_parts(layers: &[NamedArray]) -> Result<Parts> {
             let cause = format!("its shape is {:?}, but the first snapshot's is {:?}", layer.shape, layers[0].shape);
             return Err(at_layer(Error::data(cause, "Give every snapshot on one grid")));
         }
-        let parts = layer.parts().map_err(at_layer)?;
+        let parts = layer.on_clock_of(&layers[0]).and_then(|layer| layer.parts()).map_err(at_layer)?;
         held += usize::from(parts.real.is_in_memory());
         check_size(held, layer.size())?;
         let origin = |dating: &Option<Dating>| dating.as_ref().and_then(|dating| dating.origin);
@@ -102,15 +100,21 @@ pub(super) fn stack(
         options.states = remembered;
     } else if options.states.is_empty() {
         let has_role = |array: &NamedArray| {
-            is_time(array) || options.inputs.iter().chain(&options.time).any(|name| leaf(name) == leaf(&array.name))
+            array.is_time() || options.inputs.iter().chain(&options.time).any(|name| leaf(name) == leaf(&array.name))
         };
+        if let Some(hidden) = records[0].iter().find(|array| array.role == Some(Role::Unreadable)) {
+            return Err(hidden.may_be_the_state());
+        }
         let free = arrays.iter().filter(|array| array.fault.is_none() && !has_role(array));
         let (constant, mut changing): (Vec<_>, Vec<_>) =
-            free.partition(|array| !array.name.is_empty() && is_constant(records, &array.name));
+            free.partition(|array| records.len() > 1 && !array.name.is_empty() && is_constant(records, &array.name));
         // Beside fields, scalars are diagnostics.
         let has_fields = changing.iter().any(|array| array.size() > records.len());
         let counts = |array: &NamedArray| {
-            array.values().is_ok_and(|values| is_counter(leaf(&array.name), &values.into_iter().collect::<Vec<_>>()))
+            array
+                .values()
+                .map(|values| values.flatten().to_vec())
+                .is_ok_and(|values| [is_counter, is_step_size].iter().any(|is| is(leaf(&array.name), &values)))
         };
         changing.retain(|array| array.size() > records.len() || !(has_fields || counts(array)));
         options.states = changing.iter().map(|array| array.name.clone()).collect();

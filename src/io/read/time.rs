@@ -1,7 +1,9 @@
 //! Which of a file's columns or vectors is time.
 
 use crate::error::{Error, Result};
-use crate::io::format::names::{may_name_temperature, names_time, suggests_counter, suggests_time};
+use crate::io::format::names::{
+    counts_iterations, may_name_temperature, names_step_size, names_time, suggests_counter, suggests_time,
+};
 
 pub(super) struct TimeCandidate<'a> {
     /// The caller's index for it.
@@ -23,14 +25,21 @@ pub(super) fn rises(values: &[f64]) -> bool {
     3 * steps(values).filter(|&step| step > 0.0).count() >= 2 * steps(values).count()
 }
 
-fn ticks_evenly(values: &[f64]) -> bool {
+pub(super) fn ticks_evenly(values: &[f64]) -> bool {
     let first = steps(values).next().unwrap_or(1.0);
     steps(values).all(|step| (step - first).abs() < 0.01 * first)
 }
 
 /// Whether these are the numbers of rows, or of a solver's steps.
 pub(super) fn is_counter(name: &str, values: &[f64]) -> bool {
-    suggests_counter(name) && values.iter().all(|value| value.fract() == 0.0) && rises(values)
+    suggests_counter(name)
+        && values.iter().all(|value| value.is_nan() || value.fract() == 0.0)
+        && (counts_iterations(name) || rises(values))
+}
+
+/// Whether these are the sizes of a solver's steps. Some programs give that name to the time itself.
+pub(super) fn is_step_size(name: &str, values: &[f64]) -> bool {
+    names_step_size(name) && !steps(values).all(|step| step > 0.0)
 }
 
 impl TimeCandidate<'_> {
@@ -42,7 +51,10 @@ impl TimeCandidate<'_> {
         let is_suggested = self.is_dated || self.is_nameless || suggests_time(self.name);
         // Runs that are sorted together by time repeat each time.
         let never_falls = || steps(self.values).all(|step| step >= 0.0) && steps(self.values).any(|step| step > 0.0);
-        is_suggested && (rises(self.values) || never_falls()) && !is_counter(self.name, self.values)
+        is_suggested
+            && (rises(self.values) || never_falls())
+            && !is_counter(self.name, self.values)
+            && !is_step_size(self.name, self.values)
     }
 }
 

@@ -63,7 +63,7 @@ fn variables(runs: &[Trajectory], one_state: bool) -> Result<Vec<OutputVariable>
         groups.map(|group| matrix_field(leaf(array_of(&group[0])), group.len(), layout)).collect();
     let mut states = first.presentation.fields.clone();
     if states.is_empty() || (one_state && states.len() > 1) {
-        states = vec![matrix_field("", first.width(), layout)];
+        states = vec![matrix_field("", states.iter().map(StateArray::width).sum::<usize>().max(first.width()), layout)];
     }
     let unnamed = if inputs.iter().any(|input| input.name == "x") { "states" } else { "x" };
     let name = |field: &StateArray| match leaf(&field.name) {
@@ -78,8 +78,9 @@ fn variables(runs: &[Trajectory], one_state: bool) -> Result<Vec<OutputVariable>
     let mut variables: Vec<OutputVariable> = names.map(|name| OutputVariable { name, values: Vec::new() }).collect();
     for run in runs {
         let times = Dense::real(aview1(run.times()).to_owned().into_dyn());
-        let values =
-            cut(run.input.at(run.times()).view(), &inputs)?.into_iter().chain(cut(run.states()?.view(), &states)?);
+        let values = cut(run.input.at(run.times()).view(), &inputs)?
+            .into_iter()
+            .chain(cut(run.unmasked_states()?.view(), &states)?);
         variables.iter_mut().zip(values.chain([times])).for_each(|(variable, value)| variable.values.push(value));
     }
     Ok(variables)

@@ -11,8 +11,8 @@ use polars_parquet::write::{
 };
 
 use super::atomic::write_atomically;
+use super::format_of;
 use crate::error::{Error, Result};
-use crate::io::format::extension;
 use crate::io::format::heading::looks_like_formula;
 use crate::io::format::number::is_number;
 
@@ -73,7 +73,7 @@ impl Table {
 
     // Not generic, so that polars' writers are compiled once and not in every caller.
     fn write_to(&self, path: &Path) -> Result<()> {
-        let kind = extension(path);
+        let kind = format_of(path, "csv");
         if !EXTENSIONS.contains(&kind.as_str()) {
             return Err(Error::settings(
                 format!("a table cannot be written as .{kind}"),

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use ndarray::{Array2, Axis, aview1, concatenate};
 
-use super::arrays;
 use super::names::{names_or_numbered, time_name};
 use super::table::{self, Table};
+use super::{arrays, format_of, mesh};
 use crate::data::{Dataset, Trajectory, check_size};
 use crate::error::{Error, Result};
 use crate::io::format::extension;
@@ -17,7 +17,8 @@ impl Trajectory {
     /// Writes times, states and inputs atomically, in the format of the path's extension.
     ///
     /// `.npz`, `.mat` and `.h5` get named arrays and `.npy` the states alone, each in the shape in which
-    /// it was read. The extensions of a [`Table`] get a row for each time. Any other is refused.
+    /// it was read. The extensions of a [`Table`] get a row for each time. For data from VTK files, `.pvd` lists a
+    /// file for each time, on the same mesh, in a folder beside it. Any other is refused.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         write(std::slice::from_ref(self), path.as_ref())
     }
@@ -29,6 +30,8 @@ impl Trajectory {
         let name = PathBuf::from(source.file_name().unwrap_or("run".as_ref()));
         let kind = extension(source);
         match self.presentation.fields.is_empty() {
+            false if !self.presentation.mesh.is_empty() && kind == "pvd" => name,
+            false if !self.presentation.mesh.is_empty() => name.with_added_extension("pvd"),
             true if table::EXTENSIONS.contains(&kind.as_str()) => name,
             true => name.with_added_extension("csv"),
             false if arrays::EXTENSIONS.contains(&kind.as_str()) => name,
@@ -50,13 +53,15 @@ impl Dataset {
 }
 
 fn write(runs: &[Trajectory], path: &Path) -> Result<()> {
-    let kind = extension(path);
+    let kind = format_of(path, "csv");
     let written = if arrays::EXTENSIONS.contains(&kind.as_str()) {
         arrays::write(runs, path)
     } else if table::EXTENSIONS.contains(&kind.as_str()) {
         as_table(runs).and_then(|table| table.write(path))
+    } else if kind == "pvd" {
+        mesh::write(runs, path)
     } else {
-        let remedy = "End the name in .csv, .tsv, .txt, .parquet, .npz, .npy, .mat or .h5";
+        let remedy = "End the name in .csv, .tsv, .txt, .parquet, .npz, .npy, .mat, .h5 or, for a VTK mesh, .pvd";
         Err(Error::settings(format!("a trajectory cannot be written as .{kind}"), remedy))
     };
     written.map_err(|error| error.in_file(path))
@@ -66,7 +71,10 @@ fn as_table(runs: &[Trajectory]) -> Result<Table> {
     let first = &runs[0];
     let presentation = &runs[0].presentation;
     let mut names = names_or_numbered(&presentation.input_names, "u", first.input.width());
-    names.extend(names_or_numbered(&presentation.state_names, "x", first.width()));
+    // Named columns are those of the states alone.
+    let states_of = if presentation.state_names.is_empty() { Trajectory::unmasked_states } else { Trajectory::states };
+    let width = states_of(&first.slice(0..1))?.ncols();
+    names.extend(names_or_numbered(&presentation.state_names, "x", width));
     let own_name = presentation.time_name.as_deref().filter(|_| presentation.fields.is_empty());
     names.push(own_name.unwrap_or(time_name(first)).to_owned());
     let run_column = presentation.run.as_ref().and_then(|run| run.column.clone());
@@ -74,11 +82,11 @@ fn as_table(runs: &[Trajectory]) -> Result<Table> {
     // Where two would share a name, those that a model looks for keep theirs.
     let names = distinct(&names.iter().map(String::as_str).collect::<Vec<_>>(), str::to_owned);
 
-    let mut values = Array2::zeros((0, first.input.width() + first.width() + 1));
+    let mut values = Array2::zeros((0, first.input.width() + width + 1));
     for run in runs {
         check_size(values.nrows() + run.len(), values.ncols())?;
         let inputs = run.input.at(run.times());
-        let states = run.states()?;
+        let states = states_of(run)?;
         let times = aview1(run.times());
         let rows = concatenate(Axis(1), &[inputs.view(), states.view(), times.insert_axis(Axis(1))]);
         rows.and_then(|rows| values.append(Axis(0), rows.view())).map_err(Error::damaged)?;

@@ -26,6 +26,15 @@ use super::{Adjoint, Rollout, Sensitivity, StepSchedule, no_forward_sweep};
 use crate::error::Result;
 use crate::model::{Operators, Terms};
 
+/// The most buffers that a kernel binds: nine in the backward sweep, and one for their lengths. WebGPU promises eight.
+pub(crate) const BINDINGS: u32 = 10;
+
+/// How many the adapter that holds a tensor allows; `None` if tensors are not buffers that a kernel can bind, as when
+/// another crate has switched on Burn's `fusion`.
+pub(crate) fn allowed_bindings(tensor: Tensor<2>) -> Option<u32> {
+    Some(Adapter::of(&buffer_of(tensor).ok()?).limits().max_bindings)
+}
+
 /// What stays on the device from one rollout to the next, while the model keeps its terms.
 struct Resident {
     terms: Terms,

@@ -7,46 +7,79 @@ use super::Team;
 use super::communicator::{Communicator, Transport};
 use crate::error::{Error, Result};
 
-/// The variables in which a launcher gives the number of ranks, and a process's own.
+/// The variables in which a launcher gives a process its rank, and the number of ranks.
+#[derive(Clone, Copy)]
 struct Launcher {
-    size: &'static str,
     rank: &'static str,
+    size: &'static str,
+    /// Whether that number is only of the ranks on this node.
+    counts_one_node: bool,
 }
 
-/// Open MPI; MPICH, Intel MPI and `srun --mpi=pmi2`; MVAPICH; and `srun --mpi=pmix`.
-const LAUNCHERS: [Launcher; 4] = [
-    Launcher { size: "OMPI_COMM_WORLD_SIZE", rank: "OMPI_COMM_WORLD_RANK" },
-    Launcher { size: "PMI_SIZE", rank: "PMI_RANK" },
-    Launcher { size: "MV2_COMM_WORLD_SIZE", rank: "MV2_COMM_WORLD_RANK" },
-    Launcher { size: "SLURM_STEP_NUM_TASKS", rank: "PMIX_RANK" },
+impl Launcher {
+    const fn new(rank: &'static str, size: &'static str) -> Self {
+        Self { rank, size, counts_one_node: false }
+    }
+}
+
+/// `srun` also starts tasks that have nothing to do with MPI.
+const SLURM: Launcher = Launcher::new("SLURM_PROCID", "SLURM_STEP_NUM_TASKS");
+
+/// The others may themselves be started by `srun`, so it comes last.
+const LAUNCHERS: [Launcher; 7] = [
+    Launcher::new("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    // Hydra, which starts MPICH and Intel MPI, and `srun --mpi=pmi2`.
+    Launcher::new("PMI_RANK", "PMI_SIZE"),
+    Launcher::new("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    // Hydra, when its ranks reach it through a port.
+    Launcher { counts_one_node: true, ..Launcher::new("PMI_ID", "MPI_LOCALNRANKS") },
+    Launcher { counts_one_node: true, ..Launcher::new("PALS_RANKID", "PALS_LOCAL_SIZE") },
+    Launcher::new("PMIX_RANK", SLURM.size),
+    SLURM,
 ];
 
-/// How this process was started, if as one of several.
-struct Launch {
-    size: usize,
-    rank: usize,
-    variable: &'static str,
+/// How this process was started, if it is or may be one of several.
+pub(crate) struct Launch {
+    pub rank: usize,
+    /// The ranks that there are at least.
+    pub size: usize,
+    launcher: Launcher,
 }
 
 impl Launch {
     fn find() -> Option<Self> {
-        let number = |name: &str| std::env::var(name).ok()?.parse().ok();
-        let read = |Launcher { size, rank }| Some(Self { size: number(size)?, rank: number(rank)?, variable: size });
-        LAUNCHERS.into_iter().find_map(read).filter(|launch| launch.size > 1)
+        let number = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
+        let read = |launcher: Launcher| {
+            let rank = number(launcher.rank)?;
+            let size = number(launcher.size).or(launcher.counts_one_node.then_some(1))?;
+            Some(Self { rank, size: size.max(rank.saturating_add(1)), launcher })
+        };
+        let launch = LAUNCHERS.into_iter().find_map(read)?;
+        // Only MPI can tell whether there are other nodes.
+        (launch.size > 1 || (launch.launcher.counts_one_node && cfg!(feature = "mpi"))).then_some(launch)
+    }
+
+    /// The same, but only for ranks that are surely meant to work together.
+    #[cfg(feature = "cli")]
+    pub fn by_mpi() -> Option<Self> {
+        Self::find().filter(|launch| cfg!(feature = "mpi") && launch.size > 1 && launch.launcher.rank != SLURM.rank)
     }
 
     fn refusal(&self, cause: &str, remedy: &str) -> Error {
+        let Launcher { rank, size, counts_one_node } = self.launcher;
+        let (more, variable) = if counts_one_node { (" or more", rank) } else { ("", size) };
         Error::settings(
-            format!("this is one of {} MPI ranks, but {cause}, so each would repeat the whole fit", self.size),
-            format!("{remedy}, or run one process. If the ranks are meant to work apart, unset {}", self.variable),
+            format!("this is one of {}{more} MPI ranks, but {cause}, so each would repeat the whole fit", self.size),
+            format!("{remedy}, or run one process. If the ranks are meant to work apart, unset {variable}"),
         )
     }
 
     #[cfg(feature = "mpi")]
     fn join(&self) -> Result<Membership> {
         let world = super::mpi::World::join()?;
-        if world.size() == 1 {
-            return Err(self.refusal("its MPI library sees no others", "Use the mpirun of the MPI that built it"));
+        if world.size() < self.size {
+            let remedy = "Use the mpirun of the MPI that built it, or srun with --mpi=pmix";
+            return Err(self.refusal("its MPI library sees no others", remedy));
         }
         Ok(Membership::new(Box::new(world)))
     }

@@ -21,6 +21,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use self::communicator::{Communicator, out_of_step};
+#[cfg(feature = "cli")]
+pub(crate) use self::launch::Launch;
 pub(crate) use self::partial::{Each, Forest, Partial, Strip, array};
 use crate::error::{Error, Result};
 

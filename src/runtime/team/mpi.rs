@@ -24,8 +24,12 @@ pub(super) struct World {
 impl World {
     pub fn join() -> Result<Self> {
         // Other threads compute, and a lock lets one at a time call MPI.
-        let (universe, _) = mpi::initialize_with_threading(Threading::Serialized)
+        let (universe, granted) = mpi::initialize_with_threading(Threading::Serialized)
             .ok_or_else(|| Error::device("MPI has been started before", "Do all the work in one call of Team::run"))?;
+        if granted < Threading::Serialized {
+            let cause = format!("this MPI library grants the thread level {granted:?}, and Serialized is needed");
+            return Err(Error::device(cause, "Use an MPI that was built with support for threads"));
+        }
         Ok(Self { _universe: universe, unfinished: HashMap::new(), arrived: VecDeque::new() })
     }
 

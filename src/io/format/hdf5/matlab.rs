@@ -6,13 +6,14 @@ use hdf5_reader::group::Group;
 use hdf5_reader::reference::read_object_references;
 use hdf5_reader::{Dataset, Datatype};
 
-use super::{dataset, failure, text};
+use super::OpenFile;
+use super::conventions::text_of;
+use super::{dataset, failure};
 use crate::data::check_size;
 use crate::data::numbers::count;
 use crate::error::{Error, Result};
 use crate::io::format::array::{NamedArray, holds_text};
 use crate::io::format::mat::tree::{MAX_DEPTH, MatlabVariable};
-use crate::io::format::source::ByteSource;
 
 #[derive(Clone)]
 enum GroupMember {
@@ -51,7 +52,7 @@ fn is_references(dataset: &Dataset) -> bool {
 }
 
 struct MatlabReader<'a> {
-    source: &'a ByteSource,
+    file: &'a OpenFile,
     offset_size: u8,
     referred: HashMap<u64, GroupMember>,
     /// How many more members may be visited. References could otherwise multiply without end.
@@ -96,7 +97,7 @@ impl MatlabReader<'_> {
         };
         Ok(if dataset.attribute("MATLAB_empty").is_ok() {
             MatlabVariable::other("empty")
-        } else if text(dataset.attribute("MATLAB_class")).is_some_and(|class| class == "char") {
+        } else if text_of(dataset.attribute("MATLAB_class")).is_some_and(|class| class == "char") {
             MatlabVariable::Array(NamedArray::unusable("", holds_text()))
         } else if dataset.attribute("MATLAB_object_decode").is_ok() {
             MatlabVariable::other("an object, such as a table, a string or a datetime")
@@ -104,15 +105,15 @@ impl MatlabReader<'_> {
             let rows = dataset.shape().last().map_or(1, |&rows| rows as usize);
             MatlabVariable::Cells { rows, cells: self.cells(&dataset, depth)? }
         } else {
-            MatlabVariable::Array(dataset::array(dataset, self.source, true))
+            MatlabVariable::Array(dataset::array(dataset, self.file, true))
         })
     }
 }
 
-pub(super) fn read(root: &Group, source: &ByteSource) -> Result<Vec<NamedArray>> {
+pub(super) fn read(root: &Group, file: &OpenFile) -> Result<Vec<NamedArray>> {
     let referred = root.group("#refs#").map_or(Ok(Vec::new()), |group| GroupMember::all(&group))?;
     let referred = referred.into_iter().map(|member| (member.address(), member)).collect();
-    let mut reader = MatlabReader { source, offset_size: root.offset_size(), referred, allowance: source.length() };
+    let mut reader = MatlabReader { file, offset_size: root.offset_size(), referred, allowance: file.source.length() };
     let mut arrays = Vec::new();
     for member in GroupMember::all(root)?.into_iter().filter(|member| !member.name().starts_with('#')) {
         let name = member.name().to_owned();

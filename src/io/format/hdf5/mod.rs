@@ -1,24 +1,24 @@
 //! HDF5, and the two formats that are built on it: NetCDF-4 and MATLAB v7.3.
 
+mod chunks;
+mod conventions;
 mod dataset;
+mod entry;
+mod links;
 mod matlab;
 mod unpacked;
+mod walk;
 mod write;
 
-use std::collections::{HashMap, HashSet};
 use std::io::{Read, Seek, SeekFrom};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use hdf5_reader::group::Group;
-use hdf5_reader::reference::read_object_references;
 use hdf5_reader::storage::RangeRequestStorage;
-use hdf5_reader::{Attribute, Dataset, FilterRegistry, Hdf5File, OpenOptions};
+use hdf5_reader::{FilterRegistry, Hdf5File, OpenOptions};
 
 pub(crate) use self::write::write;
 use super::array::NamedArray;
-use super::mat::tree::MAX_DEPTH;
-use super::names::{leaf, names_time};
 use super::source::ByteSource;
 use crate::error::{Error, Result};
 
@@ -27,6 +27,10 @@ const LZF: u16 = 32_000;
 
 fn failure(cause: hdf5_reader::error::Error) -> Error {
     let cause = cause.to_string();
+    if cause.contains("layout class") && cause.ends_with('3') {
+        let remedy = "Name the files that it is made of, or convert it with: h5repack -l CONTI old.h5 new.h5";
+        return Error::format("it is a virtual dataset, which cannot be read", remedy);
+    }
     // An unknown version of some structure is far more often damage than novelty.
     if cause.to_lowercase().contains("unsupported") && !cause.contains("version") {
         let remedy = "Save it again as plain arrays, or convert it with: h5repack -f GZIP=4 old.h5 new.h5";
@@ -46,114 +50,61 @@ fn relabel_old_layouts(headers: &mut [u8]) {
     }
 }
 
-/// While `is_listing`, what is read of the file is headers and not numbers.
-fn open(source: &ByteSource, is_listing: Arc<AtomicBool>) -> Result<Hdf5File> {
-    let invalid = |cause: &dyn std::fmt::Display| hdf5_reader::error::Error::InvalidData(cause.to_string());
-    let bytes = source.clone();
-    let storage = RangeRequestStorage::new(source.length(), move |offset, length| {
-        let mut reader = bytes.reader().map_err(|error| invalid(&error.reason()))?;
-        let mut range = vec![0; length];
-        reader
-            .seek(SeekFrom::Start(offset))
-            .and_then(|_| reader.read_exact(&mut range))
-            .map_err(|cause| invalid(&cause))?;
-        if is_listing.load(Ordering::Relaxed) {
-            relabel_old_layouts(&mut range);
-        }
-        Ok(range)
-    });
+fn invalid(cause: impl std::fmt::Display) -> hdf5_reader::error::Error {
+    hdf5_reader::error::Error::InvalidData(cause.to_string())
+}
+
+fn filters() -> FilterRegistry {
     let mut filters = FilterRegistry::new();
     filters.register(
         LZF,
-        Box::new(move |filter, packed, _| {
+        Box::new(|filter, packed, _| {
             // The filter's third setting is the size of a chunk, and LZF packs no better than 100 to 1.
             let most = 100 * packed.len();
             let length = filter.client_data.get(2).map_or(most, |&length| most.min(length as usize + 4));
-            lzf::decompress(packed, length).map_err(|cause| invalid(&cause))
+            lzf::decompress(packed, length).map_err(invalid)
         }),
     );
-    // Each chunk is unpacked about once, and a folder may have thousands of files.
-    let options = OpenOptions::default().with_filter_registry(filters).with_chunk_cache_bytes(1 << 16);
-    Hdf5File::from_storage_with_options(Arc::new(storage), options).map_err(failure)
+    filters
 }
 
-fn text(attribute: hdf5_reader::error::Result<Attribute>) -> Option<String> {
-    attribute.ok()?.read_string().ok().map(|text| text.trim_end_matches('\0').trim().to_owned())
+#[derive(Clone)]
+struct OpenFile {
+    decoder: Hdf5File,
+    source: ByteSource,
+    is_netcdf: bool,
+    /// While it is set, what is read of the file is headers and not numbers.
+    is_listing: Arc<AtomicBool>,
 }
 
-/// What a walk through the groups has found.
-struct Walk<'a> {
-    source: &'a ByteSource,
-    arrays: Vec<NamedArray>,
-    /// Links can lead in a circle.
-    visited: HashSet<u64>,
-    /// The name of the dataset at each address.
-    names: HashMap<u64, String>,
-    /// For an array's index, the addresses of the datasets that name its axes.
-    scales: Vec<(usize, Vec<u64>)>,
-}
-
-/// The addresses of the coordinates along each axis, which is how NetCDF names dimensions.
-fn scales(dataset: &Dataset, offset_size: u8) -> Option<Vec<u64>> {
-    let list = dataset.attribute("DIMENSION_LIST").ok()?;
-    let first_address = |entry: &[u8]| {
-        let references = dataset.resolve_vlen_reference_bytes(entry, offset_size.into()).ok()?;
-        read_object_references(&references, offset_size).ok()?.first().copied()
-    };
-    Some(list.raw_data.chunks(dataset.vlen_reference_size()).map(|entry| first_address(entry).unwrap_or(0)).collect())
-}
-
-impl Walk<'_> {
-    fn group(&mut self, group: &Group, prefix: &str, depth: usize) -> Result<()> {
-        if depth > MAX_DEPTH || !self.visited.insert(group.address()) {
-            return Ok(());
-        }
-        let (groups, mut datasets) = group.members().map_err(failure)?;
-        datasets.sort_by(|left, right| left.name().cmp(right.name()));
-        let has_time = datasets.iter().any(|dataset| names_time(dataset.name()));
-        for dataset in datasets {
-            let name = format!("{prefix}{}", dataset.name());
-            self.names.insert(dataset.address(), leaf(&name).to_owned());
-            if text(dataset.attribute("NAME")).is_some_and(|note| note.starts_with("This is a netCDF dimension")) {
-                continue;
+impl OpenFile {
+    fn new(source: ByteSource, is_listing: Arc<AtomicBool>) -> Result<Self> {
+        let (bytes, reads_headers) = (source.clone(), is_listing.clone());
+        let storage = RangeRequestStorage::new(source.length(), move |offset, length| {
+            let mut reader = bytes.reader().map_err(|error| invalid(error.reason()))?;
+            let mut range = vec![0; length];
+            reader.seek(SeekFrom::Start(offset)).and_then(|_| reader.read_exact(&mut range)).map_err(invalid)?;
+            if reads_headers.load(Ordering::Relaxed) {
+                relabel_old_layouts(&mut range);
             }
-            self.scales.extend(scales(&dataset, group.offset_size()).map(|scales| (self.arrays.len(), scales)));
-            let unit = text(dataset.attribute("units"));
-            let mut array = dataset::array(dataset, self.source, false);
-            (array.name, array.unit) = (name, unit);
-            self.arrays.push(array);
-        }
-        // A file or group with one snapshot often has its time as an attribute.
-        for attribute in
-            group.attributes().unwrap_or_default().iter().filter(|found| !has_time && names_time(&found.name))
-        {
-            if let [time] = dataset::attribute_numbers(attribute)[..] {
-                self.arrays
-                    .push(NamedArray::in_memory(format!("{prefix}{}", attribute.name), ndarray::arr0(time).into_dyn()));
-            }
-        }
-        groups.iter().try_for_each(|inner| self.group(inner, &format!("{prefix}{}/", inner.name()), depth + 1))
+            Ok(range)
+        });
+        // Each chunk is unpacked about once, and a folder may have thousands of files.
+        let options = OpenOptions::default().with_filter_registry(filters()).with_chunk_cache_bytes(1 << 16);
+        let decoder = Hdf5File::from_storage_with_options(Arc::new(storage), options).map_err(failure)?;
+        let is_marked = decoder.root_group().is_ok_and(|root| root.attribute("_NCProperties").is_ok());
+        // Libraries before 4.4.1 left no mark.
+        let is_netcdf = is_marked || matches!(super::extension(source.path()).as_str(), "nc" | "nc4");
+        Ok(Self { decoder, source, is_netcdf, is_listing })
     }
 }
 
 pub(super) fn read(source: &ByteSource) -> Result<Vec<NamedArray>> {
-    let is_listing = Arc::new(AtomicBool::new(true));
-    let arrays = list(&open(source, is_listing.clone())?.root_group().map_err(failure)?, source);
-    is_listing.store(false, Ordering::Relaxed);
-    arrays
-}
-
-fn list(root: &Group, source: &ByteSource) -> Result<Vec<NamedArray>> {
+    let file = OpenFile::new(source.clone(), Arc::new(AtomicBool::new(true)))?;
+    let root = file.decoder.root_group().map_err(failure)?;
     let mut mark = [0; 6];
-    if source.reader()?.read_exact(&mut mark).is_ok() && mark == *b"MATLAB" {
-        return matlab::read(root, source);
-    }
-    let mut walk =
-        Walk { source, arrays: Vec::new(), visited: HashSet::new(), names: HashMap::new(), scales: Vec::new() };
-    walk.group(root, "", 0)?;
-    for (index, scales) in walk.scales {
-        walk.arrays[index].axis_names =
-            scales.iter().map(|address| walk.names.get(address).cloned().unwrap_or_default()).collect();
-    }
-    Ok(walk.arrays)
+    let is_matlab = source.reader()?.read_exact(&mut mark).is_ok() && mark == *b"MATLAB";
+    let arrays = if is_matlab { matlab::read(&root, &file) } else { walk::arrays(&file, &root) };
+    file.is_listing.store(false, Ordering::Relaxed);
+    arrays
 }

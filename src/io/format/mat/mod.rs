@@ -4,6 +4,7 @@
 //! standard output, so the few parts of the format that hold numbers are read here.
 
 pub(crate) mod tree;
+pub(super) mod version4;
 mod write;
 
 use std::io::Read;

@@ -29,7 +29,10 @@ impl ArrayRoles {
                 let dating = self.time.as_ref().map(NamedArray::parts).transpose()?.and_then(|parts| parts.dating);
                 let shift = inputs::shift(own.parts()?.dating.as_ref(), dating.as_ref())?;
                 log.note(format!("the input {:?} has its own times, {:?}", array.name, own.name));
-                times_in(own)?.into_iter().map(|time| time + shift).collect()
+                times_in(&own.on_clock_of(self.time.as_ref().unwrap_or(own))?)?
+                    .into_iter()
+                    .map(|time| time + shift)
+                    .collect()
             }
             None if has_axis(times.len()) => times.to_vec(),
             None if array.size() == 1 => times[..1].to_vec(),

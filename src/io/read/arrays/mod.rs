@@ -8,7 +8,7 @@ mod state;
 
 use self::pool::Pool;
 use super::log::Log;
-use super::{stack, time};
+use super::{inspection, stack, time};
 use crate::data::numbers::Numbers;
 use crate::data::{Gaps, Presentation, RunLabel, Snapshots, StateArray, Trajectory, check_size, check_times};
 use crate::error::{Error, Result};
@@ -78,6 +78,13 @@ impl ArrayRoles {
         let blame = |error: Error| if let [only] = &self.states[..] { only.blame(error) } else { error };
         let mut snapshots = Snapshots::joined(numbers).map_err(blame)?;
 
+        let mask = &options.remembered.mask;
+        let is_masked =
+            !mask.is_empty() && options.expected_width.is_some_and(|width| mask.leaves(width, snapshots.width()));
+        if is_masked {
+            snapshots = snapshots.without(mask);
+        }
+
         let step = step_in_place_of(self.time.as_ref(), options);
         // A first state or a history alone has as many times as the file or its inputs give.
         let planned = self.inputs.iter().flat_map(|input| &input.shape).copied().max();
@@ -103,8 +110,7 @@ impl ArrayRoles {
             snapshots = snapshots.select(complete);
         }
         let mut trajectory = Trajectory::unchecked(times, snapshots)?;
-        // Snapshots on disk are inspected once all runs have been read.
-        if !options.first_state_only && !trajectory.snapshots.is_on_disk() {
+        if !options.first_state_only && !inspection::is_due(&trajectory.snapshots)? {
             trajectory = trajectory.without_gaps().map_err(blame)?;
             log.note_unread(run.as_ref(), &trajectory);
         }
@@ -117,12 +123,19 @@ impl ArrayRoles {
             .time
             .as_ref()
             .and_then(|time| time.parts().ok()?.dating.map(|dating| dating.unit()).or(time.unit.clone()));
-        let are_scalars = fields.len() > 1 && fields.iter().all(|field| field.width() == 1);
+        let time_unit = self
+            .time
+            .as_ref()
+            .filter(|_| step.is_none())
+            .and_then(|time| time.time_unit.as_ref().map(|unit| unit.seconds).or(time.is_dated.then_some(1.0)));
+        let are_scalars = fields.len() > 1 && !is_masked && fields.iter().all(|field| field.width() == 1);
         let presentation = Presentation {
             run,
             time_name: self.time.as_ref().map(|time| time.name.clone()),
             time_source: time::source(self.time.map(|time| format!("{:?}", time.name)), unit, step),
             state_names: fields.iter().filter(|_| are_scalars).map(|field| leaf(&field.name).to_owned()).collect(),
+            time_unit,
+            is_masked,
             input_names,
             fields,
             ..Presentation::default()

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::array::NamedArray;
+use crate::io::format::array::{NamedArray, Role};
 use crate::io::format::names::{
     array_of, distinct, group, identifier, leaf, listing, may_name_temperature, names_time, position_of, suggests_time,
     words,
@@ -129,16 +129,25 @@ impl Pool {
         }
         let is_nameless = |array: &NamedArray| array.name.ends_with('}');
         let is_plain = |name: &str| names_time(name) && !may_name_temperature(name);
+        let is_declared = |array: &NamedArray| array.role == Some(Role::Time);
         let may_be_time = |array: &NamedArray| {
-            array.is_dated || is_nameless(array) || names_time(leaf(&array.name)) || suggests_time(leaf(&array.name))
+            is_declared(array)
+                || array.is_dated
+                || is_nameless(array)
+                || names_time(leaf(&array.name))
+                || suggests_time(leaf(&array.name))
         };
         // Beside a step, a scalar is the final time or the like.
         let is_vector = |array: &NamedArray| match array.long_axes().len() {
-            0 => array.fault.is_none() && !options.has_step() && is_plain(leaf(&array.name)),
+            0 => array.fault.is_none() && !options.has_step() && (is_declared(array) || is_plain(leaf(&array.name))),
             axes => axes == 1,
         };
-        let mut vectors: Vec<(usize, &NamedArray)> =
-            self.arrays.iter().enumerate().filter(|(_, array)| is_vector(array)).collect();
+        let mut vectors: Vec<(usize, &NamedArray)> = self
+            .arrays
+            .iter()
+            .enumerate()
+            .filter(|(_, array)| is_vector(array) && (array.role.is_none() || is_declared(array)))
+            .collect();
         let capital =
             vectors.iter().find(|(_, array)| may_name_temperature(leaf(&array.name))).map(|(_, array)| array.size());
         vectors.retain(|(_, array)| may_be_time(array) || Some(array.size()) == capital);
@@ -147,6 +156,16 @@ impl Pool {
             vectors.iter().any(|(_, array)| may_be_time(array) && group(&array.name) == group(&state.name))
         }) {
             vectors.retain(|(_, array)| group(&array.name) == group(&state.name));
+        }
+        // What the file itself says goes before any name.
+        let axes =
+            state.or(self.arrays.iter().max_by_key(|array| array.size())).map_or(&[][..], |state| &state.axis_names);
+        prefer(&mut vectors, |(_, array)| is_declared(array));
+        prefer(&mut vectors, |(_, array)| may_be_time(array) && axes.iter().any(|axis| axis == leaf(&array.name)));
+        if let [(index, only)] = vectors[..]
+            && is_declared(only)
+        {
+            return Ok(Some(self.arrays.remove(index)));
         }
         let values: Vec<Vec<f64>> = vectors
             .iter()
@@ -197,6 +216,9 @@ impl Pool {
 
     /// The one array that has an axis as long as time. A matrix goes before a vector, which may be a grid.
     pub fn take_state(&mut self, time: Option<&NamedArray>, options: &ReadOptions) -> Result<NamedArray> {
+        if let Some(hidden) = self.arrays.iter().find(|array| array.role == Some(Role::Unreadable)) {
+            return Err(hidden.may_be_the_state());
+        }
         let times = time.map(NamedArray::size);
         let axes = |array: &NamedArray| array.long_axes().len().min(2);
         let matches = |array: &NamedArray| times.is_none_or(|times| times == 1 || array.shape.contains(&times));

@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use super::pool::position;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
-use crate::io::format::array::NamedArray;
+use crate::io::format::array::{NamedArray, Role};
 use crate::io::format::names::{group, leaf, names_time, position_or_number, suggests_run};
 use crate::io::read::log::{Flag, Log};
 use crate::io::read::numbering::numbered;
@@ -50,6 +50,9 @@ pub(super) fn cut_batch(arrays: &mut Vec<NamedArray>, options: &ReadOptions, log
         .fields
         .first()
         .map_or(usize::from(options.expected_width > Some(1)), |field| field.extents().len());
+    let is_declared =
+        |name: &String| arrays.iter().any(|array| array.role == Some(Role::Runs) && leaf(&array.name) == name);
+    let counts_runs = |name: &String| suggests_run(name) || is_declared(name);
     let axis = match &options.runs {
         Some(name) if name == "none" => None,
         Some(name) => Some(axis_of(name).ok_or_else(|| {
@@ -60,7 +63,7 @@ pub(super) fn cut_batch(arrays: &mut Vec<NamedArray>, options: &ReadOptions, log
             let remembered = options.remembered.runs.as_ref().filter(|_| batch.long_axes().len() == snapshot_axes + 2);
             remembered
                 .and_then(axis_of)
-                .or_else(|| batch.axis_names.iter().take(batch.shape.len()).position(|name| suggests_run(name)))
+                .or_else(|| batch.axis_names.iter().take(batch.shape.len()).position(counts_runs))
         }
     };
     let Some(axis) = axis.filter(|_| batch.record.is_none()) else { return Ok(None) };

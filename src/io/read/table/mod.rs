@@ -8,6 +8,7 @@ mod shape;
 
 pub(super) use self::dates::read_dates;
 use self::roles::ColumnRoles;
+pub(super) use self::shape::{are_points, of_lone_matrix};
 use super::log::Log;
 use super::time;
 use crate::data::{Presentation, RunLabel, Trajectory};
@@ -50,7 +51,7 @@ pub(super) fn is_filler(table: &DecodedTable, column: usize) -> bool {
 }
 
 pub(super) fn trajectories(table: DecodedTable, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
-    let mut table = shape::with_time_in_rows(table, options, log);
+    let mut table = shape::with_time_in_rows(table, options, log)?;
     read_dates(&mut table, options, log);
     let roles = ColumnRoles::assign(&table, options, log)?;
 
@@ -61,6 +62,7 @@ pub(super) fn trajectories(table: DecodedTable, options: &ReadOptions, log: &mut
     let presentation = Presentation {
         time_name: names(roles.time.as_slice()).pop().filter(|name| !name.is_empty()),
         time_source: time::source(roles.time.map(|time| table.label(time)), unit, roles.step),
+        time_unit: roles.time.filter(|&time| roles.step.is_none() && table.columns[time].dating.is_some()).map(|_| 1.0),
         state_names: names(&roles.states),
         input_names: if table.has_header { names(&roles.inputs) } else { options.inputs.clone() },
         column_order: names(&roles.used()),

@@ -51,6 +51,7 @@ fn reason_to_pass_over(table: &DecodedTable, index: usize, keeps_first_rows: boo
         _ if is_filler(table, index) || time::is_counter(&column.name, &column.values) => {
             "the numbers of rows or steps".to_owned()
         }
+        _ if time::is_step_size(&column.name, &column.values) => "the sizes of steps".to_owned(),
         1 if table.rows() > 2 && !column.values[0].is_nan() && !keeps_first_rows => {
             format!("one value, {}, in the first row", column.values[0])
         }

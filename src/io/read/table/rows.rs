@@ -63,6 +63,7 @@ impl RunReader<'_> {
         let ColumnRoles { states, inputs, .. } = self.roles;
         let time = self.roles.time.filter(|_| self.roles.step.is_none());
         let (mut kept, mut empty, mut repeated) = (Vec::<Kept>::new(), Vec::new(), Vec::new());
+        let mut stepping = Vec::new();
         for (position, &row) in self.rows.iter().enumerate() {
             let is_needed = options.needed_states().is_none_or(|needed| kept.len() < needed);
             let checked = time.iter().chain(states.iter().filter(|_| is_needed)).chain(inputs);
@@ -70,12 +71,12 @@ impl RunReader<'_> {
             let reading = |&column: &usize| Some(self.value(column, row)).filter(|value| value.is_finite());
             let readings: Vec<f64> = states.iter().map(|column| reading(column).unwrap_or(f64::NAN)).collect();
             let is_empty = readings.iter().all(|reading| reading.is_nan());
-            let repeats = |last: &mut Kept| {
-                let before = self.rows[last.position];
-                let differs = |&column: &usize| (self.value(column, row) - self.value(column, before)).abs() > 0.0;
-                clock[last.position] == clock[position]
-                    && !inputs.iter().any(differs)
-                    && (!is_needed || last.absorbs(&readings))
+            let repeats =
+                |last: &mut Kept| clock[last.position] == clock[position] && (!is_needed || last.absorbs(&readings));
+            let steps = |last: &Kept| {
+                inputs
+                    .iter()
+                    .any(|&column| (self.value(column, row) - self.value(column, self.rows[last.position])).abs() > 0.0)
             };
             match time.filter(|&time| self.value(time, row).is_nan()) {
                 Some(time) if !is_empty => return Err(self.table.unusable_cell(time, row)),
@@ -83,7 +84,9 @@ impl RunReader<'_> {
                 Some(_) if self.roles.input_time.is_some() => {}
                 Some(_) => empty.push(row),
                 None if is_empty && is_needed && !options.keeps_missing => empty.push(row),
-                None if kept.last_mut().is_some_and(repeats) => repeated.push(row),
+                None if kept.last_mut().is_some_and(repeats) => {
+                    if kept.last().is_some_and(steps) { &mut stepping } else { &mut repeated }.push(row);
+                }
                 None => kept.push(Kept { position, readings }),
             }
         }
@@ -94,6 +97,7 @@ impl RunReader<'_> {
         }
         self.note(log, &empty, |rows| format!("skipped {rows} with missing states"));
         self.note(log, &repeated, |rows| format!("skipped {rows} that the row above already gives"));
+        self.note(log, &stepping, |rows| format!("an input jumps in {rows} whose time stands twice"));
         Ok(kept)
     }
 
