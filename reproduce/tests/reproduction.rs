@@ -136,9 +136,10 @@ fn no_reading_of_the_papers_impulses_is_taken_for_a_wild_one() {
         let states = cavity.simulate(Excitation::Impulse(size), times.len(), 0.25);
         let coordinates = states.dot(&Pod::new(&alone(states.clone()), 30).unwrap().modes);
         // Each velocity is tried as the only probe, which has no other to vouch for it.
-        for readings in states.axis_chunks_iter(Axis(1), 1).chain([coordinates.view()]) {
-            assert_eq!(alone(readings.to_owned()).without_outliers().unwrap().notices(), [""; 0]);
-        }
+        let probes = states.axis_chunks_iter(Axis(1), 1).chain([coordinates.view()]);
+        let notices =
+            probes.flat_map(|readings| alone(readings.to_owned()).without_outliers().unwrap().notices().to_vec());
+        assert_eq!(notices.collect::<Vec<_>>(), [""; 0]);
     }
 }
 

@@ -17,7 +17,7 @@ const RARITY: usize = 10;
 /// A spike misses by this many times as much as the readings beside it, and as most readings do,
 const CONTRAST: f64 = 10.0;
 /// and by this share of the variable's range.
-const LEAST_SHARE: f64 = 0.02;
+const LEAST_SHARE: f64 = 0.05;
 /// The most readings in a row that make a spike, unless they are all the same.
 const LONGEST_SPIKE: usize = 2;
 /// A true peak vouches for others up to this many times as high.
@@ -165,12 +165,24 @@ impl Excursions {
             let is_short = stretch.len() <= LONGEST_SPIKE
                 || readings[places.clone()].iter().all(|reading| reading.value == readings[places.start].value);
             // A run may begin with an impulse, so its first reading is no fair neighbour.
-            if is_short && places.start > 2 && sides.iter().all(|&side| least_miss > CONTRAST * remaining.miss(side)) {
+            if is_short
+                && places.start > 2
+                && remaining
+                    .neighbours(places.start)
+                    .into_iter()
+                    .all(|near| least_miss > CONTRAST * remaining.miss(near))
+            {
                 found.spikes.push(Excursion { places, height: least_miss });
                 continue;
             }
             found.events.push(Excursion { height: prominence(&readings[sides[0]..=sides[1]]), places });
         }
+        // In a burst, one reading may happen to look alone.
+        let is_near = |spike: &Excursion, event: &Excursion| {
+            spike.places.start <= event.places.end + LONGEST_SPIKE
+                && event.places.start <= spike.places.end + LONGEST_SPIKE
+        };
+        found.spikes.retain(|spike| !found.events.iter().any(|event| is_near(spike, event)));
         let is_calm = |first: &usize| !remaining.is_out[*first..first + 3].contains(&true);
         found.sharpest = (0..readings.len() - 2)
             .filter(is_calm)

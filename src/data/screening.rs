@@ -120,7 +120,10 @@ impl Dataset {
             let mut readings = screened.readings;
             data.notices.push(outlier_notice(run, &readings, &cells));
             cells.iter().for_each(|cell| readings[[cell.row, cell.state]] = f64::NAN);
-            (*run, data.survey) = (run.of_readings(readings)?, None);
+            let mut mended = run.of_readings(readings)?;
+            mended.presentation.snapshots_read =
+                run.presentation.snapshots_read.saturating_sub(run.len() - mended.len());
+            (*run, data.survey) = (mended, None);
         }
         Ok(data)
     }

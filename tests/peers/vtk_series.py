@@ -14,7 +14,7 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 TIMES = np.arange(30) / 10
-NAMES = {"U": 3, "p <&> q": 1}
+NAMES = {"U": 3, "p é q": 1}
 
 
 def meshes():

@@ -120,8 +120,9 @@ def write_netcdf(path, random, is_large):
             attributes[2] = {"_Unsigned": "true"}
         for own in attributes:
             variable.setncatts(own if random.random() < 0.4 else {})
-        # Without a fill value, what was never written is whatever lay there.
-        rows = shape[0] - (3 if variable.get_fill_value() is not None and random.random() < 0.4 else 0)
+        # netCDF4 fills what was never written only if there is a fill value, and at most one unlimited axis.
+        is_filled = variable.get_fill_value() is not None and sum(own.isunlimited() for own in variable.get_dims()) < 2
+        rows = shape[0] - (3 if is_filled and random.random() < 0.4 else 0)
         variable[:rows] = values[:rows]
     with netCDF4.Dataset(path) as file:
         return file["time"][:].data, np.ma.filled(file["x"][...].astype(float), np.nan)

@@ -58,8 +58,8 @@ fn samples() -> Vec<(&'static str, Vec<u8>)> {
     samples.extend(texts.map(|(name, text)| (name, text.into())));
     samples.push(("version4.mat", crate::solvers::version4()));
     samples.push((
-        "series.pvd",
-        b"<VTKFile type='Collection'><Collection><DataSet timestep='0' file='series.pvd'/></Collection></VTKFile>"
+        "list.pvd",
+        b"<VTKFile type='Collection'><Collection><DataSet timestep='0' file='list.pvd'/></Collection></VTKFile>"
             .to_vec(),
     ));
     samples.extend(

@@ -108,7 +108,7 @@ fn unusable_arrays_are_refused_with_their_cause() {
         with_states(npy_of(&array![[1.0, 2.0], [3.0, f64::INFINITY], [5.0, 6.0]])),
         &["run.npz", "array \"x\"", "snapshot 2, state 2", "inf"],
     );
-    assert_mentions(with_states(npy_of(&(states() * array![1.0, f64::NAN]))), &["every value of state 2"]);
+    assert_mentions(with_states(npy_of(&(states() * f64::NAN))), &["every value of state 1"]);
     assert_mentions(with_states(npy_of(&Array2::ones((4, 2)))), &["3 times", "[4, 2]"]);
     assert_mentions(with_states(npy("|O", false, &[3, 2], &complex)), &["astype"]);
     assert_mentions(with_states(npy("<f8", false, &[3, 1 << 40], &complex)), &["truncated", "only 96"]);

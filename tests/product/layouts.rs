@@ -100,8 +100,11 @@ fn labview_gives_its_times_in_the_header_if_it_has_no_column_of_them() {
 #[test]
 fn what_a_layout_cannot_place_is_refused() {
     assert_mentions(read("(\"Time Step\" \"cd\")\n1 0.5\n2 0.4\n3 0.2\n"), &["--dt"]);
-    assert_mentions(read("VARIABLES = t a\nZONE I=3, F=BLOCK\n0 1 2\n5 6\n"), &["line 3", "5 values"]);
-    assert_mentions(read("VARIABLES = t a\nZONE VARLOCATION=([2]=CELLCENTERED)\n0 1 2\n5 6\n"), &["cell-centred"]);
+    assert_mentions(read("VARIABLES = t a\nZONE I=3, F=BLOCK\n0 1 2\n5 6\n"), &["line 2", "5 values"]);
+    assert_mentions(
+        read("VARIABLES = t a\nZONE VARLOCATION=([2]=CELLCENTERED)\n0 1 2\n5 6\n"),
+        &["line 2", "cell-centred"],
+    );
     assert_mentions(
         read("LabVIEW Measurement\nX_Value\ta\tX_Value\tb\n0\t1\t0\t2\n1\t1\t2\t2\n"),
         &["different times"],

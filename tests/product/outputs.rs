@@ -6,7 +6,7 @@ use gasnitrom::*;
 use crate::command::{command, fail, succeed};
 use crate::support::*;
 
-const QUICK: &str = "--method opinf --rank 2 --penalty 1e-9";
+const QUICK: &str = "--method opinf --rank 2 --degree 1";
 
 fn runs() -> Folder {
     let folder = Folder::new();
@@ -27,7 +27,7 @@ fn a_model_replaces_only_a_model_or_an_empty_file_unless_it_is_forced() {
     assert_eq!(std::fs::read(folder.path("run1.npz")).unwrap(), before);
 
     folder.write("model.npz", "");
-    for flags in [QUICK, "--rank 2 --start model.npz --iterations 2"] {
+    for flags in [QUICK, "--rank 2 --start model.npz"] {
         succeed(&mut command(&folder, &format!("fit {flags} -o model.npz run2.npz")));
     }
     succeed(&mut command(&folder, "predict model.npz run3.npz -o run3.npz --force"));

@@ -73,7 +73,7 @@ fn vtk_series_are_read_and_their_forecasts_open_on_the_same_mesh() {
     for list in lists {
         let name = list.file_stem().unwrap().to_str().unwrap();
         // Legacy files have the cells first, and in text only six digits.
-        let scalar = if name.starts_with("meshio") { "p" } else { "p <&> q" };
+        let scalar = if name.starts_with("meshio") { "p" } else { "p é q" };
         let options = with(|own| own.states = vec!["U".into(), scalar.into()]);
         assert_eq!(fault(&list, &options, if name.contains("False") { 1e-6 } else { 0.0 }), None);
         let by_folder = with(|own| (own.states, own.step) = (options.states.clone(), Some(0.1)));

@@ -271,10 +271,10 @@ fn tables_of_points_are_snapshots_from_a_folder_or_a_list_and_never_a_run() {
 
 #[test]
 fn the_advice_for_times_along_a_row_works() {
-    let text = "0 1 2 3 4\n0.5 7 8 9 3\n0.7 1 5 2 2\n";
+    let text = "0 0.5 1 1.5 2\n0.5 7 8 9 3\n0.7 1 5 2 2\n";
     assert_mentions(read(text, &ReadOptions::default()), &["--layout time-columns"]);
     let data = read(text, &with(|options| options.layout = Some(Layout::TimeColumns))).unwrap();
-    assert_eq!((data.width(), data.trajectories()[0].times()), (2, &[0.0, 1.0, 2.0, 3.0, 4.0][..]));
+    assert_eq!((data.width(), data.trajectories()[0].times()), (2, &[0.0, 0.5, 1.0, 1.5, 2.0][..]));
 }
 
 #[test]

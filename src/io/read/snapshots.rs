@@ -87,9 +87,11 @@ pub(super) fn timed_run(
 
 /// The run that a `.pvd` lists.
 pub(super) fn listed_run(steps: Vec<TimeStep>, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
+    let list = log.subject.clone();
     let read = |index: usize| {
         let TimeStep { time, files } = &steps[index];
-        Ok(at_time(*time, &file_name(&files[0]), Mesh::open(files, vtk::Parts::Fields)?.arrays()))
+        let listed = |error: Error| error.or_else_try(&format!("It is listed in {list}"));
+        Ok(at_time(*time, &file_name(&files[0]), Mesh::open(files, vtk::Parts::Fields).map_err(listed)?.arrays()))
     };
     let files = steps.iter().flat_map(|step| step.files.clone()).collect();
     let mut runs = timed_run(&records(steps.len(), options, read)?, files, options, log)?;

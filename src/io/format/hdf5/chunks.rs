@@ -42,7 +42,9 @@ impl FixedChunks {
                 _ => {}
             }
         }
-        let Some(DataLayout::Chunked { address, dims, chunk_indexing: Some(index), .. }) = layout else {
+        let (Some(DataLayout::Chunked { address, chunk_indexing: Some(index), .. }), Some(dims)) =
+            (layout, &dataset.chunks())
+        else {
             return Ok(None);
         };
         let (size, sizes) = (dataset.raw_element_size().map_err(failure)?, file.superblock());

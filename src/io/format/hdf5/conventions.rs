@@ -49,13 +49,12 @@ pub(super) struct Packing {
     offset: f64,
 }
 
-/// What NetCDF leaves in entries that were never written. Any byte may be data, unless the file fills them.
-fn default_fill(dataset: &Dataset, element: Element, is_netcdf: bool) -> Option<f64> {
-    let is_filled = dataset.fill_value().is_some_and(|fill| fill.value.as_ref().is_some_and(|bytes| !bytes.is_empty()));
+/// What NetCDF leaves in entries that were never written. Any byte may be data.
+fn default_fill(element: Element, is_netcdf: bool) -> Option<f64> {
     let values = 256f64.powi(element.size as i32);
     match element.kind {
         NumberKind::Float => Some(FLOAT_FILL),
-        _ if !is_netcdf || (element.size == 1 && !is_filled) => None,
+        _ if !is_netcdf || element.size == 1 => None,
         NumberKind::Signed => Some(1.0 - values / 2.0),
         NumberKind::Unsigned => Some(values - 1.0),
     }
@@ -72,7 +71,7 @@ impl Packing {
             _ if element.kind == NumberKind::Float && element.size == 4 => f64::from(value as f32),
             _ => value,
         };
-        let fill = given("_FillValue").pop().or_else(|| default_fill(dataset, element, is_netcdf && wrap.is_none()));
+        let fill = given("_FillValue").pop().or_else(|| default_fill(element, is_netcdf));
         let [lowest, highest] = match given("valid_range")[..] {
             [lowest, highest] => [Some(lowest), Some(highest)],
             _ => [given("valid_min").pop(), given("valid_max").pop()],

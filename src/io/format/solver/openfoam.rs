@@ -86,6 +86,7 @@ impl<'a> Part<'a> {
             sizes: quantity_sizes(clean.text),
             rows,
         })
+        .filter(|part| !part.given.is_empty() && !part.sizes.is_empty())
     }
 
     /// What follows "Probe" on each line that begins with it.

@@ -236,6 +236,10 @@ impl Pool {
             || self.arrays.iter().filter(|array| array.fault.is_none() && !array.is_dated && !is_bounds(array));
         let mut candidates: Vec<&NamedArray> =
             usable().filter(|array| matches(array) || is_first_state(array)).collect();
+        prefer(&mut candidates, |array| {
+            array.long_axes().len() > 1
+                && time.is_some_and(|time| array.axis_names.iter().any(|axis| axis == leaf(&time.name)))
+        });
         prefer(&mut candidates, |array| time.is_some_and(|time| group(&time.name) == group(&array.name)));
         if options.expected_width > Some(1) {
             prefer(&mut candidates, |array| axes(array) == 2 && matches(array));

@@ -164,6 +164,9 @@ impl<'a> Record<'a> {
         let elements = self.count(&["E", "ELEMENTS"])?.unwrap_or(product(|extent| extent.max(2) - 1));
         let is_spatial = mesh_nodes.is_some() || extents.iter().filter(|&&extent| extent > 1).count() > 1;
         let is_block = self.is_block(stored.len(), nodes)?;
+        if !is_block && places.contains(&Place::Cells) {
+            return Err(unfollowed("cell-centred variables need the zone's size, and packing by blocks".to_owned()));
+        }
 
         let mut table = DecodedTable::named(stored.iter().map(|&own| names[own].clone()).collect());
         let has_line_for_each = self.rows.first().is_some_and(|row| cells(row.text).count() == stored.len());
@@ -175,10 +178,8 @@ impl<'a> Record<'a> {
         } else {
             let entries = self.entries()?;
             let nodes = nodes.unwrap_or(entries.len() / stored.len().max(1));
-            let lengths: Vec<usize> = stored
-                .iter()
-                .map(|&own| if places[own] == Place::Cells && is_block { elements } else { nodes })
-                .collect();
+            let lengths: Vec<usize> =
+                stored.iter().map(|&own| if places[own] == Place::Cells { elements } else { nodes }).collect();
             // The elements of a mesh follow its values.
             let needed = lengths.iter().fold(0, |all: usize, &own| all.saturating_add(own));
             if entries.len() < needed || (mesh_nodes.is_none() && entries.len() > needed) {
