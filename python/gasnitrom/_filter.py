@@ -69,5 +69,7 @@ class Filter:
     def state(self) -> States:
         """The whole estimated state, with what the last inputs feed through."""
         if self._model.D is not None and self._model.delays is not None:
-            raise SettingsError("with both a delay and feedthrough, give `decode` the delayed inputs, or use `estimate`.")
+            raise SettingsError(
+                "with both a delay and feedthrough, give `decode` the delayed inputs, or use `estimate`."
+            )
         return self._model.decode(self.latent, self._inputs)

@@ -24,7 +24,7 @@ from ._types import Floats, Inputs, Parameters, Path, Places, States
 
 
 class LatentModel:
-    """The part of `Model` that works on latent states. 
+    """The part of `Model` that works on latent states.
 
     There, `u` has any parameters among the inputs, and is what acts once any delay is over.
     """
@@ -193,7 +193,14 @@ class LatentModel:
             deviations *= len(places)
         return Sensors(places, deviations, process_noise, keep_outliers)
 
-    def filter(self, sensors: Places, *, noise: ArrayLike | None = None, process_noise: float = 1.0, keep_outliers: bool = False) -> Filter:
+    def filter(
+        self,
+        sensors: Places,
+        *,
+        noise: ArrayLike | None = None,
+        process_noise: float = 1.0,
+        keep_outliers: bool = False,
+    ) -> Filter:
         """An extended Kalman filter that takes one sample at a time. Its noise levels are those of the fit.
 
         Args:

@@ -182,7 +182,13 @@ impl Excursions {
             spike.places.start <= event.places.end + LONGEST_SPIKE
                 && event.places.start <= spike.places.end + LONGEST_SPIKE
         };
-        found.spikes.retain(|spike| !found.events.iter().any(|event| is_near(spike, event)));
+        // A transient may reach far beyond the range that its long tail gives.
+        let kept =
+            readings.iter().zip(&remaining.is_out).filter(|(_, is_out)| !**is_out).map(|(reading, _)| reading.value);
+        let extent = kept.clone().fold(f64::MIN, f64::max) - kept.fold(f64::MAX, f64::min);
+        found.spikes.retain(|spike| {
+            spike.height > LEAST_SHARE * extent && !found.events.iter().any(|event| is_near(spike, event))
+        });
         let is_calm = |first: &usize| !remaining.is_out[*first..first + 3].contains(&true);
         found.sharpest = (0..readings.len() - 2)
             .filter(is_calm)

@@ -26,7 +26,11 @@ def meshes():
     rectilinear.SetDimensions(3, 4, 1)
     for axis, places in zip("XYZ", ([0.0, 1, 3], [0.0, 1, 2, 5], [0.0]), strict=True):
         getattr(rectilinear, f"Set{axis}Coordinates")(numpy_to_vtk(np.array(places), deep=True))
-    filters = {"vts": vtk.vtkImageDataToPointSet(), "vtu": vtk.vtkDataSetTriangleFilter(), "vtp": vtk.vtkDataSetSurfaceFilter()}
+    filters = {
+        "vts": vtk.vtkImageDataToPointSet(),
+        "vtu": vtk.vtkDataSetTriangleFilter(),
+        "vtp": vtk.vtkDataSetSurfaceFilter(),
+    }
     for own in filters.values():
         own.SetInputData(image)
         own.Update()
@@ -36,7 +40,10 @@ def meshes():
 def fields(mesh, time):
     """A damped rotation, with the vector at the points and the scalar in the cells."""
     counts = (mesh.GetNumberOfPoints(), mesh.GetNumberOfCells())
-    waves = [np.exp(-0.2 * time) * np.cos(2 * time + np.arange(count * size)) for count, size in zip(counts, NAMES.values(), strict=True)]
+    waves = [
+        np.exp(-0.2 * time) * np.cos(2 * time + np.arange(count * size))
+        for count, size in zip(counts, NAMES.values(), strict=True)
+    ]
     return waves[0].reshape(-1, 3), waves[1].astype("f4")
 
 
@@ -104,9 +111,13 @@ def write(folder):
                 array.SetName(label)
                 data.Initialize()
                 (data.SetVectors if label == "U" else data.SetScalars)(array)
-            entries.append(f'<DataSet timestep="{time}" file="{name}/{writer(mesh, folder / name / f"f_{step}").name}"/>')
+            entries.append(
+                f'<DataSet timestep="{time}" file="{name}/{writer(mesh, folder / name / f"f_{step}").name}"/>'
+            )
             states.append(np.concatenate([values.ravel() for values in own]))
-        (folder / f"{name}.pvd").write_text(f'<VTKFile type="Collection"><Collection>{"".join(entries)}</Collection></VTKFile>')
+        (folder / f"{name}.pvd").write_text(
+            f'<VTKFile type="Collection"><Collection>{"".join(entries)}</Collection></VTKFile>'
+        )
         np.savez(folder / f"{name}.npz", t=TIMES, x=np.array(states))
 
 

@@ -53,8 +53,13 @@ hours = 6.0 * np.arange(8)
 netcdf("hours.nc", run("time", hours, "hours since 2020-01-01"))
 netcdf("days.nc", run("time", hours / 24, "days since 1999-12-31"))
 netcdf("simulated.nc", run("sim_time", hours, "1"))
-netcdf("era.nc", run("valid_time", hours, "hours since 1970-01-01") | {"t": (["valid_time"], 280 + hours, {"units": "K"})})
-members = {"number": (["number"], [0, 1], {"standard_name": "realization"}), "u": (["number", "time", "x"], [STATES] * 2, {})}
+netcdf(
+    "era.nc", run("valid_time", hours, "hours since 1970-01-01") | {"t": (["valid_time"], 280 + hours, {"units": "K"})}
+)
+members = {
+    "number": (["number"], [0, 1], {"standard_name": "realization"}),
+    "u": (["number", "time", "x"], [STATES] * 2, {}),
+}
 netcdf("ensemble.nc", run("time", hours, "h") | members)
 for step, state in enumerate(STATES):
     units = f"minutes since {datetime.datetime(2020, 2, 28) + datetime.timedelta(hours=6 * step)}"
@@ -70,8 +75,13 @@ with h5py.File(folder / "dangling.h5", "w") as file:
 
 midnight = datetime.datetime(2024, 1, 1)
 header = ["time", "a", "b", "c"]
-workbook("fast.xlsx", [header] + [[midnight + datetime.timedelta(milliseconds=2.5 * step), *state] for step, state in enumerate(STATES)])
-workbook("night.xlsx", [header] + [[time / 24, *state] for time, state in zip(hours, STATES, strict=True)], show_as_clock)
+workbook(
+    "fast.xlsx",
+    [header] + [[midnight + datetime.timedelta(milliseconds=2.5 * step), *state] for step, state in enumerate(STATES)],
+)
+workbook(
+    "night.xlsx", [header] + [[time / 24, *state] for time, state in zip(hours, STATES, strict=True)], show_as_clock
+)
 workbook("merged.xlsx", [["time", "probe", None, "c"], [None, "x", "y"], *np.c_[hours, STATES].tolist()], hide_a_copy)
 
 table = pyarrow.table({"t": hours, "a": STATES[:, 0], "b": STATES[:, 1], "c": STATES[:, 2]})

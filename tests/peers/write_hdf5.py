@@ -63,7 +63,9 @@ def high_level(file, random, shape, is_large):
         settings["chunks"] = tuple(int(random.integers(least, extent + 1)) for extent in shape)
         room = [0, 0, 1, 5, 40] + [None] * (2 * int(random.random() < 0.5))
         rooms = [pick(random, room) for _ in shape]
-        settings["maxshape"] = tuple(None if more is None else own + more for own, more in zip(shape, rooms, strict=True))
+        settings["maxshape"] = tuple(
+            None if more is None else own + more for own, more in zip(shape, rooms, strict=True)
+        )
     written = slice(0, shape[0] - int(random.integers(2)) * 9)
     file.create_dataset("x", shape, kind, **settings)[written] = values_of(random, shape, kind)[written]
 

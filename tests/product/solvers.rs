@@ -232,6 +232,14 @@ fn the_time_folders_of_a_case_are_one_run_in_text_or_binary() {
 }
 
 #[test]
+fn a_file_of_fields_is_one_snapshot_even_with_a_step() {
+    for ((name, text), step) in FIELDS.into_iter().flat_map(|file| [(file, None), (file, Some(1.0))]) {
+        let data = Folder::new().read(name, text, &with(|options| options.step = step)).unwrap();
+        assert_run(&data.trajectories()[0], &[0.0], &array![[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]]);
+    }
+}
+
+#[test]
 fn numbered_vtk_files_are_snapshots() {
     for ((name, text), states) in FIELDS[1..].iter().zip(["p q,U", "p,U"]) {
         let folder = Folder::new();

@@ -54,6 +54,9 @@ fn read_file(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Vec<Tr
         Contents::Arrays(arrays) if format == Format::Npy && table::of_lone_matrix(&arrays, options)?.is_none() => {
             npy_file::trajectories(path, arrays, options, log)
         }
+        Contents::Arrays(arrays) if matches!(format, Format::Vtk | Format::FoamField) => {
+            snapshots::lone(arrays, options, log)
+        }
         contents => read_contents(contents, options, log),
     };
     let mut runs = runs.map_err(|error| error.in_file(path))?;

@@ -85,6 +85,15 @@ pub(super) fn timed_run(
     Ok(runs)
 }
 
+/// The fields of one file as a run of one snapshot, so that their points are never taken for times.
+pub(super) fn lone(arrays: Vec<NamedArray>, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
+    let time = arrays
+        .iter()
+        .find(|array| array.role == Some(Role::Time))
+        .and_then(|time| time.values().ok()?.first().copied());
+    timed_run(&[at_time(time.unwrap_or(0.0), "the snapshot", arrays)], Vec::new(), options, log)
+}
+
 /// The run that a `.pvd` lists.
 pub(super) fn listed_run(steps: Vec<TimeStep>, options: &ReadOptions, log: &mut Log) -> Result<Vec<Trajectory>> {
     let list = log.subject.clone();

@@ -90,7 +90,8 @@ impl ArrayRoles {
         // Without times, a vector among several arrays tells how many there are.
         let vector =
             self.states.iter().find(|array| !is_single && array.long_axes().len() == 1 && !options.first_state_only);
-        let mut times = self.time.as_ref().or(vector).map(NamedArray::size);
+        let length = |array: &NamedArray| axes::named_time_axis(array).map_or(array.size(), |axis| array.shape[axis]);
+        let mut times = self.time.as_ref().map(NamedArray::size).or(vector.map(length));
         let read = |(index, array): (usize, &NamedArray)| {
             let expected = remembered.fields.get(index).filter(|_| remembered.fields.len() == self.states.len());
             let is_one_each = options.expected_width == Some(self.states.len());
