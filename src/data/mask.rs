@@ -62,6 +62,15 @@ impl Mask {
         whole
     }
 
+    /// A name for each entry of a snapshot, given those of the states, which keep the model's own numbers.
+    pub fn named(&self, states: Vec<String>) -> Vec<String> {
+        let (entries, mut states) = (states.len() + self.len(), states.into_iter());
+        let mut missing = self.0.iter().flat_map(Range::clone).peekable();
+        let name =
+            |entry: usize| missing.next_if_eq(&entry).map(|_| format!("masked{}", entry + 1)).or_else(|| states.next());
+        (0..entries).filter_map(name).collect()
+    }
+
     /// The mask of several snapshots side by side, each with this many states.
     #[cfg(feature = "cli")]
     pub fn repeated(&self, states: usize, count: usize) -> Self {

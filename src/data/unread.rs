@@ -56,7 +56,10 @@ impl Trajectory {
             let known = readings_of(&self.times, &column);
             if known.is_empty() {
                 let cause = format!("every value of state {} is missing (NaN)", state + 1);
-                return Err(Error::data(cause, "Leave it out with --state"));
+                return Err(Error::data(
+                    cause,
+                    "Leave its column out with --state. A point of a field is left out only if all runs lack it",
+                ));
             }
             for (value, &time) in column.iter_mut().zip(&self.times).filter(|(value, _)| value.is_nan()) {
                 *value = interpolated(&known, time);

@@ -93,7 +93,7 @@ impl ReadOptions {
             day_first: self.day_first,
             encoding: self.encoding.clone(),
             sheet: self.sheet.clone(),
-            fields: if is_plain && !first.is_masked { Vec::new() } else { fields.to_vec() },
+            fields: if is_plain && !first.is_masked && first.mesh.is_empty() { Vec::new() } else { fields.to_vec() },
             mask: self.remembered.mask.clone(),
             time_unit: self.remembered.time_unit.or(first.time_unit),
         }

@@ -83,6 +83,8 @@ fn points_that_are_always_missing_are_no_states_and_are_written_back() {
     {
         succeed(&mut command(&folder, arguments));
     }
+    succeed(&mut command(&folder, "predict model.npz unseen.npz -o forecast.csv"));
+    assert!(std::fs::read_to_string(folder.path("forecast.csv")).unwrap().contains("x6,masked7,masked8,x7"));
     succeed(&mut command(&folder, "predict model.npz unseen.npz -o forecast.npy"));
     let bytes = std::fs::read(folder.path("forecast.npy")).unwrap();
     let values =

@@ -174,11 +174,13 @@ fn the_histories_of_a_case_are_one_run_in_which_a_restart_wins() {
         assert!(data.as_ref().unwrap().state_names()[2].ends_with("moment_x"));
         assert_is_the_run(data);
     }
-    // Runs in numbered folders begin before their folders' times.
-    for name in ["runs/1/a.dat", "runs/2/a.dat"] {
-        folder.write(name, "# Time x\n0 1\n1 2\n");
+    // Runs in numbered folders begin before their folders' times, or have no title.
+    for text in ["# Title\n# Time x\n0 1\n1 2\n", "# Time x\n5 1\n6 2\n"] {
+        let runs = ["runs/1/a.dat", "runs/2/a.dat"].map(|name| folder.write(name, text));
+        for paths in [&runs[..], &[folder.path("runs")]] {
+            assert_eq!(Dataset::read(paths, &ReadOptions::default()).unwrap().trajectories().len(), 2);
+        }
     }
-    assert_eq!(Dataset::read([folder.path("runs")], &ReadOptions::default()).unwrap().trajectories().len(), 2);
 }
 
 fn foam_file(class: &str, format: &str, values: &[u8]) -> Vec<u8> {
@@ -237,6 +239,46 @@ fn a_file_of_fields_is_one_snapshot_even_with_a_step() {
         let data = Folder::new().read(name, text, &with(|options| options.step = step)).unwrap();
         assert_run(&data.trajectories()[0], &[0.0], &array![[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]]);
     }
+}
+
+#[test]
+fn a_list_joins_the_parts_of_each_time_and_a_restart_wins() {
+    let folder = Folder::new();
+    folder.write("a.vtk", FIELDS[1].1);
+    folder.write("b.vtk", FIELDS[1].1.replace("\n1 2\n", "\n7 8\n"));
+    let entries = ["0a", "0b", "1a", "1b", "2b", "2a", "1b", "1a"]
+        .map(|own| format!("<DataSet timestep='{}' file='{}.vtk'/>", &own[..1], &own[1..]));
+    let list = format!("<VTKFile type='Collection'><Collection>{}</Collection></VTKFile>", entries.concat());
+    let data = folder.read("flow.pvd", list, &naming("p q")).unwrap();
+    assert_run(
+        &data.trajectories()[0],
+        &[0.0, 1.0, 2.0],
+        &array![[1.0, 2.0, 7.0, 8.0], [7.0, 8.0, 1.0, 2.0], [7.0, 8.0, 1.0, 2.0]],
+    );
+}
+
+#[test]
+fn blocks_are_read_without_their_boundaries_and_a_field_that_changes_once_is_a_state() {
+    let folder = Folder::new();
+    for time in 0..5 {
+        folder.write(
+            &format!("blocks/at_{time}/inside.vti"),
+            FIELDS[2].1.replace("3 4 5", if time == 1 { "9 4 5" } else { "3 4 5" }),
+        );
+        let blocks =
+            format!("<DataSet file='at_{time}/inside.vti'/><Block><DataSet file='at_{time}/wall.vtp'/></Block>");
+        let list = format!(
+            "<VTKFile type='vtkMultiBlockDataSet'><vtkMultiBlockDataSet>{blocks}</vtkMultiBlockDataSet></VTKFile>"
+        );
+        folder.write(&format!("blocks/at_{time}.vtm"), list);
+    }
+    let data = Dataset::read([folder.path("blocks")], &with(|options| options.step = Some(1.0))).unwrap();
+    assert_eq!(data.trajectories()[0].states().unwrap().column(0).to_vec(), [3.0, 9.0, 3.0, 3.0, 3.0]);
+    let other = folder.write("other.vti", FIELDS[2].1.replace("\"U\"", "\"T\""));
+    assert_mentions(
+        Dataset::read([folder.path("blocks"), other], &with(|options| options.step = Some(1.0))),
+        &["other.vti", "\"U\""],
+    );
 }
 
 #[test]

@@ -61,7 +61,6 @@ pub(super) fn holds_text() -> Error {
 
 /// What a file itself says that an array is, whatever its name suggests.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(not(feature = "hdf5"), expect(dead_code, reason = "only NetCDF and HDF5 say some of these"))]
 pub(crate) enum Role {
     Time,
     /// The numbers of the runs in an ensemble.
@@ -123,6 +122,7 @@ impl NamedArray {
         Self { fault: Some(error.clone()), ..Self::new(name, Vec::new(), || Err(error)) }
     }
 
+    #[cfg(feature = "hdf5")]
     pub fn unreadable(name: impl Into<String>, error: Error) -> Self {
         Self::unusable(name, error).with_role(Role::Unreadable)
     }

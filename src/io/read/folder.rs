@@ -10,7 +10,7 @@ use crate::io::ReadOptions;
 use crate::io::format::source::ByteSource;
 use crate::io::format::{Format, extension, file_name, mat};
 
-const DATA_EXTENSIONS: &str = "csv tsv tab txt dat parquet npy npz mat h5 hdf5 nc nc4 lvm tec vec vtk vtu vti vtr vts vtp pvtu pvti pvtr pvts pvtp pvd series";
+const DATA_EXTENSIONS: &str = "csv tsv tab txt dat parquet npy npz mat h5 hdf5 nc nc4 lvm tec vec vtk vtu vti vtr vts vtp pvtu pvti pvtr pvts pvtp vtm pvd series";
 /// These are as often notes or logs as data.
 const DOUBTFUL_EXTENSIONS: [&str; 2] = ["xlsx", "out"];
 const NOTE_PREFIXES: [&str; 5] = [".", "~$", "readme", "license", "licence"];
@@ -92,6 +92,16 @@ pub(super) fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(entries)
 }
 
+/// A list of times speaks for the meshes beside it, and so does a list of pieces.
+pub(super) fn leave_out_listed(files: &mut Vec<PathBuf>) {
+    for lists in ["pvd series", "pvtu pvti pvtr pvts pvtp vtm"] {
+        let is_list = |file: &PathBuf| lists.split(' ').any(|own| own == extension(file));
+        if files.iter().any(is_list) {
+            files.retain(|file| is_list(file) || !extension(file).contains("vt"));
+        }
+    }
+}
+
 impl Folder {
     fn new(path: &Path, options: &ReadOptions, log: &mut Log) -> Result<Self> {
         let time_file = options.time_name();
@@ -109,13 +119,7 @@ impl Folder {
                 files.push(file);
             }
         }
-        // A list speaks for the meshes beside it, and so does a list of pieces.
-        for lists in [&["pvd", "series"][..], &["pvtu", "pvti", "pvtr", "pvts", "pvtp"]] {
-            let is_list = |file: &PathBuf| lists.contains(&extension(file).as_str());
-            if files.iter().any(is_list) {
-                files.retain(|file| is_list(file) || !extension(file).contains("vt"));
-            }
-        }
+        leave_out_listed(&mut files);
         Ok(Self { path: path.to_owned(), files })
     }
 

@@ -25,7 +25,7 @@ pub(super) fn not_one_file() -> Error {
     Error::format("it lists other files, where one that holds numbers is needed", "Name one of those")
 }
 
-fn is_mesh(file: &Path) -> bool {
+pub(super) fn is_mesh(file: &Path) -> bool {
     ByteSource::open(file).and_then(|source| Format::of(&source)).is_ok_and(|format| format == Format::Vtk)
 }
 
@@ -93,7 +93,15 @@ fn guess_by_shapes(ends: &[Vec<NamedArray>], name: &str, options: &ReadOptions) 
     let is_one_vector =
         matches!(&first[..], [only] if only.long_axes().len() == 1) || first.iter().all(|array| array.size() == 1);
     let has_time_axis = options.layout.is_some() && !is_one_vector;
-    if shapes(first) != shapes(&ends[1]) || suggests_run(name) || has_time_axis || !options.inputs.is_empty() {
+    let is_column = |name: &String| first.iter().any(|array| array.name == *name && array.size() > 1);
+    let suits_the_model = (!options.expected_names.is_empty() && options.expected_names.iter().all(is_column))
+        || (options.expected_width == Some(first.len()) && first.iter().all(|array| array.long_axes().len() == 1));
+    if suits_the_model
+        || shapes(first) != shapes(&ends[1])
+        || suggests_run(name)
+        || has_time_axis
+        || !options.inputs.is_empty()
+    {
         return Some(false);
     }
     let is_named = words(name).iter().any(|word| SNAPSHOT_WORDS.contains(&word.as_str()));

@@ -12,7 +12,6 @@ use crate::data::numbers::Numbers;
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 use crate::io::format::array::{NamedArray, Parts, Role};
-use crate::io::format::file_name;
 use crate::io::format::names::leaf;
 use crate::io::format::scratch::Spilled;
 use crate::io::format::vtk::{self, Mesh, TimeStep};
@@ -100,7 +99,11 @@ pub(super) fn listed_run(steps: Vec<TimeStep>, options: &ReadOptions, log: &mut 
     let read = |index: usize| {
         let TimeStep { time, files } = &steps[index];
         let listed = |error: Error| error.or_else_try(&format!("It is listed in {list}"));
-        Ok(at_time(*time, &file_name(&files[0]), Mesh::open(files, vtk::Parts::Fields).map_err(listed)?.arrays()))
+        Ok(at_time(
+            *time,
+            &files[0].display().to_string(),
+            Mesh::open(files, vtk::Parts::Fields).map_err(listed)?.arrays(),
+        ))
     };
     let files = steps.iter().flat_map(|step| step.files.clone()).collect();
     let mut runs = timed_run(&records(steps.len(), options, read)?, files, options, log)?;

@@ -19,7 +19,7 @@ pub(super) fn has_single_time(record: &[NamedArray]) -> bool {
     !has_times(record) && record.iter().any(|array| array.is_time() && array.fault.is_none())
 }
 
-/// Whether the array of this name is the same in the first, the middle and the last record.
+/// Whether the array of this name is the same in every record.
 pub(super) fn is_constant(records: &[Vec<NamedArray>], name: &str) -> bool {
     let bits = |index: usize| {
         let array = records[index].iter().find(|array| array.name == name)?;
@@ -32,7 +32,7 @@ pub(super) fn is_constant(records: &[Vec<NamedArray>], name: &str) -> bool {
         ))
     };
     let first = bits(0);
-    first.is_some() && [records.len() / 2, records.len() - 1].into_iter().all(|index| bits(index) == first)
+    first.is_some() && (1..records.len()).rev().all(|index| bits(index) == first)
 }
 
 /// Whether there are several records, each with one time, and these differ.
@@ -93,9 +93,11 @@ pub(super) fn stack(
     }
     let mut options = options.clone();
     let remembered = options.remembered.state_arrays();
+    // A solver names its fields, so another is no stand-in for one that is missing.
+    let are_named = arrays.iter().all(|array| array.role.is_some());
     if options.states.is_empty()
         && !remembered.is_empty()
-        && remembered.iter().all(|name| arrays.iter().any(|array| array.name == *name))
+        && (are_named || remembered.iter().all(|name| arrays.iter().any(|array| array.name == *name)))
     {
         options.states = remembered;
     } else if options.states.is_empty() {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::atomic::write_atomically;
 use crate::data::Trajectory;
 use crate::error::{Error, Result};
+use crate::io::format::file_name;
 use crate::io::format::vtk::{Mesh, Parts, write_series};
-use crate::io::format::{extension, file_name};
 
 /// The folder beside a list that holds its snapshots. It is named so that it is never taken for a solver's own.
 fn folder_of(list: &Path) -> PathBuf {
@@ -17,7 +17,7 @@ fn folder_of(list: &Path) -> PathBuf {
 #[cfg(feature = "cli")]
 pub(crate) fn files_beside(list: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder_of(list)).into_iter().flatten().flatten();
-    entries.filter(|_| extension(list) == "pvd").map(|entry| entry.path()).collect()
+    entries.filter(|_| crate::io::format::extension(list) == "pvd").map(|entry| entry.path()).collect()
 }
 
 /// The list is written last, so that it never names a file that is not there.

@@ -74,7 +74,8 @@ fn as_table(runs: &[Trajectory]) -> Result<Table> {
     // Named columns are those of the states alone.
     let states_of = if presentation.state_names.is_empty() { Trajectory::unmasked_states } else { Trajectory::states };
     let width = states_of(&first.slice(0..1))?.ncols();
-    names.extend(names_or_numbered(&presentation.state_names, "x", width));
+    let states = names_or_numbered(&presentation.state_names, "x", first.width());
+    names.extend(if width > first.width() { presentation.remembered.mask.named(states) } else { states });
     let own_name = presentation.time_name.as_deref().filter(|_| presentation.fields.is_empty());
     names.push(own_name.unwrap_or(time_name(first)).to_owned());
     let run_column = presentation.run.as_ref().and_then(|run| run.column.clone());

@@ -4,6 +4,7 @@
 
 mod binary;
 mod legacy;
+mod series;
 mod tree;
 mod write;
 mod xml;
@@ -11,13 +12,11 @@ mod xml;
 use std::path::{Path, PathBuf};
 
 use ndarray::{ArrayD, arr0};
-use serde::Deserialize;
 
-use self::tree::Node;
+pub(crate) use self::series::{TimeStep, series};
 pub(crate) use self::write::write_series;
 use super::array::{NamedArray, Role};
 use super::source::ByteSource;
-use crate::data::DecimalMark::Point;
 use crate::error::{Error, Result};
 
 const LEGACY_MARK: &[u8] = b"# vtk DataFile";
@@ -40,60 +39,9 @@ pub(super) fn is_series(head: &[u8]) -> bool {
         || (head.trim_ascii_start().starts_with(b"{") && holds(head, "file-series-version"))
 }
 
-/// One snapshot of a series.
-pub(crate) struct TimeStep {
-    pub time: f64,
-    /// The parts of its mesh.
-    pub files: Vec<PathBuf>,
-}
-
 /// A file that another names.
 fn beside(list: &Path, name: &str) -> PathBuf {
     list.with_file_name(name.replace('\\', "/"))
-}
-
-/// The snapshots in a `.pvd`, or in ParaView's `.series`, in the order of their times.
-pub(super) fn series(source: &ByteSource) -> Result<Vec<TimeStep>> {
-    #[derive(Deserialize)]
-    struct Entry {
-        name: String,
-        time: f64,
-        #[serde(skip)]
-        part: String,
-    }
-    #[derive(Deserialize)]
-    struct List {
-        files: Vec<Entry>,
-    }
-    let bytes = source.bytes()?;
-    let entry = |node: &Node| {
-        let time = node.attribute("timestep").and_then(|time| super::number::parse(time.trim(), Point));
-        let lacking = || Error::format("an entry lacks its timestep or its file", "Give each DataSet both");
-        let (time, name) = time.zip(node.attribute("file")).ok_or_else(lacking)?;
-        Ok(Entry {
-            name: name.to_owned(),
-            time,
-            part: ["group", "part"].map(|key| node.attribute(key).unwrap_or_default()).join(" "),
-        })
-    };
-    let mut entries: Vec<Entry> = match bytes.trim_ascii_start() {
-        [b'{', ..] => serde_json::from_slice::<List>(&bytes).map_err(Error::damaged)?.files,
-        _ => Node::parse(&bytes)?
-            .all("Collection")
-            .flat_map(|list| list.all("DataSet"))
-            .map(entry)
-            .collect::<Result<_>>()?,
-    };
-    // A restart lists some times again, and the later entry wins.
-    entries.reverse();
-    entries.sort_by(|left, right| left.time.total_cmp(&right.time).then_with(|| left.part.cmp(&right.part)));
-    entries.dedup_by(|left, right| left.time == right.time && left.part == right.part);
-    let step = |parts: &[Entry]| TimeStep {
-        time: parts[0].time,
-        files: parts.iter().map(|part| beside(source.path(), &part.name)).collect(),
-    };
-    let steps: Vec<TimeStep> = entries.chunk_by(|left, right| left.time == right.time).map(step).collect();
-    if steps.is_empty() { Err(Error::data("it lists no files", "Save the series again")) } else { Ok(steps) }
 }
 
 /// What is wanted of a file.
@@ -211,8 +159,8 @@ impl Mesh {
         let fields = self.pieces.first().map_or(&[][..], |piece| &piece.fields);
         let name = |location: Location, field: &DataArray| match location {
             _ if fields.iter().filter(|(_, other)| other.name == field.name).count() == 1 => field.name.clone(),
-            Location::Points => format!("point/{}", field.name),
-            Location::Cells => format!("cell/{}", field.name),
+            Location::Points => format!("{}_points", field.name),
+            Location::Cells => format!("{}_cells", field.name),
         };
         let own = fields.iter().filter(|(_, field)| !field.name.starts_with(OWN_PREFIX));
         own.map(|(location, field)| (name(*location, field), *location, field)).collect()

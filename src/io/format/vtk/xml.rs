@@ -1,4 +1,4 @@
-//! VTK's XML files: `.vtu`, `.vti`, `.vtr`, `.vts` and `.vtp`, and the lists of pieces such as `.pvtu`.
+//! VTK's XML files: `.vtu`, `.vti`, `.vtr`, `.vts` and `.vtp`, and the lists of pieces such as `.pvtu` and `.vtm`.
 
 use std::path::Path;
 
@@ -10,6 +10,8 @@ use crate::io::format::element::{Element, NumberKind};
 use crate::io::format::source::ByteSource;
 
 const KINDS: [&str; 5] = ["UnstructuredGrid", "ImageData", "RectilinearGrid", "StructuredGrid", "PolyData"];
+
+const MULTIBLOCK: &str = "vtkMultiBlockDataSet";
 
 struct Document<'a> {
     root: Node,
@@ -98,6 +100,9 @@ impl<'a> Document<'a> {
     /// `list` is the file's own path, if it may be a list of others.
     fn mesh(&self, list: Option<&Path>, parts: Parts) -> Result<Mesh> {
         let name = self.root.attribute("type").unwrap_or_default();
+        if let Some(list) = list.filter(|_| name == MULTIBLOCK) {
+            return blocks(&self.root, list, parts);
+        }
         let is_list = |kind: &str| list.is_some() && name.strip_prefix('P') == Some(kind);
         let Some(kind) = KINDS.into_iter().find(|kind| *kind == name || is_list(kind)) else {
             let remedy = "Merge its blocks in ParaView, and save all its time steps as .pvd";
@@ -110,17 +115,38 @@ impl<'a> Document<'a> {
             mesh.time = time.and_then(|time| time.values.first().copied());
         }
         for piece in node.all("Piece") {
-            let Some(file) = list.zip(piece.attribute("Source")).map(|(list, name)| beside(list, name)) else {
+            let Some((list, name)) = list.zip(piece.attribute("Source")) else {
                 mesh.pieces.push(self.piece(piece, parts)?);
                 continue;
             };
-            let read = || Document::parse(&ByteSource::open(&file)?.bytes()?)?.mesh(None, parts);
-            let part = read().map_err(|error| error.in_file(&file))?;
+            let part = listed(list, name, parts)?;
             mesh.pieces.extend(part.pieces);
             mesh.time = mesh.time.or(part.time);
         }
         Ok(mesh)
     }
+}
+
+/// A file that a list names.
+fn listed(list: &Path, name: &str, parts: Parts) -> Result<Mesh> {
+    let file = beside(list, name);
+    let read = || Document::parse(&ByteSource::open(&file)?.bytes()?)?.mesh(None, parts);
+    read().map_err(|error| error.in_file(&file))
+}
+
+fn block_files(node: &Node) -> Vec<&str> {
+    node.attribute("file").into_iter().chain(node.children.iter().flat_map(block_files)).collect()
+}
+
+/// The blocks that are of the same kind as the first, and so not the surfaces around a volume.
+fn blocks(root: &Node, list: &Path, parts: Parts) -> Result<Mesh> {
+    let files = block_files(root);
+    let first = files.first().ok_or_else(|| Error::data("it lists no blocks", "Save it again"))?;
+    let mut mesh = listed(list, first, parts)?;
+    for file in files[1..].iter().filter(|file| Path::new(file).extension() == Path::new(first).extension()) {
+        mesh.pieces.extend(listed(list, file, parts)?.pieces);
+    }
+    Ok(mesh)
 }
 
 pub(super) fn read(bytes: &[u8], path: &Path, parts: Parts) -> Result<Mesh> {

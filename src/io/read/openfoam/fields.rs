@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::{TimeFolder, head, time_folders};
-use crate::data::Trajectory;
-use crate::data::numbers::Numbers;
+use crate::data::numbers::{Numbers, count};
+use crate::data::{Trajectory, check_size};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 use crate::io::format::array::{NamedArray, Parts};
@@ -74,16 +74,13 @@ fn chosen(last: &TimeFolder, options: &ReadOptions, log: &mut Log) -> Option<Vec
     Some(kept.into_iter().map(|(name, _)| name).collect())
 }
 
-/// A uniform field, on as many cells as another time shows.
-fn spread(field: NamedArray, like: &NamedArray) -> Result<NamedArray> {
+/// A uniform field, on as many cells as another time or a model shows.
+fn spread(field: NamedArray, shape: &[usize]) -> Result<NamedArray> {
     let values = field.values()?;
-    let spread = values
-        .broadcast(like.shape.clone())
-        .filter(|_| field.shape.len() < like.shape.len())
-        .map(|values| values.to_owned());
-    Ok(spread.map_or(field.clone(), |values| {
-        field.derived(like.shape.clone(), || Ok(Parts::real(Numbers::in_memory(values))))
-    }))
+    check_size(count(shape), 1)?;
+    let Some(spread) = values.broadcast(shape).filter(|_| field.shape.len() < shape.len()) else { return Ok(field) };
+    let spread = Numbers::in_memory(spread.to_owned());
+    Ok(field.derived(shape.to_vec(), || Ok(Parts::real(spread))))
 }
 
 pub(super) fn read(folders: &[TimeFolder], options: &ReadOptions, log: &mut Log) -> Result<Option<Vec<Trajectory>>> {
@@ -95,13 +92,21 @@ pub(super) fn read(folders: &[TimeFolder], options: &ReadOptions, log: &mut Log)
     let Some((last, names)) = folders.last().and_then(|&last| Some((last, chosen(last, options, log)?))) else {
         return Ok(None);
     };
-    let likes = names.iter().map(|name| last.field(name)).collect::<Result<Vec<_>>>()?;
+    let shape = |name: &String| match options.remembered.fields.iter().find(|field| field.name == *name) {
+        Some(known) => Ok(known.shape.clone()),
+        None => last.field(name).map(|field| field.shape),
+    };
+    let shapes = names.iter().map(shape).collect::<Result<Vec<_>>>()?;
     // The first time has only what the solver needs to begin.
-    if let Some(name) = names.iter().find(|name| folders[0].file(name).is_none()) {
+    if let Some(name) = names.iter().find(|name| folders.len() > 1 && folders[0].file(name).is_none()) {
         log.note(format!("left out the time {}, which has no field {name:?}", folders.remove(0).time));
     }
     let read = |index: usize| {
-        let fields = likes.iter().map(|like| spread(folders[index].field(&like.name)?, like)).collect::<Result<_>>()?;
+        let fields = names
+            .iter()
+            .zip(&shapes)
+            .map(|(name, shape)| spread(folders[index].field(name)?, shape))
+            .collect::<Result<_>>()?;
         Ok(at_time(folders[index].time, &format!("time {}", file_name(&folders[index].path)), fields))
     };
     let files = folders.iter().flat_map(|folder| folder.files.clone()).collect();

@@ -8,6 +8,7 @@ use crate::data::{Trajectory, check_size};
 use crate::error::{Error, Result};
 use crate::io::ReadOptions;
 use crate::io::format::columns::{Column, DecodedTable, Word};
+use crate::io::format::names::suggests_run;
 use crate::io::format::{Contents, file_name};
 use crate::io::read::log::{Log, counted};
 use crate::io::read::numbering::numbered;
@@ -22,10 +23,9 @@ fn is_history(file: &Path, folder: &TimeFolder) -> bool {
     let head = head(file, HEADER_BYTES);
     let text = String::from_utf8_lossy(&head);
     let mut lines = text.trim_start_matches('\u{feff}').lines().filter(|line| !line.trim().is_empty());
-    let has_header = lines
-        .clone()
-        .map_while(|line| line.strip_prefix('#'))
-        .any(|line| line.split_whitespace().next() == Some("Time"));
+    // A title comes before the names.
+    let mut header = lines.clone().map_while(|line| line.strip_prefix('#')).skip(1);
+    let has_header = header.any(|line| line.split_whitespace().next() == Some("Time"));
     let first = lines.find(|line| !line.starts_with('#')).map(|row| row.split_whitespace().next()?.parse::<f64>().ok());
     has_header && first.is_none_or(|time| time.is_some_and(|time| time >= folder.time - 1e-5 * folder.time.abs()))
 }
@@ -101,7 +101,10 @@ pub(super) fn read(
         let is_own = |folder: &TimeFolder| {
             let mut names: Vec<String> = folder.files.iter().map(|file| quantity(file, folder)).collect();
             names.dedup();
-            numbered(&names).is_empty() && folder.files.iter().all(|file| is_history(file, folder))
+            let are_runs = options.snapshot_files == Some(false)
+                || !numbered(&names).is_empty()
+                || names.iter().any(|name| suggests_run(name));
+            !are_runs && folder.files.iter().all(|file| is_history(file, folder))
         };
         let function = folders[0].path.parent().unwrap_or(&folders[0].path);
         if !folders.iter().all(is_own) {

@@ -8,11 +8,14 @@ use std::path::{Path, PathBuf};
 
 use super::folder::entries;
 use super::log::Log;
+use super::series::is_mesh;
+use super::snapshots::listed_run;
 use crate::data::Trajectory;
 use crate::error::Result;
 use crate::io::ReadOptions;
 use crate::io::format::file_name;
 use crate::io::format::source::ByteSource;
+use crate::io::format::vtk::TimeStep;
 
 struct TimeFolder {
     time: f64,
@@ -59,6 +62,10 @@ pub(super) fn case_of(path: &Path) -> Option<&Path> {
 /// The run in some time folders of one case, or in files of theirs; `None` if they are not OpenFOAM's.
 pub(super) fn read_parts(paths: &[PathBuf], options: &ReadOptions, log: &mut Log) -> Result<Option<Vec<Trajectory>>> {
     let folders = time_folders(paths)?;
+    if folders.len() > 1 && folders.iter().all(|folder| matches!(&folder.files[..], [only] if is_mesh(only))) {
+        let steps = folders.into_iter().map(|TimeFolder { time, files, .. }| TimeStep { time, files }).collect();
+        return listed_run(steps, options, log).map(Some);
+    }
     match fields::read(&folders, options, log)? {
         None => histories::read(&[folders], options, log),
         runs => Ok(runs),

@@ -3,6 +3,7 @@
 use super::records::{Record, Token, cells};
 use crate::data::DecimalMark::Point;
 use crate::data::check_size;
+use crate::data::numbers::count;
 use crate::error::{Error, Result};
 use crate::io::format::columns::{Column, DecodedTable};
 use crate::io::format::number;
@@ -28,6 +29,15 @@ enum Place {
 struct Entry<'a> {
     line: usize,
     text: &'a str,
+}
+
+/// What a zone's header says of its size.
+struct Size {
+    nodes: Option<usize>,
+    cells: usize,
+    /// Whether the elements of a mesh follow its values.
+    has_elements: bool,
+    is_spatial: bool,
 }
 
 /// The variables of a zone. Those at the cells are shorter than the others.
@@ -146,73 +156,76 @@ impl<'a> Record<'a> {
         }
     }
 
-    pub fn zone(&self, names: &[String], earlier: &[Zone]) -> Result<Zone> {
-        self.check_settings()?;
-        let places = self
-            .places(names.len(), earlier.len())
-            .ok_or_else(|| unfollowed("a list of variables is faulty".to_owned()))?;
-        let stored: Vec<usize> =
-            (0..names.len()).filter(|&own| matches!(places[own], Place::Nodes | Place::Cells)).collect();
+    fn size(&self) -> Result<Size> {
         let extents: Vec<usize> =
             [self.count(&["I"])?, self.count(&["J"])?, self.count(&["K"])?].into_iter().flatten().collect();
-        let product =
-            |extent: fn(usize) -> usize| extents.iter().fold(1, |all: usize, &own| all.saturating_mul(extent(own)));
+        let between: Vec<usize> = extents.iter().map(|&extent| extent.max(2) - 1).collect();
         // In the oldest syntax, I and J count the nodes and the elements of a mesh.
         let is_mesh = self.setting(&["F", "ZONETYPE"]).is_some_and(|kind| kind.starts_with("FE"));
         let mesh_nodes = self.count(&["N", "NODES"])?.or(extents.first().copied().filter(|_| is_mesh));
-        let nodes = mesh_nodes.or((!extents.is_empty()).then(|| product(|extent| extent)));
-        let elements = self.count(&["E", "ELEMENTS"])?.unwrap_or(product(|extent| extent.max(2) - 1));
-        let is_spatial = mesh_nodes.is_some() || extents.iter().filter(|&&extent| extent > 1).count() > 1;
-        let is_block = self.is_block(stored.len(), nodes)?;
+        Ok(Size {
+            nodes: mesh_nodes.or((!extents.is_empty()).then(|| count(&extents))),
+            cells: self.count(&["E", "ELEMENTS"])?.unwrap_or(count(&between)),
+            has_elements: mesh_nodes.is_some(),
+            is_spatial: mesh_nodes.is_some() || extents.iter().filter(|&&extent| extent > 1).count() > 1,
+        })
+    }
+
+    /// Fills a table that has a column for each variable that the zone itself stores, at these places.
+    fn fill(&self, table: &mut DecodedTable, places: &[Place], size: &Size) -> Result<()> {
+        let (width, is_block) = (places.len(), self.is_block(places.len(), size.nodes)?);
+        let has_line_for_each = self.rows.first().is_some_and(|row| cells(row.text).count() == width)
+            && !self.rows.iter().any(|row| row.text.contains('*'));
         if !is_block && places.contains(&Place::Cells) {
             return Err(unfollowed("cell-centred variables need the zone's size, and packing by blocks".to_owned()));
-        }
-
-        let mut table = DecodedTable::named(stored.iter().map(|&own| names[own].clone()).collect());
-        let has_line_for_each = self.rows.first().is_some_and(|row| cells(row.text).count() == stored.len());
-        // A history may have grown past the length that it declares.
-        if !is_block && !is_spatial && has_line_for_each && !self.rows.iter().any(|row| row.text.contains('*')) {
-            self.rows
+        } else if !is_block && !size.is_spatial && has_line_for_each {
+            // A history may have grown past the length that it declares.
+            return self
+                .rows
                 .iter()
-                .try_for_each(|row| table.push_row(row.number, &cells(row.text).collect::<Vec<_>>(), Point))?;
-        } else {
-            let entries = self.entries()?;
-            let nodes = nodes.unwrap_or(entries.len() / stored.len().max(1));
-            let lengths: Vec<usize> =
-                stored.iter().map(|&own| if places[own] == Place::Cells { elements } else { nodes }).collect();
-            // The elements of a mesh follow its values.
-            let needed = lengths.iter().fold(0, |all: usize, &own| all.saturating_add(own));
-            if entries.len() < needed || (mesh_nodes.is_none() && entries.len() > needed) {
-                let cause = format!(
-                    "the zone has {} values, which are not {} for each of its {nodes} points",
-                    entries.len(),
-                    stored.len()
-                );
-                return Err(Error::format(cause, "Check VARIABLES and the zone's size, or save the file again"));
-            }
-            let (mut first, stride) = (0, if is_block { 1 } else { stored.len() });
-            table.lines = entries.iter().step_by(stride.max(1)).take(nodes).map(|entry| entry.line).collect();
-            for (column, length) in table.columns.iter_mut().zip(lengths) {
-                entries
-                    .iter()
-                    .skip(first)
-                    .step_by(stride)
-                    .take(length)
-                    .for_each(|entry| column.push_text(entry.text, Point));
-                first += if is_block { length } else { 1 };
-            }
+                .try_for_each(|row| table.push_row(row.number, &cells(row.text).collect::<Vec<_>>(), Point));
         }
-        for (variable, place) in places.into_iter().enumerate().filter(|(variable, _)| !stored.contains(variable)) {
-            let zeros = || Column { values: vec![0.0; table.lines.len()], ..Column::default() };
-            let column =
-                if let Place::Shared(zone) = place { earlier[zone].table.columns.get(variable).cloned() } else { None };
-            let column = Column { name: names[variable].clone(), ..column.unwrap_or_else(zeros) };
-            table.columns.insert(variable, column);
+        let entries = self.entries()?;
+        let nodes = size.nodes.unwrap_or(entries.len() / width.max(1));
+        let lengths: Vec<usize> =
+            places.iter().map(|&place| if place == Place::Cells { size.cells } else { nodes }).collect();
+        let (needed, found) = (lengths.iter().copied().fold(0, usize::saturating_add), entries.len());
+        if found < needed || (found > needed && !size.has_elements) {
+            let cause = format!("the zone has {found} values, which are not {width} for each of its {nodes} points");
+            return Err(Error::format(cause, "Check VARIABLES and the zone's size, or save the file again"));
+        }
+        let (mut first, stride) = (0, if is_block { 1 } else { width.max(1) });
+        table.lines = entries.iter().step_by(stride).take(nodes).map(|entry| entry.line).collect();
+        for (column, length) in table.columns.iter_mut().zip(lengths) {
+            for entry in entries.iter().skip(first).step_by(stride).take(length) {
+                column.push_text(entry.text, Point);
+            }
+            first += if is_block { length } else { 1 };
+        }
+        Ok(())
+    }
+
+    pub fn zone(&self, names: &[String], earlier: &[Zone]) -> Result<Zone> {
+        self.check_settings()?;
+        let faulty = || unfollowed("a list of variables is faulty".to_owned());
+        let (size, places) = (self.size()?, self.places(names.len(), earlier.len()).ok_or_else(faulty)?);
+        let stored = names.iter().cloned().zip(places.iter().copied());
+        let (own_names, own_places): (Vec<_>, Vec<_>) =
+            stored.filter(|(_, place)| matches!(place, Place::Nodes | Place::Cells)).unzip();
+        let mut table = DecodedTable::named(own_names);
+        self.fill(&mut table, &own_places, &size)?;
+        for (variable, place) in places.into_iter().enumerate() {
+            let column = match place {
+                Place::Nodes | Place::Cells => continue,
+                Place::Shared(zone) => earlier[zone].table.columns.get(variable).cloned().ok_or_else(faulty)?,
+                Place::Passive => Column { values: vec![0.0; table.lines.len()], ..Column::default() },
+            };
+            table.columns.insert(variable, Column { name: names[variable].clone(), ..column });
         }
         let time = |text: String| {
             number::parse(&text, Point).ok_or_else(|| unfollowed(format!("SOLUTIONTIME={text} is no number")))
         };
         let time = self.setting(&["SOLUTIONTIME"]).map(time).transpose()?;
-        Ok(Zone { table, time, strand: self.count(&["STRANDID"]).unwrap_or_default(), is_spatial })
+        Ok(Zone { table, time, strand: self.count(&["STRANDID"]).unwrap_or_default(), is_spatial: size.is_spatial })
     }
 }
