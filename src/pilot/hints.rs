@@ -31,6 +31,16 @@ impl Action {
         ];
         all.into_iter().filter(move |(other, _)| *other != self)
     }
+
+    /// Those that have one way less, but still more than the `given` ones. The first to be found may have stood in for a later.
+    pub fn reductions(self, given: Self) -> impl Iterator<Item = Self> {
+        let all = [
+            Self { bilinear: given.bilinear, ..self },
+            Self { feedthrough: given.feedthrough, ..self },
+            Self { delay: given.delay, ..self },
+        ];
+        all.into_iter().filter(move |other| ![self, given].contains(other))
+    }
 }
 
 /// The misfit of the regression under each action.

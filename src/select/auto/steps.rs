@@ -64,7 +64,15 @@ impl AutoSearch<'_> {
         let mut near: Vec<Shape> =
             [best, kept].into_iter().flat_map(|index| self.neighbours(&self.done[index])).collect();
         near.extend((!self.constants.is_empty()).then_some(Shape { has_parameters: true, ..self.done[0].shape }));
-        cheapest(near).or_else(|| cheapest(vec![Shape { history: self.history(&self.done[kept])?, ..simplest }]))
+        cheapest(near).or_else(|| {
+            let (shape, history) = (self.done[kept].shape, self.history(&self.done[kept])?);
+            // Hidden states can imitate most ways for inputs to act, so first those are tried on the faintest hint.
+            let is_hinted =
+                |action: &Action| history > simplest.history && self.hints.lead(*action, shape.action) > 1.0;
+            let actions = shape.action.extensions().map(|(action, _)| action).filter(is_hinted);
+            cheapest(actions.map(|action| Shape { action, degree: simplest.degree, is_free: false, ..shape }).collect())
+                .or_else(|| cheapest(vec![Shape { history, ..simplest }]))
+        })
     }
 
     /// The shapes that could be kept over an exact model, for a stronger guarantee or a lower degree.
@@ -125,6 +133,7 @@ impl AutoSearch<'_> {
         let is_promising =
             |&action: &Action| *error > BEHIND * noise && self.hints.lead(action, shape.action) > BEHIND * BEHIND;
         near.extend(actions.filter(is_promising).map(|action| Shape { action, ..shape }));
+        near.extend(shape.action.reductions(Action::of(given)).map(|action| Shape { action, ..shape }));
         let must_certify = given.must_certify || given.must_rest || given.trapping || given.ball.is_some();
         let may_give_up = !must_certify && *error > BEHIND * floor.hypot(*noise);
         // A linear model that follows its data is stable anyway.
