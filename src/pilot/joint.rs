@@ -166,7 +166,10 @@ impl<'a> Joint<'a> {
 
     fn fit(&self, start: Plant, monitor: &Monitor) -> Option<Judged> {
         let mut fitted = self.evaluate(start)?;
+        let rows: usize = self.windows.iter().map(|window| window.rows.len()).sum();
+        let work = rows as f64 * (1.5e-5 + 1e-7 * (fitted.plant.weights.len() * fitted.plant.monomials.rank) as f64);
         let mut watch = |cost: f64| {
+            monitor.tally().work += work;
             monitor.advance(0.0, Some(cost));
             monitor.reason_to_stop(monitor.deadline).or((cost < EXACT).then_some(crate::StopReason::Converged))
         };

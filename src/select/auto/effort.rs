@@ -11,6 +11,8 @@ use crate::options::{Decoder, Rank};
 const SECONDS: f64 = 60.0;
 const SNAPSHOTS: f64 = 10_000.0;
 const MOST_GROWTH: f64 = 4.0;
+/// With hidden states, a pilot model has several starts, and makes an attempt this many times as long.
+const HIDDEN_PILOT: f64 = 10.0;
 
 pub(super) struct Effort {
     snapshots: f64,
@@ -41,7 +43,9 @@ impl Effort {
     }
 
     pub fn of(&self, shape: Shape) -> f64 {
-        self.by_size(shape) * if self.trained.contains(&flat(shape)) { 0.5 } else { 1.0 + self.surprise }
+        let has_dear_pilot = shape.history > 1 && (shape.action.delay || shape.action.feedthrough);
+        let size = self.by_size(shape) * if has_dear_pilot { HIDDEN_PILOT } else { 1.0 };
+        size * if self.trained.contains(&flat(shape)) { 0.5 } else { 1.0 + self.surprise }
     }
 
     /// Whether the data have a snapshot for each weight of a rate.
