@@ -17,6 +17,7 @@ __all__ = [
     "Origin",
     "Page",
     "__version__",
+    "acting",
     "advance",
     "bands",
     "check_gradient",
