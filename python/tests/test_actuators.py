@@ -38,8 +38,8 @@ def tanks(delay):
     return integrate(rates, [0.2, 1.0], TIMES) + np.outer(acting(TIMES), DIRECT)
 
 
-def fitted(delay, **options):
-    return gasnitrom.fit(tanks(delay), TIMES, flow(TIMES), rank=2, degree=1, bilinear=True, feedthrough=True, **options)
+def fitted(lag, **options):
+    return gasnitrom.fit(tanks(lag), TIMES, flow(TIMES), rank=2, degree=1, bilinear=True, feedthrough=True, **options)
 
 
 @pytest.fixture(scope="module")
@@ -92,8 +92,8 @@ def test_the_exports_have_bilinear_terms_and_feedthrough(prompt, tmp_path):
     expected, z = prompt.forecast(x, times, u), prompt.encode(x, u)
 
     rate, states = prompt.to_casadi(outputs=[0, 1])(casadi.DM(z), u)
-    assert distance(np.ravel(rate), prompt.rate(z, u)) < 1e-12
-    assert distance(np.ravel(states), x) < 1e-12
+    assert distance(rate.full().ravel(), prompt.rate(z, u)) < 1e-12
+    assert distance(states.full().ravel(), x) < 1e-12
     tolerances = {"rtol": 1e-10, "atol": 1e-12}
     response = control.input_output_response(prompt.to_control(), times, u[0], z, solve_ivp_kwargs=tolerances)
     assert distance(response.outputs.T, expected) < 1e-6

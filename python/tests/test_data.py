@@ -112,7 +112,7 @@ def test_a_complex_field_keeps_its_shape(runs):
 
 def test_missing_and_masked_rows_are_skipped_with_a_notice(runs):
     gappy = np.ma.array(runs[0])
-    gappy[40, 1] = np.ma.masked
+    gappy[40] = np.ma.masked
     with pytest.warns(gasnitrom.Notice, match="skipped 1 snapshot") as heard:
         model = direct(gappy)
     assert heard[0].filename == __file__

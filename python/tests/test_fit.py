@@ -43,7 +43,7 @@ def test_keywords_do_what_the_flags_do(runs, tmp_path):
 def test_every_flag_of_the_command_is_a_documented_keyword():
     flags = set(re.findall(r"^ +(?:-\w, )?--([a-z-]+)", command("fit", "--help"), re.MULTILINE))
     documented = {name.rstrip("_").replace("_", "-") for name in re.findall(r"^ +(\w+): ", gasnitrom.fit.__doc__, re.M)}
-    assert flags - documented == {"output", "json", "help"}
+    assert flags - documented == {"output", "force", "json", "help"}
 
 
 @pytest.mark.parametrize(

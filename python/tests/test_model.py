@@ -87,3 +87,12 @@ def test_modes_and_equations_are_those_of_the_system(model):
 def test_only_numpy_is_imported():
     others = "{'scipy', 'pandas', 'opinf', 'IPython', 'typing_extensions'}"
     assert python("-c", f"import sys, gasnitrom; print({others} & set(sys.modules))").stdout == "set()\n"
+
+
+def test_a_model_replaces_data_only_by_force(model, tmp_path):
+    path = tmp_path / "run.npz"
+    np.savez(path, x=np.ones((3, 2)))
+    with pytest.raises(gasnitrom.FileError, match="holds data"):
+        model.save(path)
+    model.save(path, force=True)
+    assert gasnitrom.load(path).rank == model.rank
