@@ -4,6 +4,7 @@
 
 use std::sync::mpsc;
 
+use super::CommandResult;
 use super::console::LISTENER;
 pub use super::console::quieten_decoders;
 pub use super::evaluate::{listing as score_lines, score, summaries as score_summaries};
@@ -11,8 +12,8 @@ pub use super::inspect::{description as model_lines, summary as model_summary};
 pub use super::outputs::{Overwriting, check_chart_name};
 pub use super::reading::Reading;
 pub use super::report::check_page_name;
+use super::summary::{self, Surroundings};
 pub use super::training::Training;
-use super::{CommandResult, inspect, summary};
 use crate::{FitReport, Model};
 
 /// Does some of the command's work in silence. What it would have noted or warned of is added to `notices`.
@@ -32,12 +33,11 @@ pub fn quietly<T>(notices: &mut Vec<String>, work: impl FnOnce() -> T) -> T {
 
 /// What `fit` prints, without the scores of the training runs.
 pub fn fit_text(model: &Model, report: &FitReport) -> CommandResult<String> {
-    let sections = [
-        summary::attempts(report),
-        summary::choices(model, report),
-        inspect::certificate(model)?,
-        summary::held_out(report),
-        summary::verdict(report),
-    ];
-    Ok(sections.join(&String::new()).join("\n").trim_start().to_owned())
+    let surroundings = Surroundings {
+        saved: None,
+        how_to_use: "`model.forecast` forecasts with it, and `model.evaluate` tests it on other runs",
+        how_to_look: "`model.html_report` shows where its forecasts go wrong",
+        training_errors: Vec::new(),
+    };
+    Ok(summary::lines(model, report, surroundings)?.join("\n"))
 }

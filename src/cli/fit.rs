@@ -6,11 +6,11 @@ use std::process::ExitCode;
 use clap::Args;
 use serde_json::json;
 
-use super::console::{self, field};
 use super::outputs::{self, Overwriting};
 use super::reading::{Reading, print_account};
+use super::summary::{self, Surroundings};
 use super::training::{Training, time_budget};
-use super::{CommandResult, evaluate, inspect, interruption, summary};
+use super::{CommandResult, console, evaluate, inspect, interruption};
 use crate::{Dataset, Fit, Origin, ReadOptions, StopReason, Team};
 
 #[derive(Args)]
@@ -119,18 +119,13 @@ fn deliver(arguments: &FitArguments, data: &Dataset, checkpoint: Option<&Path>, 
             &json!({ "model": inspect::summary(&model)?, "report": report, "trajectories": trajectories }),
         )?;
     } else {
-        let saved = field("saved", arguments.output.display().to_string());
-        let sections = [
-            summary::attempts(&report),
-            summary::choices(&model, &report),
-            evaluate::listing(data, &evaluations),
-            inspect::certificate(&model)?,
-            summary::held_out(&report),
-            [summary::verdict(&report), vec![saved]].concat(),
-        ];
-        console::print(
-            &sections.into_iter().filter(|lines| !lines.is_empty()).collect::<Vec<_>>().join(&String::new()),
-        )?;
+        let surroundings = Surroundings {
+            saved: Some(arguments.output.display().to_string()),
+            how_to_use: "`gasnitrom predict` forecasts with it, and `gasnitrom evaluate` tests it on other runs",
+            how_to_look: "`gasnitrom report` shows where its forecasts go wrong",
+            training_errors: evaluate::listing(data, &evaluations),
+        };
+        console::print(&summary::lines(&model, &report, surroundings)?)?;
     }
     Ok(if interrupted { interruption::status() } else { ExitCode::SUCCESS })
 }

@@ -1,11 +1,75 @@
 //! The report of a fit, as text.
 
 use super::console::field;
+use super::{CommandResult, inspect};
+use crate::report::digits::percent;
 use crate::report::guarantee::input_action;
-use crate::{Attempt, FitReport, HeldOut, Model, Rest};
+use crate::{Attempt, FitReport, HeldOut, Model, Rest, Verdict};
+
+/// What the command and Python each say in their own way.
+pub struct Surroundings {
+    /// The file that the model was saved to, if any.
+    pub saved: Option<String>,
+    /// How to forecast with the model and test it on other data.
+    pub how_to_use: &'static str,
+    /// How to see where its forecasts go wrong.
+    pub how_to_look: &'static str,
+    /// The errors on each training run, if they were computed.
+    pub training_errors: Vec<String>,
+}
+
+/// The whole report. It begins with what a user asks first, and ends with the optimiser's details.
+pub fn lines(model: &Model, report: &FitReport, surroundings: Surroundings) -> CommandResult<Vec<String>> {
+    let sections = [
+        headline(model, report, &surroundings),
+        held_out(report),
+        surroundings.training_errors,
+        inspect::certificate(model)?,
+        choices(model, report),
+        attempts(report),
+    ];
+    Ok(Vec::from_iter(sections.into_iter().filter(|lines| !lines.is_empty())).join(&String::new()))
+}
+
+/// Whether the model is good, how good, and what to do next.
+fn headline(model: &Model, report: &FitReport, surroundings: &Surroundings) -> Vec<String> {
+    let advice = report.advice.as_ref().map(|advice| format!(": {advice}")).unwrap_or_default();
+    let guarantee = match (model.lyapunov(), model.confinement()) {
+        (Some(_), _) => "no forecast can blow up, as the certificate below proves",
+        (None, Some(_)) => "no forecast can pass the wall, which was imposed and not learned",
+        (None, None) => "none: a forecast may blow up",
+    };
+    let next = if report.verdict == Verdict::Good { surroundings.how_to_use } else { surroundings.how_to_look };
+    let mut lines = vec![
+        field("verdict", format!("{}{advice}", report.verdict)),
+        field("error", accuracy(&report.held_out)),
+        field("guarantee", guarantee),
+    ];
+    lines.extend(report.caveats.iter().map(|caveat| field("caveat", caveat)));
+    lines.extend(surroundings.saved.iter().map(|file| field("saved", file)));
+    lines.push(field("next", next));
+    lines
+}
+
+/// The error on the held-out data, and the worst of the others if that reads differently.
+fn accuracy(held_out: &HeldOut) -> String {
+    let data = if held_out.data.is_some() { "held-out data" } else { "the training data" };
+    if !held_out.error.is_finite() {
+        return format!("a forecast of {data} blows up or reaches a wall");
+    }
+    let own = format!("{} of the data's variation, in forecasts of {data}", percent(held_out.error));
+    let worst = held_out.worst_error();
+    if !worst.is_finite() {
+        format!("{own}, but one of the training data blows up or reaches a wall")
+    } else if percent(worst) != percent(held_out.error) {
+        format!("{own}, and {} in those of the training data", percent(worst))
+    } else {
+        own
+    }
+}
 
 /// The table of what `--auto` tried, and the flags that repeat its choice.
-pub fn attempts(report: &FitReport) -> Vec<String> {
+fn attempts(report: &FitReport) -> Vec<String> {
     let Some(flags) = &report.flags else { return Vec::new() };
     let line = |attempt: &Attempt| {
         let Attempt { rank, degree, decoder, history, parameters, guarantee, seconds, .. } = attempt;
@@ -44,7 +108,7 @@ pub fn terms(model: &Model) -> Vec<String> {
     lines
 }
 
-pub fn choices(model: &Model, report: &FitReport) -> Vec<String> {
+fn choices(model: &Model, report: &FitReport) -> Vec<String> {
     let judged_by = if report.held_out.data.is_some() { "held-out error" } else { "training cost" };
     let among = |count: usize| if count > 1 { format!(", the best of {count} by {judged_by}") } else { String::new() };
     let horizons: Vec<String> = report.horizons.iter().map(usize::to_string).collect();
@@ -90,7 +154,7 @@ fn error(value: f64) -> String {
     if value.is_finite() { format!("{value:.3e}") } else { "blows up".to_owned() }
 }
 
-pub fn held_out(report: &FitReport) -> Vec<String> {
+fn held_out(report: &FitReport) -> Vec<String> {
     let HeldOut { data, before, training, opinf, unconstrained, constant, floor, noise, worst_state, free_run, .. } =
         &report.held_out;
     let data = data.as_deref().unwrap_or("nothing, so these are of the training data");
@@ -118,10 +182,4 @@ pub fn held_out(report: &FitReport) -> Vec<String> {
         false => field("  free run", error(run.extent)),
     }));
     lines
-}
-
-pub fn verdict(report: &FitReport) -> Vec<String> {
-    let advice = report.advice.as_ref().map(|advice| format!(": {advice}")).unwrap_or_default();
-    let caveats = report.caveats.iter().map(|caveat| field("caveat", caveat));
-    caveats.chain([field("verdict", format!("{}{advice}", report.verdict))]).collect()
 }

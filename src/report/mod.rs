@@ -4,7 +4,7 @@ mod account;
 #[cfg(feature = "charts")]
 mod chart;
 mod comparison;
-mod digits;
+pub(crate) mod digits;
 mod equations;
 #[cfg(any(feature = "cli", feature = "html"))]
 pub(crate) mod guarantee;

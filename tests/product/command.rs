@@ -113,7 +113,11 @@ fn a_poor_fit_is_saved_with_its_verdict_and_status_0() {
         times(15.0, 150).iter().map(|t| format!("{t},{}\n", (-0.05 * t).exp() * (2.0 * t).cos())).collect();
     folder.write("one.csv", format!("t,sensor\n{rows}"));
     let text = succeed(&mut command(&folder, "fit one.csv -o model.npz"));
-    for part in ["verdict         poor: ", "  OpInf", "  floor", "worst state   sensor", "of variation", "saved"] {
+    let headline: Vec<&str> = text.lines().take_while(|line| !line.is_empty()).collect();
+    assert!(headline[0].starts_with("verdict         poor: "), "{text}");
+    assert!(headline[1].contains("% of the data's variation, in forecasts of held-out data"), "{text}");
+    assert!(headline[headline.len() - 1].starts_with("next            `gasnitrom report`"), "{text}");
+    for part in ["  OpInf", "  floor", "worst state   sensor", "of variation", "saved"] {
         assert!(text.contains(part), "{text}");
     }
     let report = &json(&mut command(&folder, "fit one.csv -o model.npz"))["report"];

@@ -6,10 +6,10 @@ use ndarray::{Array2, Axis};
 
 use super::markup::Markup;
 use super::replay::{Replay, StateStatistics};
-use super::summary::{ROUNDING, percent};
 use crate::data::FEW_VARIABLES;
 use crate::error::Result;
 use crate::report::comparison::{FORECAST, PROJECTION, TRUTH};
+use crate::report::digits::{ROUNDING, percent};
 use crate::report::{Colour, Curve, Dash, LinePlot, Scale, Stroke};
 
 /// The most values that are decoded for one run's curves.

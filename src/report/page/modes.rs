@@ -5,9 +5,9 @@ use ndarray::{Array2, Axis};
 use super::maps::{GridPart, MOST_PARTS, parts, peak, spread};
 use super::markup::Markup;
 use super::replay::Replay;
-use super::summary::percent;
 use crate::error::Result;
 use crate::model::ProjectionModes;
+use crate::report::digits::percent;
 use crate::report::{Colour, Curve, Dash, FieldPlot, LinePlot, Stroke};
 
 const SHOWN_MODES: usize = 3;

@@ -5,20 +5,10 @@ use super::replay::Replay;
 use crate::data::Dataset;
 use crate::integrate::Forecast;
 use crate::model::{Model, parameter_name};
-use crate::report::digits::rounded;
+use crate::report::digits::{percent, rounded};
 use crate::validate::POOR;
 
 const MOST_RUNS: usize = 20;
-/// A relative error below this is none.
-pub(super) const ROUNDING: f64 = 1e-13;
-
-pub(super) fn percent(share: f64) -> String {
-    match share {
-        _ if share < ROUNDING => "0%".to_owned(),
-        _ if share.is_finite() => format!("{}%", rounded(100.0 * share, 2)),
-        _ => "infinite".to_owned(),
-    }
-}
 
 fn counted(count: usize, thing: &str) -> String {
     match count {
