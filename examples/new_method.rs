@@ -9,14 +9,13 @@
 //! J = Σₖ weight · ‖(fₖ + fₖ₊₁) h/2 − (zₖ₊₁ − zₖ)‖² / h²
 //! ```
 
-use std::f64::consts::TAU;
+mod systems;
+
 use std::sync::Arc;
 
 use gasnitrom::burn::Tensor;
-use gasnitrom::ndarray::{Array1, Array2, Axis};
 use gasnitrom::{
-    Approach, Dataset, FitOptions, Method, RateCost, RateCostValue, RateSamples, ReductionMethod, Trajectory,
-    check_gradient_with, fit_with,
+    Approach, FitOptions, Method, RateCost, RateCostValue, RateSamples, ReductionMethod, check_gradient_with, fit_with,
 };
 
 struct IntegralGasOpInf;
@@ -58,43 +57,11 @@ impl RateCost for TrapezoidalDefect {
     }
 }
 
-const POINTS: usize = 48;
-const VISCOSITY: f64 = 0.15;
-
-/// Burgers' equation on a ring, with the differences that conserve energy. Each row is one state.
-fn burgers(states: &Array2<f64>) -> Array2<f64> {
-    let spacing = TAU / POINTS as f64;
-    Array2::from_shape_fn(states.raw_dim(), |(row, point)| {
-        let [left, here, right] = [POINTS - 1, 0, 1].map(|offset| states[[row, (point + offset) % POINTS]]);
-        let advection = (left + here + right) * (right - left) / (6.0 * spacing);
-        VISCOSITY * (left - 2.0 * here + right) / (spacing * spacing) - advection
-    })
-}
-
-/// A wave that steepens and decays, by the explicit midpoint rule.
-fn simulate(amplitude: f64, overtone: f64) -> gasnitrom::Result<Trajectory> {
-    const STEP: f64 = 0.002;
-    const STEPS_PER_SNAPSHOT: usize = 100;
-    let angles = Array1::from_shape_fn(POINTS, |point| TAU * point as f64 / POINTS as f64);
-    let mut state = (angles.sin() * amplitude + (angles * 2.0).sin() * overtone).insert_axis(Axis(0));
-    let mut snapshots = Array2::zeros((80, POINTS));
-    for mut snapshot in snapshots.outer_iter_mut() {
-        snapshot.assign(&state.row(0));
-        for _ in 0..STEPS_PER_SNAPSHOT {
-            state += &(burgers(&(burgers(&state) * (0.5 * STEP) + &state)) * STEP);
-        }
-    }
-    let times = (0..snapshots.nrows()).map(|snapshot| (snapshot * STEPS_PER_SNAPSHOT) as f64 * STEP).collect();
-    Trajectory::new(times, snapshots)
-}
-
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let starts = [[0.5, 0.2], [0.8, -0.3], [1.0, 0.0], [1.2, 0.3], [1.4, -0.2]];
-    let runs = starts.into_iter().map(|[amplitude, overtone]| simulate(amplitude, overtone));
-    let data = Dataset::new(runs.collect::<gasnitrom::Result<_>>()?)?;
-    let unseen = simulate(1.1, -0.15)?;
+    let data = systems::waves()?;
+    let unseen = systems::wave(1.1, -0.15)?;
     let mut options = FitOptions::new(4);
-    options.equations = Some(Arc::new(burgers));
+    options.equations = Some(Arc::new(systems::burgers));
 
     let check = check_gradient_with(&IntegralGasOpInf, &data, &options)?;
     println!("{check}\n");
