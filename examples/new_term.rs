@@ -13,13 +13,15 @@ mod systems;
 use gasnitrom::ndarray::{Array2, array};
 use gasnitrom::{Dataset, FitOptions, Input, Result, Trajectory, fit};
 
+/// The functions of the pressure that a fit is given as its inputs.
+type Terms = &'static [fn(f64) -> f64];
+
 /// A pressure that swings between nearly nothing and its full value.
 fn pressure(frequency: f64, time: f64) -> f64 {
     (1.1 + 0.5 * (frequency * time).sin() + 0.5 * (2.3 * frequency * time).cos()).powi(2)
 }
 
-/// A run whose inputs are some functions of the pressure.
-fn run(frequency: f64, terms: &'static [fn(f64) -> f64]) -> Result<Trajectory> {
+fn run(frequency: f64, terms: Terms) -> Result<Trajectory> {
     let rates = |time: f64, levels: &Array2<f64>| {
         let between = levels[[0, 0]] - levels[[0, 1]];
         array![[pressure(frequency, time).sqrt() - between, between - 0.5 * levels[[0, 1]]]]
@@ -33,7 +35,7 @@ fn run(frequency: f64, terms: &'static [fn(f64) -> f64]) -> Result<Trajectory> {
 }
 
 fn main() -> Result<()> {
-    let choices: [(&str, &'static [fn(f64) -> f64]); 2] = [("u", &[|u| u]), ("u and √u", &[|u| u, f64::sqrt])];
+    let choices: [(&str, Terms); 2] = [("u", &[|u| u]), ("u and √u", &[|u| u, f64::sqrt])];
     println!("{:<12}{:>10}{:>10}", "inputs", "held out", "unseen");
     for (name, terms) in choices {
         let fit = fit(&Dataset::new(vec![run(0.4, terms)?])?, &FitOptions::new(2))?;
