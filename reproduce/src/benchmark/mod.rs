@@ -1,6 +1,7 @@
 //! Default fits to systems other than the paper's, beside Operator Inference, and fits with `--auto`.
 
 mod auto;
+mod cavity;
 mod coverage;
 mod fields;
 mod oscillators;
@@ -16,6 +17,7 @@ use gasnitrom::{Dataset, FitOptions, Method, Model, Trajectory, Verdict, fit};
 use ndarray::{Array2, Axis, concatenate, s};
 
 pub use self::auto::{AutoCase, generated_auto_cases};
+pub use self::cavity::{CAVITY, cavity_case};
 use self::coverage::Coverage;
 pub use self::public::{public_auto_cases, public_cases};
 use self::simulation::Draw;

@@ -7,8 +7,8 @@ use std::process::ExitCode;
 use clap::{Parser, ValueEnum};
 use reproduce::Result;
 use reproduce::benchmark::{
-    AUTO_TABLE, AutoCase, Case, DEFAULT_TABLE, Line, Table, Tally, VERDICT_TABLE, drawn_cases, generated_auto_cases,
-    generated_cases, public_auto_cases, public_cases,
+    AUTO_TABLE, AutoCase, CAVITY, Case, DEFAULT_TABLE, Line, Table, Tally, VERDICT_TABLE, cavity_case, drawn_cases,
+    generated_auto_cases, generated_cases, public_auto_cases, public_cases,
 };
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -44,8 +44,9 @@ struct Arguments {
 }
 
 impl Arguments {
-    fn wants(&self, table: TableName, case: &Case) -> bool {
-        self.table.is_none_or(|only| only == table) && (self.systems.is_empty() || self.systems.contains(&case.name))
+    fn wants(&self, table: TableName, system: &str) -> bool {
+        let is_named = self.systems.is_empty() || self.systems.iter().any(|name| name == system);
+        self.table.is_none_or(|only| only == table) && is_named
     }
 
     /// Prints each line as it is made, and then puts them all on the page.
@@ -68,13 +69,16 @@ fn compare(arguments: &Arguments) -> Result<()> {
         autos.extend(public_auto_cases(folder)?);
     }
     let names: BTreeSet<&str> =
-        cases.iter().chain(autos.iter().map(|auto| &auto.case)).map(|case| &*case.name).collect();
+        cases.iter().chain(autos.iter().map(|auto| &auto.case)).map(|case| &*case.name).chain([CAVITY]).collect();
     if let Some(unknown) = arguments.systems.iter().find(|name| !names.contains(name.as_str())) {
         let names = Vec::from_iter(names).join(", ");
         return Err(format!("there is no system {unknown:?}. Choose from {names}; public data need --data.").into());
     }
-    cases.retain(|case| arguments.wants(TableName::Default, case));
-    autos.retain(|auto| arguments.wants(TableName::Auto, &auto.case));
+    cases.retain(|case| arguments.wants(TableName::Default, &case.name));
+    if arguments.wants(TableName::Default, CAVITY) {
+        cases.push(cavity_case()?);
+    }
+    autos.retain(|auto| arguments.wants(TableName::Auto, &auto.case.name));
     if let Some(folder) = &arguments.export {
         let mut all = cases.iter().map(|case| case.export(folder)).chain(autos.iter().map(|auto| auto.export(folder)));
         return all.try_for_each(|flags| flags.map(|flags| println!("{flags}")));
@@ -88,7 +92,7 @@ fn tabulate_verdicts(arguments: &Arguments) -> Result<()> {
     let mut tallies: Vec<(String, Tally)> = Vec::new();
     let is_wanted = arguments.table.map_or(arguments.systems.is_empty(), |only| only == TableName::Verdicts);
     for &seed in arguments.seeds.iter().filter(|_| is_wanted) {
-        for case in drawn_cases(seed)?.into_iter().filter(|case| arguments.wants(TableName::Verdicts, case)) {
+        for case in drawn_cases(seed)?.into_iter().filter(|case| arguments.wants(TableName::Verdicts, &case.name)) {
             let own = Tally::of(&case)?;
             match tallies.iter_mut().find(|(name, _)| *name == case.name) {
                 Some((_, tally)) => *tally = tally.plus(own),

@@ -120,7 +120,7 @@ fn run(arguments: Arguments) -> Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.unwrap_or(0)).build_global()?;
     if arguments.solver {
         const STEPS: usize = 100;
-        let mut flow = Flow::at_rest(Grid { cells: 100, reynolds: 8300.0 }, 1.0 / 400.0);
+        let mut flow = Flow::at_rest(Grid::PAPER, 1.0 / 400.0);
         let seconds = median_seconds(|| {
             (0..STEPS).for_each(|_| flow.step(None));
             Ok(())

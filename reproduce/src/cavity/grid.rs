@@ -12,6 +12,9 @@ pub struct Grid {
 }
 
 impl Grid {
+    /// The paper's grid and Reynolds number.
+    pub const PAPER: Self = Self { cells: 100, reynolds: 8300.0 };
+
     /// The side of a cell.
     pub fn spacing(self) -> f64 {
         1.0 / self.cells as f64

@@ -14,7 +14,7 @@ use crate::{Lab, Result};
 
 pub(crate) const TRAINING_IMPULSES: [f64; 7] = [-1.0, -0.25, -0.05, 0.01, 0.05, 0.25, 1.0];
 pub(super) const SNAPSHOTS: usize = 160;
-pub(super) const INTERVAL: f64 = 0.25;
+pub(crate) const INTERVAL: f64 = 0.25;
 const TEST_SEED: u64 = 2;
 
 #[derive(Clone, Copy, Debug)]
@@ -65,7 +65,7 @@ impl CavityData {
     pub fn new(lab: &Lab) -> Result<Self> {
         let resolution = match lab.quick {
             true => Resolution { grid: Grid { cells: 20, reynolds: 1000.0 }, modes: 20 },
-            false => Resolution { grid: Grid { cells: 100, reynolds: 8300.0 }, modes: 200 },
+            false => Resolution { grid: Grid::PAPER, modes: 200 },
         };
         let [base] = lab.cache.arrays("base_flow", &resolution.grid, || {
             let meter = Meter::new("cavity");
