@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-pub(crate) use self::conserving::{MOST_CONSERVING_RANK, conserving_bases};
+pub(crate) use self::conserving::conserving_bases;
 pub(crate) use self::gasopinf::{RateFitting, Solver, penalty_scale};
 pub(crate) use self::opinf::Regression;
 pub(crate) use self::stabilize::{centred, conformed, stabilized};

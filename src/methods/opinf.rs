@@ -100,9 +100,10 @@ impl<'a> Regression<'a> {
     }
 
     /// The same under the constraint that H conserves ‖z‖², for a quadratic form with no parameters.
-    pub fn solve_conserving(&self, ridge: f64) -> Result<Model> {
+    pub fn solve_conserving(&self, ridge: f64, monitor: &Monitor) -> Result<Model> {
         let free = self.by_product(ridge);
-        let weights = self.remainder.as_ref().map(|design| constrained(design, ridge, &free)).transpose()?;
+        let solve = |design: &Svd| constrained(design, ridge, &free, &|| monitor.must_stop());
+        let weights = self.remainder.as_ref().map(solve).transpose()?;
         self.completed(&weights.unwrap_or(free))?.with_lyapunov(Array2::eye(self.monomials.rank))
     }
 

@@ -8,7 +8,7 @@ use super::search::Search;
 use super::starts::{DECADES, Penalties, as_refitted};
 use super::verdict::BEATEN;
 use crate::error::Result;
-use crate::methods::{MOST_CONSERVING_RANK, Solver, conformed};
+use crate::methods::{Solver, conformed};
 use crate::model::{Form, Stabilization};
 use crate::options::Start;
 use crate::prepare::Basis;
@@ -103,8 +103,7 @@ fn conserving_fits(search: &mut Search<'_>, form: Form) -> Result<()> {
     let is_plain = form.constrains_drift() && form.degree == 2 && form.members == 1 && form.bilinear.is_none();
     let is_open = selection.options.recipe.stabilization.is_none();
     let opinf = search.best_opinf(form);
-    let is_possible = is_plain && is_open && selection.problem().rank() <= MOST_CONSERVING_RANK;
-    let Some(ridge) = opinf.filter(|_| is_possible).map(|opinf| opinf.state().penalty) else { return Ok(()) };
+    let Some(ridge) = opinf.filter(|_| is_plain && is_open).map(|opinf| opinf.state().penalty) else { return Ok(()) };
     if !selection.schedule().is_marquardt {
         search.tried.extend(selection.conserving_regressions(form, BEATEN.powi(3) * ridge)?);
     }

@@ -100,10 +100,10 @@ impl Selection<'_> {
             let latent = self.latent_on(fold, source.basis().unwrap_or(Basis::Pod))?;
             let regression = self.regression(&latent, form)?;
             let mut model = match source {
-                Source::Conserving { pull: None } => conserving(&regression, form, ridge)?,
+                Source::Conserving { pull: None } => self.conserving(&regression, form, ridge)?,
                 Source::Conserving { pull: Some(pull) } => {
                     let latent = self.latent(fold, conserving_bases(&regression.solve(ridge)?, &latent, pull)?)?;
-                    conserving(&self.regression(&latent, form)?, form, ridge)?
+                    self.conserving(&self.regression(&latent, form)?, form, ridge)?
                 }
                 Source::Regression { stabilization: Some(how), .. } => {
                     stabilized(&regression.solve(ridge)?, Some(&latent), Form { stable: true, ..form }, how)?
@@ -116,13 +116,18 @@ impl Selection<'_> {
         self.enter(name, source, form, solve)
     }
 
+    /// The conserving solve, about the form's centre, and with any growth that is left in A removed.
+    fn conserving(self, regression: &Regression<'_>, form: Form, ridge: f64) -> Result<Model> {
+        centred(&regression.solve_conserving(ridge, self.trainer.monitor)?, None, form)?.structured(form.structure())
+    }
+
     /// The conserving solve with ever smaller ridges from this one, for as long as they help.
     pub fn conserving_regressions(self, form: Form, first_ridge: f64) -> Result<Vec<Candidate>> {
         let latents = self.latents_on(Basis::Pod)?;
         let regressions = latents.iter().map(|latent| self.regression(latent, form)).collect::<Result<Vec<_>>>()?;
         let mut path: Vec<Candidate> = Vec::new();
         for ridge in (0..DECADES as i32).map(|step| first_ridge / BEATEN.powi(step)) {
-            let solve = |fold: usize| Ok(self.untrained(conserving(&regressions[fold], form, ridge)?, ridge));
+            let solve = |fold: usize| Ok(self.untrained(self.conserving(&regressions[fold], form, ridge)?, ridge));
             path.extend(optional(self.enter("POD, conserving", Source::Conserving { pull: None }, form, solve))?);
             let is_past_best =
                 |path: &[Candidate]| path.iter().rev().take(2).all(|last| !std::ptr::eq(last, leader(path)));
@@ -232,11 +237,6 @@ impl Selection<'_> {
         }
         Ok(path)
     }
-}
-
-/// The conserving solve, about the form's centre, and with any growth that is left in A removed.
-fn conserving(regression: &Regression<'_>, form: Form, ridge: f64) -> Result<Model> {
-    centred(&regression.solve_conserving(ridge)?, None, form)?.structured(form.structure())
 }
 
 fn describe(name: &str, how: Stabilization) -> String {
