@@ -56,7 +56,7 @@ impl Uncertainty {
         expect_shape("the residual deviation", self.residual.shape(), &[states, 1])?;
         expect_shape("the error's growth", self.growth.shape(), &[self.growth.nrows().max(1), 2])?;
         expect_finite("the model's errors", self.mean.iter().chain(&self.residual).chain(&self.growth))?;
-        match self.growth.diff(1, Axis(0)).iter().all(|&change| change >= 0.0) {
+        match self.growth.columns().into_iter().all(|column| column.iter().is_sorted()) {
             true => Ok(()),
             false => Err(Error::damaged("its \"error_growth\" falls")),
         }
@@ -79,5 +79,27 @@ impl Uncertainty {
             residual: deviations.insert_axis(Axis(1)),
             residual_floor: 0.0,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    #[test]
+    fn a_growth_of_one_row_is_valid_and_one_that_falls_is_not() {
+        let with_growth = |growth: Array2<f64>| Uncertainty {
+            mean: array![0.0],
+            covariance: Array2::eye(1),
+            error_covariance: Array2::eye(1),
+            growth,
+            process_noise: Array2::eye(1),
+            residual: array![[0.0]],
+            residual_floor: 0.0,
+        };
+        with_growth(array![[0.0, 1.0]]).check(1, 1).unwrap();
+        assert!(with_growth(array![[0.0, 1.0], [1.0, 0.5]]).check(1, 1).is_err());
     }
 }

@@ -1,6 +1,6 @@
 //! Whether inputs that move in steps were held between their samples, where nobody has said.
 
-use ndarray::Axis;
+use ndarray::ArrayView1;
 
 use super::{Action, Hints};
 use crate::data::{Dataset, Interpolation, Trajectory};
@@ -12,12 +12,8 @@ const CLEARLY: f64 = 1.1;
 
 /// For each input of a run, the share of its steps in which it changes.
 pub(crate) fn moving_shares(run: &Trajectory) -> Vec<f64> {
-    let changes = run.input.at(run.times()).diff(1, Axis(0));
-    changes
-        .columns()
-        .into_iter()
-        .map(|own| own.iter().filter(|&&change| change != 0.0).count() as f64 / run.len() as f64)
-        .collect()
+    let changes = |own: ArrayView1<f64>| own.windows(2).into_iter().filter(|pair| pair[0] != pair[1]).count();
+    run.input.at(run.times()).columns().into_iter().map(|own| changes(own) as f64 / run.len() as f64).collect()
 }
 
 /// The data with every sampled input held until its next sample.
@@ -41,4 +37,18 @@ pub(crate) fn were_held(data: &Dataset, options: &FitOptions) -> Result<bool> {
     let [as_steps, as_ramps] =
         [&held(data), data].map(|data| Hints::new(data, options).map(|hints| hints.least_miss()));
     Ok(as_steps? < CLEARLY * as_ramps?)
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+    use crate::data::Input;
+
+    #[test]
+    fn no_input_moves_in_a_run_of_one_snapshot() {
+        let run = Trajectory::new(vec![0.0], array![[1.0, 2.0]]).unwrap().with_input(Input::constant(&[3.0]));
+        assert_eq!(moving_shares(&run), [0.0]);
+    }
 }
