@@ -13,6 +13,9 @@ use super::training::{Study, Trained, from_start, starts_from, train_all};
 use crate::lab::RecipeName;
 use crate::{Lab, Result};
 
+/// The iterations of a stage of the tuned recipe.
+const ITERATIONS: usize = 520;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Size {
     /// Rank 50, trained on the first half of each trajectory.
@@ -49,27 +52,36 @@ impl Setup<'_> {
         if self.lab.quick { rank / 7 } else { rank }
     }
 
-    /// Ten equal steps of the horizon, the last of them long, all with one joint L-BFGS. Rollouts in
-    /// f32 are far more exact than the gain of any of its iterations.
-    fn tuned_recipe(&self) -> Recipe {
-        let stage = |step: usize| {
-            let optimizer = Optimizer::PreconditionedLbfgs { iterations: if step < 10 { 50 } else { 300 } };
-            let mut stage = from_start(step * self.size.horizon() / 10, optimizer);
+    fn is_published(&self) -> bool {
+        self.lab.recipe == RecipeName::Paper
+    }
+
+    /// One joint L-BFGS, whose rollouts in f32 are far more exact than the gain of any of its iterations.
+    /// Both methods get the same work, and each spends it as was best on impulses that no figure shows.
+    fn tuned_recipe(&self, method: Method) -> Recipe {
+        let stage = |horizon: usize, iterations: usize| {
+            let mut stage = from_start(horizon, Optimizer::PreconditionedLbfgs { iterations });
             stage.rollout_precision = Precision::F32;
             stage
         };
         let mut recipe = Recipe::default();
-        recipe.stages = (1..=10).map(stage).collect();
+        recipe.stages = match (self.size, method) {
+            (Size::Large, _) => vec![stage(SNAPSHOTS / 2, ITERATIONS)],
+            (Size::Small, Method::NiTrom) => vec![stage(SNAPSHOTS, ITERATIONS * 3 / 2)],
+            (Size::Small, _) => vec![stage(SNAPSHOTS / 2, ITERATIONS), stage(SNAPSHOTS, ITERATIONS)],
+        };
+        recipe.substeps = Some(3);
         recipe.penalty = Some(if self.size == Size::Large { 1e-6 } else { 1e-5 });
         recipe
     }
 
-    fn trajectory_recipe(&self) -> Recipe {
-        let mut recipe = if self.lab.recipe == RecipeName::Paper {
-            Recipe::published(self.size.horizon())
-        } else {
-            self.tuned_recipe()
-        };
+    fn trajectory_recipe(&self, method: Method) -> Recipe {
+        let mut recipe =
+            if self.is_published() { Recipe::published(self.size.horizon()) } else { self.tuned_recipe(method) };
+        if self.is_published() && (self.size, method) == (Size::Small, Method::NiTrom) {
+            // With five sub-steps throughout, this model learns their error, and its exact forecasts diverge.
+            recipe.substeps = None;
+        }
         for stage in recipe.stages.iter_mut().filter(|_| self.lab.quick) {
             stage.optimizer = match stage.optimizer {
                 Optimizer::AlternatingLbfgs { .. } => Optimizer::AlternatingLbfgs { blocks: 2, iterations: 5 },
@@ -105,16 +117,24 @@ impl Study for Setup<'_> {
         options.equations =
             Some(Arc::new(move |coordinates: &Array2<f64>| cavity.rates(&coordinates.dot(&modes.t())).dot(&*modes)));
         if matches!(method, Method::NiTrom | Method::GasNiTrom) {
-            options.recipe = self.trajectory_recipe();
+            options.recipe = self.trajectory_recipe(method);
         } else {
             // As in the authors' runs, OpInf sees every snapshot and GasOpInf the training window.
             let horizon = if method == Method::OpInf { SNAPSHOTS } else { self.size.horizon() };
             options.recipe.stages = vec![from_start(horizon, Optimizer::Lbfgs { iterations: 0 })];
             options.recipe.substeps = Some(5);
         }
-        options.recipe.starts =
-            starts_from(earlier, &[if method == Method::GasNiTrom { Method::GasOpInf } else { Method::PodGalerkin }]);
+        let start = match method {
+            Method::GasNiTrom => Method::GasOpInf,
+            _ => Method::PodGalerkin,
+        };
+        options.recipe.starts = starts_from(earlier, &[start]);
         options.recipe.stabilization = Some(Stabilization::Clip);
+        if method == Method::GasOpInf && !self.is_published() {
+            // This keeps the Galerkin model's transient growth, and one fit from it beats the published search.
+            options.recipe.stabilization = Some(Stabilization::Lyapunov);
+            options.recipe.penalty = Some(1e-7);
+        }
         options
     }
 
