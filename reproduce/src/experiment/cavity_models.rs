@@ -79,8 +79,8 @@ impl Setup<'_> {
         let mut recipe =
             if self.is_published() { Recipe::published(self.size.horizon()) } else { self.tuned_recipe(method) };
         if self.is_published() && (self.size, method) == (Size::Small, Method::NiTrom) {
-            // With five sub-steps throughout, this model learns their error, and its exact forecasts diverge.
-            recipe.substeps = None;
+            // The shortest horizons leave this model's A too unstable for a penalty at the end to mend.
+            recipe.extra_penalties.extend(recipe.growth_penalty.take().map(|penalty| Arc::new(penalty) as _));
         }
         for stage in recipe.stages.iter_mut().filter(|_| self.lab.quick) {
             stage.optimizer = match stage.optimizer {
