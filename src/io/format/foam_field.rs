@@ -117,7 +117,7 @@ pub(crate) fn class(head: &[u8]) -> Option<String> {
 pub(crate) fn read(source: &ByteSource) -> Result<NamedArray> {
     let bytes = source.bytes()?;
     let mut file = Dictionary::new(&bytes);
-    let header = file.header().unwrap_or_default();
+    let header = file.header().ok_or_else(|| Error::damaged("it has no FoamFile header"))?;
     let entry = |key: &str| header.get(key).map_or("", String::as_str);
     let unknown =
         || Error::format(format!("its class {:?} cannot be read", entry("class")), "Choose other fields with --state");
