@@ -158,7 +158,9 @@ fn held_out(report: &FitReport) -> Vec<String> {
     let HeldOut { data, before, training, opinf, unconstrained, constant, floor, noise, worst_state, free_run, .. } =
         &report.held_out;
     let data = data.as_deref().unwrap_or("nothing, so these are of the training data");
-    let before = before.map(|before| format!(", and {} before the forecasts reach the held-out part", error(before))).unwrap_or_default();
+    let before = before
+        .map(|before| format!(", and {} before the forecasts reach the held-out part", error(before)))
+        .unwrap_or_default();
     let scatter = Some(report.held_out.standard_error).filter(|scatter| scatter.is_finite());
     let scatter = scatter.map(|scatter| format!(" ± {scatter:.1e}")).unwrap_or_default();
     let mut lines = vec![

@@ -228,9 +228,11 @@ fn the_time_folders_of_a_case_are_one_run_in_text_or_binary() {
 
     folder.write("case/0/T", foam_file("volScalarField", "ascii", b"uniform $inlet"));
     assert_mentions(read(&ReadOptions::default()), &["$inlet", "--from"]);
-    folder.write("case/0/T", "");
-    assert_mentions(read(&ReadOptions::default()), &["truncated", "FoamFile"]);
     assert_eq!(read(&with(|options| options.from = Some(0.1))).unwrap().trajectories()[0].times(), [0.5, 10.0]);
+    folder.write("case/11/U", foam_file("volVectorField", "ascii", b"nonuniform List<vector> 2((1 2 3) (4 5 6))"));
+    assert_mentions(read(&ReadOptions::default()), &["no field \"T\"", "--to"]);
+    folder.write("case/11/T", "");
+    assert_mentions(read(&ReadOptions::default()), &["truncated", "FoamFile"]);
     folder.write("parallel/processor0/1/T", "");
     assert_mentions(Dataset::read([folder.path("parallel")], &ReadOptions::default()), &["reconstructPar"]);
 }

@@ -55,9 +55,14 @@ pub(super) fn check_is_reconstructed(within: &[PathBuf], log: &mut Log) -> Resul
 }
 
 /// The fields to read: those that are named, or else all that lie in the cells, but for copies of the step before.
-fn chosen(last: &TimeFolder, options: &ReadOptions, log: &mut Log) -> Option<Vec<String>> {
+fn chosen(folders: &[&TimeFolder], options: &ReadOptions, log: &mut Log) -> Option<Vec<String>> {
     let classed = |file: &PathBuf| Some((field_name(file), foam_field::class(&head(file, HEADER_BYTES))?));
-    let all: Vec<(String, String)> = last.files.iter().filter_map(classed).collect();
+    let mut all: Vec<(String, String)> = folders.last()?.files.iter().filter_map(classed).collect();
+    // A solver that was stopped while it wrote leaves fields out of its last time, which must not pass in silence.
+    if let [_, .., before, _] = folders {
+        let is_lost = |field: &(String, String)| !all.contains(field);
+        all.extend(before.files.iter().filter_map(classed).filter(is_lost).collect::<Vec<_>>());
+    }
     all.first()?;
     let named = if options.states.is_empty() { options.remembered.state_arrays() } else { options.states.clone() };
     if !named.is_empty() {
@@ -89,9 +94,7 @@ pub(super) fn read(folders: &[TimeFolder], options: &ReadOptions, log: &mut Log)
     let is_wanted = |folder: &TimeFolder| options.has_step() || (from..=to).contains(&folder.time);
     let is_any_wanted = folders.iter().any(is_wanted);
     let mut folders: Vec<&TimeFolder> = folders.iter().filter(|folder| is_wanted(folder) || !is_any_wanted).collect();
-    let Some((last, names)) = folders.last().and_then(|&last| Some((last, chosen(last, options, log)?))) else {
-        return Ok(None);
-    };
+    let Some((last, names)) = folders.last().copied().zip(chosen(&folders, options, log)) else { return Ok(None) };
     let shape = |name: &String| match options.remembered.fields.iter().find(|field| field.name == *name) {
         Some(known) => Ok(known.shape.clone()),
         None => last.field(name).map(|field| field.shape),
