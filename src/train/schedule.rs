@@ -100,7 +100,7 @@ impl<'a> Schedule<'a> {
         if self.is_marquardt {
             return Stage::new(horizon, Optimizer::LevenbergMarquardt { iterations: effort });
         }
-        let with = |iterations: usize| Stage::new(horizon, Optimizer::Lbfgs { iterations });
+        let with = |iterations: usize| Stage::new(horizon, Optimizer::PreconditionedLbfgs { iterations });
         let affordable = (SECONDS_FOR_EACH / self.seconds(data, &with(1))) as usize;
         with(effort * affordable.clamp(ITERATIONS_FOR_EACH[0], ITERATIONS_FOR_EACH[1]))
     }
