@@ -20,7 +20,8 @@ pub(super) fn refit(selection: Selection<'_>, chosen: &Candidate) -> Result<Opti
     let stage =
         all.last_stage(chosen.state().horizons.last().copied().filter(|&last| last < longest).unwrap_or(usize::MAX));
     let mut again = Vec::new();
-    if selection.holds_out() && !monitor.interrupted() {
+    let is_too_late = monitor.interrupted() || (all.is_dear() && monitor.must_stop());
+    if selection.holds_out() && !is_too_late {
         monitor.begin(PHASE, 1.0);
         // More data can move the penalty at which a direct fit turns unstable, so heavier ones stand by.
         for factor in
