@@ -14,7 +14,7 @@ use crate::{Lab, Result};
 
 pub(crate) const TRAINING_IMPULSES: [f64; 7] = [-1.0, -0.25, -0.05, 0.01, 0.05, 0.25, 1.0];
 pub(super) const SNAPSHOTS: usize = 160;
-pub(crate) const INTERVAL: f64 = 0.25;
+pub(super) const INTERVAL: f64 = 0.25;
 const TEST_SEED: u64 = 2;
 
 #[derive(Clone, Copy, Debug)]
@@ -120,13 +120,18 @@ impl CavityData {
     }
 }
 
+/// The whole field after an impulse of this size.
+pub(crate) fn impulse_response(cavity: &Cavity, size: f64) -> Result<Trajectory> {
+    Ok(Trajectory::new(CavityData::times(), cavity.simulate(Excitation::Impulse(size), SNAPSHOTS, INTERVAL))?)
+}
+
 /// Simulates the training impulses and keeps the modes, their captured energy, and each snapshot's
 /// coordinates, derivatives and energy.
 fn reduce(cavity: &Cavity, count: usize) -> Result<[Array2<f64>; 5]> {
     let data =
         Dataset::new(with_progress("cavity", "simulating training impulses", &TRAINING_IMPULSES, |&size, show| {
             show();
-            Ok(Trajectory::new(CavityData::times(), cavity.simulate(Excitation::Impulse(size), SNAPSHOTS, INTERVAL))?)
+            impulse_response(cavity, size)
         })?)?;
     let meter = Meter::new("cavity");
     meter.update("finding POD modes", 0.0, None);

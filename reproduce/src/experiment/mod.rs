@@ -9,7 +9,7 @@ mod training;
 use gasnitrom::Method;
 use ndarray::{Array1, Array2, Axis, s};
 
-pub(crate) use self::cavity_data::{CavityData, INTERVAL, Impulses, TRAINING_IMPULSES};
+pub(crate) use self::cavity_data::{CavityData, Impulses, TRAINING_IMPULSES, impulse_response};
 pub(crate) use self::cavity_models::{CavityStudy, Size};
 pub(crate) use self::cavity_tests::{FIELD_TIME, FREQUENCIES, ForcedCase};
 pub(crate) use self::toy::{TOY_AMPLITUDES, ToyStudy};
